@@ -1,0 +1,1 @@
+"""The project file, and the pipeline that runs the stages."""
