@@ -1,0 +1,1 @@
+"""Logs, models, methods, laws with their references, and simulation."""

@@ -1,0 +1,148 @@
+"""What every law has: a name, a sample time, signals, and the pins that follow from them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.signals import LARGEST, Disturbance, Input, Output, Signal, check_name
+from loopwright.errors import InputError
+
+Precision = Literal["float32", "float64"]
+TimeUnit = Literal["ms", "s", "min", "h"]
+PinType = Literal["real", "bool", "int"]
+
+SECONDS = {"ms": 0.001, "s": 1.0, "min": 60.0, "h": 3600.0}
+LONGEST_NAME = 40
+SAMPLE_TIMES = (1e-9, 1e9)
+
+
+class Status(IntFlag):
+    """The bits of the `status` pin."""
+
+    INITIALISING = 1
+    MANUAL = 2
+    BAD_INPUT = 4
+    AT_LIMIT = 8
+    SOLVER_FELL_BACK = 16
+    SOFT_LIMIT_EXCEEDED = 32
+
+
+@dataclass(frozen=True)
+class Pin:
+    name: str
+    type: PinType
+    meaning: str
+    unit: str = ""
+
+
+@dataclass(frozen=True)
+class Tunable:
+    """A number, or a matrix stored row by row, that can be changed while the block runs."""
+
+    name: str
+    value: Array
+    meaning: str
+    unit: str = ""
+
+
+def check_distinct(signals: Sequence[Signal]) -> None:
+    """PLC names ignore case, so two signals must differ by more than that."""
+    seen: set[str] = set()
+    for signal in signals:
+        if signal.name.lower() in seen:
+            raise InputError(f"two signals are named {signal.name!r} (PLCs ignore case). Rename one.")
+        seen.add(signal.name.lower())
+
+
+def check_sample_time(sample_time: float) -> None:
+    shortest, longest = SAMPLE_TIMES
+    if not shortest <= sample_time <= longest:
+        raise InputError(f"`sample_time` is {sample_time:g}. Give a time from {shortest:g} to {longest:g}.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Law:
+    """The part of a controller that does not depend on its kind. `name` names the generated block."""
+
+    kind: ClassVar[str]
+
+    name: str
+    sample_time: float
+    inputs: Sequence[Input]
+    outputs: Sequence[Output]
+    disturbances: Sequence[Disturbance] = ()
+    time_unit: TimeUnit = "s"
+    precision: Precision = "float32"
+    method: str = "pid"
+
+    def __post_init__(self) -> None:
+        check_name(self.name, LONGEST_NAME)
+        check_sample_time(self.sample_time)
+        check_distinct([*self.inputs, *self.outputs, *self.disturbances])
+        if not (self.inputs and self.outputs):
+            raise InputError("a law needs at least one input and one output. Add the missing signals.")
+        if self.time_unit not in SECONDS:
+            raise InputError(f"`time_unit` is {self.time_unit!r}. Choose one of {', '.join(SECONDS)}.")
+        if self.precision not in ("float32", "float64"):
+            raise InputError(f'`precision` is {self.precision!r}. Choose "float32" or "float64".')
+
+    @cached_property
+    def input_pins(self) -> tuple[Pin, ...]:
+        pins = []
+        for output in self.outputs:
+            pins += [
+                Pin(f"{output.name}_sp", "real", "Set point", output.unit),
+                Pin(f"{output.name}_pv", "real", "Measurement", output.unit),
+                Pin(f"{output.name}_bad", "bool", "The measurement is not to be trusted"),
+            ]
+        pins += [Pin(f"{load.name}_pv", "real", "Measured disturbance", load.unit) for load in self.disturbances]
+        for valve in self.inputs:
+            pins += [
+                Pin(f"{valve.name}_man", "bool", "Manual mode"),
+                Pin(f"{valve.name}_track", "real", "The actuator's value, in manual and at a start", valve.unit),
+            ]
+        return (*pins, Pin("reset", "bool", "Start again"))
+
+    @cached_property
+    def output_pins(self) -> tuple[Pin, ...]:
+        commands = [Pin(f"{valve.name}_mv", "real", "Command to the actuator", valve.unit) for valve in self.inputs]
+        return (*commands, Pin("status", "int", "Bits: 1 initialising, 2 manual, 4 bad input, 8 at a limit"))
+
+    def columns(self, signals: Sequence[Signal], suffix: str) -> list[int]:
+        """Where the pins `<signal>_<suffix>` stand in a row of input pins."""
+        names = [pin.name for pin in self.input_pins]
+        return [names.index(f"{signal.name}_{suffix}") for signal in signals]
+
+    def resting_scan(self) -> Array:
+        """A row of input pins for the plant at its operating point, in automatic."""
+        row = np.zeros(len(self.input_pins))
+        row[self.columns(self.outputs, "sp")] = [output.nominal for output in self.outputs]
+        measured = [*self.outputs, *self.disturbances]
+        row[self.columns(measured, "pv")] = [signal.nominal for signal in measured]
+        row[self.columns(self.inputs, "track")] = [valve.start for valve in self.inputs]
+        return row
+
+    def tunables(self) -> list[Tunable]:
+        limits = []
+        for valve in self.inputs:
+            for key, meaning in (
+                ("min", "Lowest command"),
+                ("max", "Highest command"),
+                ("max_move", "Largest change per scan"),
+            ):
+                limit = getattr(valve, key)
+                meaning += " (none)" if math.isinf(limit) else ""
+                value = np.array(np.clip(limit, -LARGEST, LARGEST), dtype=float)
+                limits.append(Tunable(f"{valve.name}_{key}", value, meaning, valve.unit))
+        return limits
+
+    def representable(self, values: Array) -> Array:
+        """`values` as the block sees them, once rounded to its precision."""
+        with np.errstate(over="ignore"):
+            return values.astype(self.precision).astype(np.float64)

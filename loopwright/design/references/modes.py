@@ -1,0 +1,117 @@
+"""The rules that every law follows: start, manual, bad readings, limits and status."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law, Status
+from loopwright.design.laws.signals import LARGEST
+
+
+@dataclass(frozen=True)
+class Readings:
+    sp: Array
+    pv: Array
+
+
+class Reference(ABC):
+    """A block in float64. A row of input pins goes in, a row of output pins comes out."""
+
+    def __init__(self, law: Law) -> None:
+        self._law = law
+        self.tuning = {tunable.name: tunable.value.copy() for tunable in law.tunables()}
+        self.applied = np.array([valve.start for valve in law.inputs])
+        self.limit_distance = np.full(len(law.inputs), np.inf)
+        """How near each demand came to deciding the AT_LIMIT bit the other way, on the last scan."""
+        self._limits = self._requested_limits()
+        self._running = False
+        self._had_readings = False
+        measured = [*law.outputs, *law.disturbances]
+        self._valid = np.array([signal.valid_range for signal in measured]).T
+        self._measured = law.columns(measured, "pv")
+        self._sp, self._bad = law.columns(law.outputs, "sp"), law.columns(law.outputs, "bad")
+        self._manual, self._track = law.columns(law.inputs, "man"), law.columns(law.inputs, "track")
+
+    @abstractmethod
+    def demand(self, readings: Readings, afresh: bool) -> Array:
+        """The change that the law asks of each input. With `afresh`, earlier readings do not count."""
+
+    @abstractmethod
+    def follow(self, refused: Array) -> None:
+        """Learn how much of each demand the limits refused; it is zero for an input that did not move freely."""
+
+    @abstractmethod
+    def forget(self, inputs: NDArray[np.bool_]) -> None:
+        """Drop what is still owed to these inputs."""
+
+    def tune(self, name: str, value: Array) -> None:
+        self.tuning[name] = np.array(value, dtype=float)
+
+    def read_tuning(self, name: str) -> Array:
+        return self.tuning[name]
+
+    def scan(self, pins: Array) -> Array:
+        starting = bool(pins[-1]) or not self._running
+        self._running = True
+        limits_refused = self._adopt_limits()
+        low, high, max_move = self._limits
+
+        move = self._move(pins, starting)
+        manual = pins[self._manual] != 0
+        track = pins[self._track]
+        tracking = manual | starting
+        bad_track = tracking & ~(np.abs(track) <= LARGEST)
+        automatic = ~tracking & (move is not None)
+
+        wanted = np.where(automatic, 0.0 if move is None else move, 0.0)
+        allowed = np.clip(wanted, -max_move, max_move)
+        position = np.where(tracking & ~bad_track, track, self.applied + allowed)
+        self.applied = np.clip(position, low, high)
+        self.follow(np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0))
+
+        distances = [np.abs(position - low), np.abs(position - high), np.abs(np.abs(wanted) - max_move)]
+        self.limit_distance = np.min(distances, axis=0)
+        at_limit = (position <= low) | (position >= high) | (wanted != allowed)
+        status = (
+            Status.INITIALISING.value * starting
+            + Status.MANUAL.value * manual.any()
+            + Status.BAD_INPUT.value * (move is None or limits_refused or bad_track.any())
+            + Status.AT_LIMIT.value * at_limit.any()
+        )
+        return np.append(self.applied, status)
+
+    def _move(self, pins: Array, starting: bool) -> Array | None:
+        """The law's demand, or None where the automatic outputs must be held."""
+        sp, measured = pins[self._sp], pins[self._measured]
+        good = (
+            not pins[self._bad].any()
+            and np.all(np.abs(sp) <= LARGEST)
+            and np.all((measured >= self._valid[0]) & (measured <= self._valid[1]))
+        )
+        afresh = starting or not self._had_readings
+        self._had_readings = False
+        if not good:
+            return None
+        with np.errstate(all="ignore"):
+            move = self.demand(Readings(sp, measured[: len(sp)]), afresh)
+        self._had_readings = bool(np.all(np.abs(move) <= LARGEST))
+        return move if self._had_readings else None
+
+    def _requested_limits(self) -> Array:
+        keys = ("min", "max", "max_move")
+        return np.array([[self.tuning[f"{valve.name}_{key}"] for valve in self._law.inputs] for key in keys])
+
+    def _adopt_limits(self) -> bool:
+        """Take over the limits that make sense, and say whether any did not."""
+        requested = self._requested_limits()
+        changed = np.any(requested != self._limits, axis=0)
+        if not changed.any():
+            return False
+        low, high, max_move = requested
+        sensible = (low <= high) & (low <= LARGEST) & (high >= -LARGEST) & (max_move > 0)
+        self._limits = np.where(sensible, requested, self._limits)
+        self.forget(changed & sensible)
+        return not sensible.all()

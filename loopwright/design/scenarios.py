@@ -1,0 +1,114 @@
+"""What happens to a loop in a simulation: set points and loads, sample by sample."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.signals import Input, Measurement, Signal
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.stability import MARGINAL
+from loopwright.errors import InputError, nearest
+
+MOST_SAMPLES = 1_000_000
+_SAMPLES_PER_STEP = (30, 1500)
+
+Event = Mapping[str, float]
+"""`at`, a time, and the new value of each signal that changes then."""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """A row for each sample. Set points and disturbances are absolute; loads add to the plant's signals."""
+
+    name: str
+    setpoints: Array
+    disturbances: Array
+    input_loads: Array
+    output_loads: Array
+
+    @classmethod
+    def at_rest(cls, name: str, law: Law, samples: int) -> "Scenario":
+        return cls(
+            name,
+            np.full((samples, len(law.outputs)), [output.nominal for output in law.outputs], dtype=float),
+            np.full((samples, len(law.disturbances)), [load.nominal for load in law.disturbances], dtype=float),
+            np.zeros((samples, len(law.inputs))),
+            np.zeros((samples, len(law.outputs))),
+        )
+
+
+def scenario_from_events(name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]]) -> Scenario:
+    """The samples from time 0 to `duration`. `events` has the keys setpoints, disturbances and loads."""
+    if duration / law.sample_time > MOST_SAMPLES:
+        raise InputError(f"`duration` is more than {MOST_SAMPLES} samples. Shorten it.")
+    scenario = Scenario.at_rest(name, law, math.floor(duration / law.sample_time + 1e-9) + 1)
+    tracks: dict[str, list[tuple[Sequence[Signal], Array]]] = {
+        "setpoints": [(law.outputs, scenario.setpoints)],
+        "disturbances": [(law.disturbances, scenario.disturbances)],
+        "loads": [(law.inputs, scenario.input_loads), (law.outputs, scenario.output_loads)],
+    }
+    for key, listed in events.items():
+        columns = {signal.name: table[:, j] for signals, table in tracks[key] for j, signal in enumerate(signals)}
+        for number, event in sorted(enumerate(listed, 1), key=lambda entry: entry[1].get("at", 0.0)):
+            place = f"entry {number} of `{key}`"
+            if not 0 <= event.get("at", -1.0) <= duration:
+                raise InputError(f"{place} has no time within the scenario. Give `at` from 0 to {duration:g}.")
+            for signal in event.keys() - {"at"}:
+                if signal not in columns:
+                    remedy = f"Did you mean `{nearest(signal, columns)}`?" if columns else "Declare the signal."
+                    raise InputError(f"{place} names `{signal}`, which `{key}` cannot change. {remedy}")
+                columns[signal][math.ceil(event["at"] / law.sample_time - 1e-9) :] = event[signal]
+    return scenario
+
+
+def default_scenario(laws: Sequence[PidLaw], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
+    """Steps each set point in turn, then each load, by amounts that move the inputs a tenth of their span."""
+    law = laws[0]
+    pause = _settling_samples(plant, poles)
+    steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
+    scenario = Scenario.at_rest("steps", law, steps * pause + 1)
+    starts = iter(range(0, steps * pause, pause))
+
+    spans = np.array([valve.span for valve in law.inputs])
+    # Just off z = 1, so that an integrating plant has a gain too.
+    gain = plant.response_at(math.exp(0.1 / pause))[0].real
+    steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
+    effort = np.max([np.abs(steady), *(np.abs(each.gains.kp) / spans[:, None] for each in laws)], axis=0)
+    for j, output in enumerate(law.outputs):
+        scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
+    for i, valve in enumerate(law.inputs):
+        scenario.input_loads[next(starts) :, i] = _load(valve)
+    for j, load in enumerate(law.disturbances):
+        scenario.disturbances[next(starts) :, j] += _step(load, np.abs(steady @ gain[:, len(spans) + j]).max())
+    return scenario
+
+
+def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:
+    shortest, longest = _SAMPLES_PER_STEP
+    decaying = [1 - MARGINAL if each is None else np.max(each[each < 1 - MARGINAL], initial=0.5) for each in poles]
+    samples = plant.longest_delay - 4 / math.log(max(decaying))
+    return int(np.clip(10 * math.ceil(samples / 10), shortest, longest))
+
+
+def _step(signal: Measurement, spans_per_unit: float) -> float:
+    """A round step towards the side where the valid range has room."""
+    low, high = signal.valid_range
+    up, down = high - signal.nominal, signal.nominal - low
+    size = 0.1 / spans_per_unit if spans_per_unit > 1e-12 else 1.0
+    return _round_down(size) if size <= up / 2 else math.copysign(_round_down(min(size, max(up, down) / 2)), up - down)
+
+
+def _load(valve: Input) -> float:
+    """A round load that the input has room to cancel."""
+    size = _round_down(valve.span / 20)
+    return size if valve.start - size >= valve.min else -size
+
+
+def _round_down(size: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(size) + 1e-9)
+    return max(step for step in (1, 2, 5) if step * decade <= size * (1 + 1e-8)) * decade

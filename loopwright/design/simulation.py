@@ -1,0 +1,98 @@
+"""Running a block through scans, with or without the plant in the loop."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.models.sampled import RunningModel, SampledModel
+from loopwright.design.references import reference_for
+from loopwright.design.scenarios import Scenario
+
+
+class Block(Protocol):
+    """Anything that runs a law: the reference, compiled C, executed ST, or a server."""
+
+    def scan(self, pins: Array) -> Array:
+        """A row of output pins for a row of input pins."""
+
+    def tune(self, name: str, value: Array) -> None:
+        """Change one of the law's tunables."""
+
+    def read_tuning(self, name: str) -> Array:
+        """The present value of one of the law's tunables."""
+
+
+@dataclass(frozen=True)
+class Episode:
+    """Scans that begin with a reset.
+
+    With a `plant`, which starts at rest, its outputs are added to the measurements in `pins`, and
+    `loads` to its inputs. `retuning` gives, by scan, the tunables to change before that scan.
+    """
+
+    title: str
+    pins: Array
+    plant: SampledModel | None = None
+    loads: Array | None = None
+    retuning: dict[int, dict[str, Array]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Response:
+    """A closed-loop run, with a row for each sample and a column for each signal, in engineering units."""
+
+    time: Array
+    sp: Array
+    pv: Array
+    mv: Array
+    status: Array
+
+
+def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
+    """The input pins and the output pins of each scan. With `rounded`, inputs have the block's precision."""
+    plant = RunningModel(episode.plant) if episode.plant else None
+    measurements = law.columns(law.outputs, "pv")
+    disturbances = law.columns(law.disturbances, "pv")
+    nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
+    drive = np.zeros(len(nominal))
+    controlled = len(law.inputs)
+    for scan, planned in enumerate(episode.pins):
+        for name, value in episode.retuning.get(scan, {}).items():
+            block.tune(name, law.representable(value))
+        pins = planned.copy()
+        if plant:
+            drive[controlled:] = pins[disturbances] - nominal[controlled:]
+            with np.errstate(all="ignore"):
+                pins[measurements] += plant.output(drive)
+        if rounded:
+            pins = law.representable(pins)
+        result = block.scan(pins)
+        yield pins, result
+        if plant:
+            load = 0.0 if episode.loads is None else episode.loads[scan]
+            drive[:controlled] = result[:controlled] - nominal[:controlled] + load
+            with np.errstate(all="ignore"):
+                plant.advance(drive)
+
+
+def scenario_episode(law: Law, plant: SampledModel, scenario: Scenario) -> Episode:
+    """One scan that initialises the block at the operating point, then the scenario from its time 0."""
+    pins = np.tile(law.resting_scan(), (len(scenario.setpoints) + 1, 1))
+    pins[0, -1] = 1.0
+    pins[1:, law.columns(law.outputs, "sp")] = scenario.setpoints
+    pins[1:, law.columns(law.outputs, "pv")] += scenario.output_loads
+    pins[1:, law.columns(law.disturbances, "pv")] = scenario.disturbances
+    loads = np.vstack([np.zeros(len(law.inputs)), scenario.input_loads])
+    return Episode(f"scenario {scenario.name}", pins, plant, loads)
+
+
+def simulate(law: Law, plant: SampledModel, scenario: Scenario) -> Response:
+    """The float64 reference in closed loop with the plant."""
+    scans = run_episode(law, reference_for(law), scenario_episode(law, plant, scenario), rounded=False)
+    pins, results = (np.array(rows)[1:] for rows in zip(*scans, strict=True))
+    time = np.arange(len(pins), dtype=np.float64) * law.sample_time
+    return Response(time, scenario.setpoints, pins[:, law.columns(law.outputs, "pv")], results[:, :-1], results[:, -1])

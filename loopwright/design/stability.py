@@ -1,0 +1,59 @@
+"""The poles of the nominal closed loop, with exact dead times and no limits."""
+
+import numpy as np
+from scipy.linalg import block_diag, orth
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.models.sampled import SampledModel
+from loopwright.errors import DesignError
+
+MOST_STATES = 3000
+MARGINAL = 1e-7
+"""A pole this near the unit circle counts as on it."""
+
+
+def closed_loop_poles(law: PidLaw, plant: SampledModel) -> Array | None:
+    """The magnitudes of the poles, or None where the dead times make the loop too large to examine."""
+    if len(plant.a) + sum(plant.depths(len(law.inputs))) > MOST_STATES:
+        return None
+    a, b, c, _ = plant.without_delay_lines(len(law.inputs))
+    law_a, law_b, law_c, law_d = _feedback_path(law)
+    loop = np.block([[a - b @ law_d @ c, b @ law_c], [-law_b @ c, law_a]])
+    return np.abs(np.linalg.eigvals(loop)).astype(float)
+
+
+def check_stability(poles: Array | None) -> list[str]:
+    """Refuse an unstable loop, and return warnings about one that is not shown to be stable."""
+    if poles is None:
+        return [
+            f"Stability was not checked: the dead times add up to more than {MOST_STATES} samples. "
+            "Look at the simulated responses, or raise `sample_time`."
+        ]
+    largest = np.max(poles, initial=0.0)
+    if largest > 1 + MARGINAL:
+        raise DesignError(
+            f"the loop with the plant model is unstable (a closed-loop pole has magnitude {largest:.7g}). "
+            "Check the signs and the pairing, then lower the gains or choose a slower reference model."
+        )
+    if largest > 1 - MARGINAL:
+        return [
+            "The loop with the plant model is only marginally stable, so a signal can drift. "
+            "Check that every integrator, in the plant and in the controller, has feedback."
+        ]
+    return []
+
+
+def _feedback_path(law: PidLaw) -> tuple[Array, Array, Array, Array]:
+    """a, b, c, d of the law from −pv to mv, with no more integrators than the rank of ki."""
+    gains, period = law.gains, law.sample_time
+    scale = np.abs(gains.ki).max(axis=1, keepdims=True)
+    scale[scale == 0] = 1.0
+    sums = orth((gains.ki / scale).T).T
+    # The derivative is (e − lagged e)/(Tf + Ts), where the lagged error follows e with the filter.
+    lag = gains.derivative_filter + period
+    lagged = np.eye(len(lag))[gains.kd.any(axis=0)]
+    a = block_diag(np.eye(len(sums)), np.diag(lagged @ (gains.derivative_filter / lag)))
+    b = np.vstack([sums, lagged * period / lag])
+    c = np.hstack([period * gains.ki @ sums.T, -gains.kd / lag @ lagged.T])
+    return np.asarray(a, float), b, c, gains.kp + period * gains.ki + gains.kd / lag
