@@ -1,0 +1,1 @@
+"""Linear models with exact dead times."""

@@ -1,0 +1,147 @@
+"""A linear model as a controller sees it: sampled, with its dead times kept as delay lines."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.linalg import rsf2csf, schur
+from scipy.signal import lfilter
+
+from loopwright.design.arrays import Array
+
+Tap = tuple[int, int]
+"""An input, and how many samples ago."""
+
+
+@dataclass(frozen=True, eq=False)
+class SampledModel:
+    """x(k+1) = a·x(k) + b·w(k) and y(k) = c·x(k) + d·w(k), where w holds one past input for each tap."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    taps: tuple[Tap, ...]
+    inputs: int
+
+    @classmethod
+    def from_taps(
+        cls, a: Array, c: Array, b: Mapping[Tap, Array], d: Mapping[Tap, Array], inputs: int
+    ) -> "SampledModel":
+        """The model whose columns of b and d are given by tap."""
+        taps = sorted({tap for columns in (b, d) for tap, column in columns.items() if column.any()})
+
+        def gather(columns: Mapping[Tap, Array], rows: int) -> Array:
+            return np.array([columns.get(tap, np.zeros(rows)) for tap in taps]).reshape(len(taps), rows).T
+
+        return cls(a, gather(b, len(a)), c, gather(d, len(c)), tuple(taps), inputs)
+
+    @property
+    def outputs(self) -> int:
+        return len(self.c)
+
+    @property
+    def longest_delay(self) -> int:
+        return max((delay for _, delay in self.taps), default=0)
+
+    @property
+    def spectral_radius(self) -> float:
+        return float(np.max(np.abs(np.linalg.eigvals(self.a)), initial=0.0))
+
+    def depths(self, inputs: int) -> list[int]:
+        """How many past values of each of the first `inputs` inputs the model uses."""
+        return [max((delay for source, delay in self.taps if source == j), default=0) for j in range(inputs)]
+
+    def response_at(self, points: ArrayLike) -> NDArray[np.complex128]:
+        """The transfer matrix [point][output][input] at points of the z plane."""
+        z = np.atleast_1d(np.asarray(points, dtype=complex))
+        a, b, c = self._triangular
+        response = np.zeros((len(z), self.outputs, self.inputs), dtype=complex)
+        for index, (source, delay) in enumerate(self.taps):
+            states = np.zeros((len(a), len(z)), dtype=complex)
+            for i in reversed(range(len(a))):
+                states[i] = (b[i, index] + a[i, i + 1 :] @ states[i + 1 :]) / (z - a[i, i])
+            response[:, :, source] += ((c @ states).T + self.d[:, index]) * z[:, None] ** -delay
+        return response
+
+    def filter(self, signal: Array) -> Array:
+        """The response from rest to `signal`, which has a row for each sample."""
+        response = np.zeros((self.outputs, len(signal))).T
+        for source, column in enumerate(signal.T):
+            if column.any():
+                response += self.filter_input(source, column)
+        return response
+
+    def filter_input(self, source: int, signal: Array) -> Array:
+        """The response from rest to `signal` on one input alone."""
+        used = [index for index, tap in enumerate(self.taps) if tap[0] == source]
+        past = np.zeros((len(used), len(signal)))
+        for row, index in zip(past, used, strict=True):
+            delay = self.taps[index][1]
+            row[delay:] = signal[: max(len(signal) - delay, 0)]
+        # In triangular form each state is a first-order filter, which is both fast and well conditioned.
+        a, b, c = self._triangular
+        states = b[:, used] @ past
+        for i in reversed(range(len(a))):
+            drive = states[i] + a[i, i + 1 :] @ states[i + 1 :] if a[i, i + 1 :].any() else states[i]
+            states[i] = lfilter([0.0, 1.0], [1.0, -a[i, i]], drive) if drive.any() else 0.0
+        response: Array = (np.real(c @ states) + self.d[:, used] @ past).T
+        return response
+
+    @cached_property
+    def _triangular(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:
+        if not len(self.a):
+            return self.a, self.b, self.c
+        form: tuple[NDArray[Any], NDArray[Any]] = schur(self.a)
+        a, basis = rsf2csf(*form) if np.tril(form[0], -1).any() else form
+        return a, basis.conj().T @ self.b, self.c @ basis
+
+    def without_delay_lines(self, inputs: int) -> tuple[Array, Array, Array, Array]:
+        """Plain a, b, c, d from the first `inputs` inputs, with the past inputs as further states."""
+        depths = self.depths(inputs)
+        order = len(self.a)
+        starts = order + np.cumsum([0, *depths])
+        size = int(starts[-1])
+        # One matrix [[a, b], [c, d]], so that a tap is one column whether it is a state or an input.
+        system = np.zeros((size + self.outputs, size + inputs))
+        system[:order, :order], system[size:, :order] = self.a, self.c
+
+        def column(source: int, delay: int) -> int:
+            return int(starts[source]) + delay - 1 if delay else size + source
+
+        for index, (source, delay) in enumerate(self.taps):
+            if source < inputs:
+                system[:order, column(source, delay)] = self.b[:, index]
+                system[size:, column(source, delay)] = self.d[:, index]
+        for source, depth in enumerate(depths):
+            for delay in range(depth):
+                system[column(source, delay + 1), column(source, delay)] = 1.0
+        return system[:size, :size], system[:size, size:], system[size:, :size], system[size:, size:]
+
+
+class RunningModel:
+    """A sampled model that is stepped one sample at a time, from rest."""
+
+    def __init__(self, model: SampledModel) -> None:
+        self._model = model
+        self._state = np.zeros(len(model.a))
+        self._history = np.zeros((model.longest_delay + 1, model.inputs))
+        self._sources, self._delays = np.array(model.taps, dtype=int).reshape(-1, 2).T
+        self._sample = 0
+
+    def output(self, inputs: Array) -> Array:
+        """This sample's output. Of `inputs`, only those that act without delay matter."""
+        return self._model.c @ self._state + self._model.d @ self._taps(inputs)
+
+    def advance(self, inputs: Array) -> None:
+        self._state = self._model.a @ self._state + self._model.b @ self._taps(inputs)
+        self._sample += 1
+
+    def _taps(self, inputs: Array) -> Array:
+        depth = len(self._history)
+        self._history[self._sample % depth] = inputs
+        taps: Array = self._history[(self._sample - self._delays) % depth, self._sources]
+        return taps
