@@ -1,0 +1,1 @@
+"""Design methods: pure functions from typed values to gains."""

@@ -1,0 +1,1 @@
+"""Virtual reference feedback tuning (Campestrini, Eckhard, Chía and Boeira, 2016)."""

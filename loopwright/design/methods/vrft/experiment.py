@@ -1,0 +1,111 @@
+"""The data that VRFT works from, and the checks that it can determine the gains."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.methods.vrft.regression import Regression, unit_columns
+from loopwright.errors import InputError
+
+_MOVING_TOGETHER = 0.03
+_SINGULAR = 1e-9
+_UNRELATED = 0.05
+_POORLY_EXPLAINED = 0.5
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """Deviations from rest, with a row for each sample. `instrument` holds the outputs of a repeated test."""
+
+    inputs: Array
+    outputs: Array
+    input_names: Sequence[str]
+    output_names: Sequence[str]
+    source: str = "the log"
+    instrument: Array | None = None
+
+
+def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]) -> None:
+    """Every tuned input must move, and not in step with the others; every used output must move too."""
+    for i in tuned:
+        if not data.inputs[:, i].any():
+            raise InputError(
+                f"{data.input_names[i]} never moves in {data.source}, so its gains cannot be tuned.\n"
+                'Record a test that moves every input, or set its row of `structure` to "0".'
+            )
+    for j in used:
+        if not data.outputs[:, j].any():
+            raise InputError(
+                f"{data.output_names[j]} never changes in {data.source}, so it shows no response to the inputs.\n"
+                "Check its `column` and its sensor."
+            )
+    inputs = data.inputs[:, tuned]
+    # Judged by the peak, because two steps a minute apart in a long log correlate almost perfectly.
+    weakest, together = _weakest_combination(inputs / np.abs(inputs).max(axis=0))
+    if np.abs(weakest).max() < _MOVING_TOGETHER:
+        names = " and ".join(data.input_names[tuned[i]] for i in together)
+        raise InputError(
+            f"{names} move together in {data.source}, so their effects cannot be told apart.\n"
+            "Record a test that moves them at different times."
+        )
+
+
+def check_regression(
+    data: Experiment, regression: Regression, tuned: Sequence[int], fullest: Callable[[int], Regression]
+) -> dict[str, float]:
+    """Refuse a problem without one clear solution, and return the share of each input that is explained.
+
+    `fullest` poses the problem again with every term for one input, which tells poor data from a poor structure.
+    """
+    shares = {}
+    for i in tuned:
+        name = data.input_names[i]
+        if not regression.targets[:, i].any():
+            raise InputError(
+                f"nothing of {name} in {data.source} passes the filter, so its gains cannot be tuned.\n"
+                "Record for longer after it moves, and check `filter`."
+            )
+        shares[name] = regression.explained(i, regression.regressors)
+    for signals, source in ((regression.regressors, data.source), (regression.instruments, "the instrument log")):
+        if signals is None:
+            continue
+        weakest, tangled = _weakest_combination(unit_columns(signals)[0])
+        if np.linalg.norm(weakest) < _SINGULAR:
+            inputs = dict.fromkeys(data.input_names[regression.parameters[k].input] for k in tangled)
+            outputs = dict.fromkeys(data.output_names[regression.parameters[k].output] for k in tangled)
+            raise InputError(
+                f"{source} does not determine the gains of {' and '.join(inputs)} from {' and '.join(outputs)}.\n"
+                "Record a richer test, check that each output responds in its own way, or simplify `structure`."
+            )
+    for i in tuned:
+        name = data.input_names[i]
+        best = regression if shares[name] >= _POORLY_EXPLAINED else fullest(i)
+        share = best.explained(i, best.regressors)
+        if share < _UNRELATED:
+            raise InputError(
+                f"the outputs in {data.source} account for only {share:.1%} of the moves of {name}, so its gains "
+                "would be noise.\nMove it further, and check its `column` and the dead time of the reference model."
+            )
+        if best.instruments is not None and best.explained(i, best.instruments) < share / 3:
+            raise InputError(
+                f"the instrument log does not follow the moves of {name} in {data.source}.\n"
+                "Record it by repeating the same test, and start both logs at the same point of the test."
+            )
+    return shares
+
+
+def fit_warnings(shares: dict[str, float]) -> list[str]:
+    return [
+        f"The controller accounts for only {share:.0%} of the moves of {name}, so the loop may be far from the "
+        "reference model. Try a fuller `structure`, a reference with the plant's dead time, or an `instrument` log."
+        for name, share in shares.items()
+        if share < _POORLY_EXPLAINED
+    ]
+
+
+def _weakest_combination(columns: Array) -> tuple[Array, list[int]]:
+    """The smallest combination of the columns, with weights of unit length, and the columns that take part."""
+    weights = np.linalg.svd(np.linalg.qr(columns, mode="r"))[2][-1]
+    return columns @ weights, np.flatnonzero(np.abs(weights) > 0.1 * np.abs(weights).max()).tolist()

@@ -1,0 +1,99 @@
+"""The least-squares problem of VRFT, compressed to one small triangular matrix."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import orth
+
+from loopwright.design.arrays import Array
+
+Spread = Callable[[int, Array], Array]
+"""Puts a signal in one row of a zero vector and passes that through the filter."""
+
+# 1, q/(q − 1) and (q − 1)/q.
+_BASIS: dict[str, Callable[[Array], Array]] = {
+    "p": np.asarray,
+    "i": np.cumsum,
+    "d": lambda signal: np.diff(signal, prepend=0.0),
+}
+_ROWS_AT_ONCE = 4096
+
+
+class Parameter(NamedTuple):
+    """One gain: its place in the controller matrix, and its term, "p", "i" or "d"."""
+
+    input: int
+    output: int
+    term: str
+
+
+@dataclass(frozen=True)
+class Regression:
+    """Matrices with few rows whose columns have the same inner products as the long signals.
+
+    `targets` has a column for each input; their sum is what the regressors must match.
+    """
+
+    parameters: Sequence[Parameter]
+    regressors: Array
+    targets: Array
+    instruments: Array | None
+
+    def columns_of(self, source: int) -> list[int]:
+        return [index for index, parameter in enumerate(self.parameters) if parameter.input == source]
+
+    def solve(self) -> Array:
+        """Least squares or, with instruments Z, the solution of (ZᵀΦ)·p = Zᵀw."""
+        regressors, scale = unit_columns(self.regressors)
+        basis = np.linalg.qr(regressors if self.instruments is None else unit_columns(self.instruments)[0])[0]
+        solution: Array = np.linalg.solve(basis.T @ regressors, basis.T @ self.targets.sum(axis=1)) / scale
+        return solution
+
+    def explained(self, source: int, signals: Array) -> float:
+        """The share of one filtered input that its own columns of `signals` can account for."""
+        basis = orth(unit_columns(signals[:, self.columns_of(source)])[0])
+        target = self.targets[:, source]
+        return float(np.sum((basis.T @ target) ** 2) / (target @ target))
+
+
+def unit_columns(matrix: Array) -> tuple[Array, Array]:
+    scale = np.linalg.norm(matrix, axis=0)
+    scale[scale == 0] = 1.0
+    return matrix / scale, scale
+
+
+def build_regression(
+    parameters: Sequence[Parameter], errors: Sequence[Array], targets: Sequence[Array], spread: Spread
+) -> Regression:
+    """`errors` holds the virtual error of the log, then that of the instrument if there is one."""
+
+    def filtered(error: Array, parameter: Parameter) -> Array:
+        return spread(parameter.input, _BASIS[parameter.term](error[:, parameter.output]))
+
+    # Only the filter's rows that a column reaches are kept: with a diagonal filter, one row each.
+    blocks: list[dict[int, Array]] = [{} for _ in targets]
+    columns = (filtered(error, parameter) for error in errors for parameter in parameters)
+    width = 0
+    for group in (targets, columns):
+        for column in group:
+            for block, row in zip(blocks, column.T, strict=True):
+                if row.any():
+                    block[width] = row.copy()
+            width += 1
+    compressed = np.vstack([np.zeros((width, width)), *(_triangle(block, width) for block in blocks if block)])
+    first, second = len(targets), len(targets) + len(parameters)
+    instruments = compressed[:, second:] if len(errors) > 1 else None
+    return Regression(parameters, compressed[:, first:second], compressed[:, :first], instruments)
+
+
+def _triangle(columns: dict[int, Array], width: int) -> Array:
+    """R of the columns' QR factors, taken a stretch of rows at a time, with each column at its index."""
+    triangle = np.zeros((0, len(columns)))
+    for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
+        stretch = np.array([column[start : start + _ROWS_AT_ONCE] for column in columns.values()]).T
+        triangle = np.asarray(np.linalg.qr(np.vstack([triangle, stretch]), mode="r"))
+    placed = np.zeros((len(triangle), width))
+    placed[:, list(columns)] = triangle
+    return placed

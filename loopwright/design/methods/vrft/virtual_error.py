@@ -1,0 +1,63 @@
+"""The virtual error ē = (Td⁻¹ − I)·y, for any stable reference model that has an inverse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.signal import convolve
+
+from loopwright.design.arrays import Array
+from loopwright.design.models.sampled import SampledModel
+from loopwright.errors import InputError
+
+_NEGLIGIBLE = 1e-12
+_LONGEST_TRANSFORM = 2**19
+
+
+@dataclass(frozen=True)
+class InverseModel:
+    """Td⁻¹ − I as a two-sided impulse response [sample][row][column] that begins `lookahead` samples early.
+
+    Dead time and zeros outside the unit circle make the stable inverse look ahead, which a record allows.
+    """
+
+    weights: Array
+    lookahead: int
+
+    def virtual_error(self, outputs: Array) -> Array:
+        """Row k is ē at sample k − lookahead: it begins before the log, and ends as much before its end."""
+        error = np.zeros_like(outputs)
+        for i, j in np.argwhere(self.weights.any(axis=0)):
+            error[:, i] += convolve(outputs[:, j], self.weights[: len(outputs), i, j])[: len(outputs)]
+        return error
+
+
+def invert(reference: SampledModel) -> InverseModel:
+    """Invert the frequency response, on a grid fine enough for the inverse to die out in both directions."""
+    size = 2 ** int(np.ceil(np.log2(32 + 8 * (reference.longest_delay + len(reference.a)) * reference.inputs)))
+    while True:
+        # Half a step off the usual grid, which would hit a zero at z = 1 or z = −1.
+        angles = 2 * np.pi * (np.arange(size) + 0.5) / size
+        response = reference.response_at(np.exp(1j * angles))
+        if np.linalg.matrix_rank(response[size // 3] / _row_sizes(response[size // 3])) < reference.inputs:
+            raise InputError("the reference model is singular. Give every output a response of its own.")
+        lags = np.arange(size) - size // 2
+        circular = np.fft.ifft(np.linalg.inv(response) - np.eye(reference.inputs), axis=0)[lags]
+        weights = np.real(circular * np.exp(1j * np.pi * lags / size)[:, None, None])
+        weights[np.abs(weights) <= _NEGLIGIBLE * max(np.abs(weights).max(), 1.0)] = 0.0
+        used = np.flatnonzero(weights.any(axis=(1, 2)))
+        if not len(used):
+            raise InputError("the reference model is 1, which no controller can reach. Give it a lag.")
+        if np.abs(lags[used]).max() < size // 4:
+            first = min(used[0], size // 2)
+            return InverseModel(weights[first : used[-1] + 1], size // 2 - int(first))
+        size *= 4
+        if size * reference.inputs**2 > 4 * _LONGEST_TRANSFORM:
+            raise InputError(
+                "the reference model has a zero on or very near the unit circle, so it cannot be inverted. "
+                "Give it in z without that zero, or make its dead time a whole number of samples."
+            )
+
+
+def _row_sizes(matrix: np.ndarray) -> Array:
+    sizes: Array = np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
+    return sizes
