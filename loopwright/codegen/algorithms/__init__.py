@@ -1,0 +1,1 @@
+"""Scan algorithms, in the Python subset that `codegen.reader` turns into a program."""

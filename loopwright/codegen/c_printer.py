@@ -1,0 +1,76 @@
+"""Prints a program as C99."""
+
+from typing import ClassVar
+
+from loopwright.codegen.literals import real_digits
+from loopwright.codegen.printer import INDENT, Printer
+from loopwright.codegen.program import ZERO, For, Number, Role, Type, Variable
+
+_PREFIXES = {Role.INPUT: "in->", Role.OUTPUT: "out->", Role.TUNING: "state->tuning.", Role.STATE: "state->"}
+_LONGEST_UNROLLED = 16
+
+
+def is_in_state(variable: Variable) -> bool:
+    """Working arrays are kept with the state: the stack stays small, and no compiler doubts that they are set."""
+    return variable.role is Role.STATE or (variable.role is Role.SCRATCH and variable.size is not None)
+
+
+class CPrinter(Printer):
+    syntax: ClassVar[dict[str, str]] = {
+        "assign": "{} = {};",
+        "if": "if ({}) {{",
+        "else if": "}} else if ({}) {{",
+        "else": "}} else {{",
+        "end if": "}}",
+        "end for": "}}",
+        "while": "while ({}) {{",
+        "end while": "}}",
+        "exit": "break;",
+        "comment": "/*",
+        "end comment": "*/",
+    }
+    operators: ClassVar[dict[str, str]] = {"and": "&&", "or": "||", "not": "!"}
+
+    def type_name(self, type_: Type) -> str:
+        real = "float" if self.program.precision == "float32" else "double"
+        return {"real": real, "int": "int32_t", "bool": "bool"}[type_]
+
+    def number(self, value: Number, type_: Type) -> str:
+        if type_ != "real":
+            return str(value).lower()
+        return real_digits(value, self.program.precision) + ("f" if self.program.precision == "float32" else "")
+
+    def variable(self, variable: Variable) -> str:
+        return _PREFIXES.get(Role.STATE if is_in_state(variable) else variable.role, "") + variable.name
+
+    def for_line(self, loop: For) -> str:
+        name = loop.counter.name
+        if loop.last > loop.first:
+            return f"for ({name} = {loop.first}; {name} < {loop.last + 1}; {name}++) {{"
+        return f"for ({name} = {loop.first}; {name} >= {loop.last}; {name}--) {{"
+
+    def declaration(self, variable: Variable) -> str:
+        """A member of a struct, or a local of the step function."""
+        text = f"{self.type_name(variable.type)} {variable.name}"
+        if variable.size is not None:
+            text += f"[{variable.size}]"
+        if variable.role is Role.CONSTANT:
+            text = f"static const {text} = {self._initialiser(variable)}"
+        elif variable.role is Role.SCRATCH and variable.size is None:
+            text += f" = {self.number(ZERO[variable.type], variable.type)}"
+        return f"{text}; {self.comment(variable.comment)}" if variable.comment else f"{text};"
+
+    def initialisation(self, variable: Variable) -> list[str]:
+        """Statements, because copying from a constant table would call memcpy."""
+        name = self.variable(variable)
+        if not isinstance(variable.initial, tuple):
+            return [f"{name} = {self.number(variable.initial, variable.type)};"]
+        values = [self.number(value, variable.type) for value in variable.initial]
+        if len(values) > _LONGEST_UNROLLED and len(set(values)) == 1:
+            return [f"for (int32_t n = 0; n < {len(values)}; n++) {{", f"{INDENT}{name}[n] = {values[0]};", "}"]
+        return [f"{name}[{index}] = {value};" for index, value in enumerate(values)]
+
+    def _initialiser(self, variable: Variable) -> str:
+        if not isinstance(variable.initial, tuple):
+            return self.number(variable.initial, variable.type)
+        return "{\n" + "".join(f"{2 * INDENT}{row}\n" for row in self.initial_rows(variable)) + INDENT + "}"

@@ -1,0 +1,72 @@
+"""How a scan algorithm declares its variables.
+
+Each method returns a `Variable` but is typed as the value that it stands for, so that mypy checks an
+algorithm as the ordinary Python that it looks like.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar, cast
+
+from loopwright.codegen.names import Names
+from loopwright.codegen.program import ZERO, Role, Variable, type_of
+from loopwright.design.laws.law import Pin, Tunable
+
+Value = TypeVar("Value", bool, int, float, list[bool], list[int], list[float])
+
+
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} [{unit}]" if unit else text
+
+
+def bounded(start: int, stop: int, most: int) -> range:
+    """`range(start, stop)` for ends that are known only at run time. The counter stays below `most`."""
+    return range(start, min(stop, most))
+
+
+class Declarations:
+    def __init__(self, block: str) -> None:
+        self.block = block
+        self.variables: list[Variable] = []
+        self._names = Names(block)
+        self._public: dict[str, Variable] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        """A pin or a tunable."""
+        return self._public[name]
+
+    def pins(self, role: Role, pins: Iterable[Pin]) -> None:
+        for pin in pins:
+            self._add_public(Variable(pin.name, pin.type, role, ZERO[pin.type], with_unit(pin.meaning, pin.unit)))
+
+    def tuning(self, tunables: Iterable[Tunable]) -> None:
+        for tunable in tunables:
+            value, comment = tunable.value, with_unit(tunable.meaning, tunable.unit)
+            if value.ndim:
+                columns = value.shape[-1]
+                comment += f"; element [input * {columns} + output]"
+                self._add_public(
+                    Variable(tunable.name, "real", Role.TUNING, tuple(value.ravel().tolist()), comment, columns)
+                )
+            else:
+                self._add_public(Variable(tunable.name, "real", Role.TUNING, float(value), comment))
+
+    def constant(self, name: str, value: Value, comment: str) -> Value:
+        return cast(Value, self.inner(name.upper(), Role.CONSTANT, value, comment))
+
+    def state(self, name: str, initial: Value, comment: str) -> Value:
+        return cast(Value, self.inner(name, Role.STATE, initial, comment))
+
+    def scratch(self, name: str, like: Value, comment: str) -> Value:
+        """A variable of the type and size of `like`. It has no value until the scan gives it one."""
+        return cast(Value, self.inner(name, Role.SCRATCH, like, comment))
+
+    def inner(self, name: str, role: Role, initial: Any, comment: str = "") -> Variable:
+        values = initial if isinstance(initial, list) else [initial]
+        (type_,) = {type_of(value) for value in values}
+        initial = tuple(initial) if isinstance(initial, list) else initial
+        self.variables.append(Variable(self._names.fresh(name), type_, role, initial, comment))
+        return self.variables[-1]
+
+    def _add_public(self, variable: Variable) -> None:
+        self._public[self._names.exact(variable.name)] = variable
+        self.variables.append(variable)

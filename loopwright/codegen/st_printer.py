@@ -1,0 +1,53 @@
+"""Prints a program as portable IEC 61131-3 Structured Text."""
+
+from typing import ClassVar
+
+from loopwright.codegen.literals import real_digits
+from loopwright.codegen.printer import INDENT, Printer
+from loopwright.codegen.program import For, Literal, Number, Role, Type, Variable
+
+
+class StPrinter(Printer):
+    syntax: ClassVar[dict[str, str]] = {
+        "assign": "{} := {};",
+        "if": "IF {} THEN",
+        "else if": "ELSIF {} THEN",
+        "else": "ELSE",
+        "end if": "END_IF;",
+        "end for": "END_FOR;",
+        "while": "WHILE {} DO",
+        "end while": "END_WHILE;",
+        "exit": "EXIT;",
+        "comment": "(*",
+        "end comment": "*)",
+    }
+    operators: ClassVar[dict[str, str]] = {"and": "AND", "or": "OR", "not": "NOT ", "==": "=", "!=": "<>"}
+
+    def type_name(self, type_: Type) -> str:
+        real = "REAL" if self.program.precision == "float32" else "LREAL"
+        return {"real": real, "int": "DINT", "bool": "BOOL"}[type_]
+
+    def number(self, value: Number, type_: Type) -> str:
+        return real_digits(value, self.program.precision) if type_ == "real" else str(value).upper()
+
+    def literal(self, literal: Literal) -> str:
+        text = self.number(literal.value, literal.type)
+        # A bare real literal would have the whole expression evaluated in double precision.
+        return f"{self.type_name('real')}#{text}" if literal.type == "real" else text
+
+    def for_line(self, loop: For) -> str:
+        step = "" if loop.last > loop.first else " BY -1"
+        return f"FOR {loop.counter.name} := {loop.first} TO {loop.last}{step} DO"
+
+    def declaration(self, variable: Variable) -> str:
+        comment = f" {self.comment(variable.comment)}" if variable.comment else ""
+        type_ = self.type_name(variable.type)
+        stated = variable.role in (Role.TUNING, Role.CONSTANT)
+        if not isinstance(variable.initial, tuple):
+            initial = f" := {self.number(variable.initial, variable.type)}" if stated or variable.initial else ""
+            return f"{variable.name} : {type_}{initial};{comment}"
+        head = f"{variable.name} : ARRAY[0..{len(variable.initial) - 1}] OF {type_}"
+        if not (stated or any(variable.initial)):
+            return f"{head};{comment}"
+        rows = "\n".join(2 * INDENT + row for row in self.initial_rows(variable))
+        return f"{head} := [{comment}\n{rows}];"
