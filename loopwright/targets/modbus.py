@@ -1,0 +1,65 @@
+"""The generated Modbus server, in three layers: the protocol, TCP framing, and sockets."""
+
+from loopwright.codegen.c_printer import CPrinter
+from loopwright.design.laws.law import Law, Status
+from loopwright.design.laws.storage import law_hash
+from loopwright.targets.header import companion_header
+from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, register_csv, register_map
+from loopwright.templates import render
+
+
+def server_files(law: Law, printer: CPrinter) -> dict[str, str]:
+    name = law.name
+    protocol = (
+        "The block behind Modbus functions 3, 4, 6 and 16, for any transport. It uses no heap.",
+        f"{name}_registers.csv lists the registers.",
+    )
+    framing = ("Modbus TCP framing, without sockets.",)
+    sockets = (
+        "A Modbus TCP server for a PC. It listens on loopback unless --host says otherwise, because",
+        "Modbus has no passwords. --port 0 picks a free port. With --idle-exit it ends once no client",
+        "has been connected for that long. Build it from this folder, on Windows adding -lws2_32:",
+        "",
+        "    cc -std=c99 -O2 -o server *.c",
+    )
+    purposes = {
+        "modbus.h": protocol,
+        "modbus.c": protocol,
+        "modbus_tcp.h": framing,
+        "modbus_tcp.c": framing,
+        "modbus_main.c": sockets,
+    }
+    registers = register_map(law)
+    single = law.precision == "float32"
+    values = {
+        "name": name,
+        "real": printer.type_name("real"),
+        "real_bits": "uint32_t" if single else "uint64_t",
+        "real_words": 2 if single else 4,
+        "holding": [register for register in registers if register.table == "holding"],
+        "readable": [register for register in registers if register.table == "input"],
+        "initial_values": _initial_values(law, printer),
+    }
+    files = {
+        f"{name}_{file}": render(f"modbus/{file}.j2", header=companion_header(law, *purpose), **values)
+        for file, purpose in purposes.items()
+    }
+    return files | {f"{name}_registers.csv": register_csv(law)}
+
+
+def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:
+    """Until a master writes them, the pins show the plant at its operating point."""
+    resting = zip(law.input_pins, law.resting_scan().tolist(), strict=True)
+    return [
+        *(
+            (f"in.{pin.name}", printer.number(value if pin.type == "real" else False, pin.type))
+            for pin, value in resting
+        ),
+        *((f"out.{valve.name}_mv", printer.number(valve.start, "real")) for valve in law.inputs),
+        ("out.status", str(Status.INITIALISING.value)),
+        ("check_value", printer.number(CHECK_VALUE, "real")),
+        ("law_hash", f"UINT64_C(0x{law_hash(law)})"),
+        ("map_version", str(MAP_VERSION)),
+        ("scan_request", "0"),
+        ("scan_done", "0"),
+    ]

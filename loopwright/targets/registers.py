@@ -1,0 +1,97 @@
+"""The Modbus register map of a block. Users' masters depend on these addresses, so they never move."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from loopwright.design.laws.law import Law
+from loopwright.errors import InputError
+
+MAP_VERSION = 1
+CHECK_VALUE = 1234.5678
+TUNING_BOUNDARY = 1000
+
+Table = Literal["holding", "input"]
+
+
+@dataclass(frozen=True)
+class Register:
+    """One value, or a matrix of them. `member` is its place in the C server; `address` counts from 0."""
+
+    name: str
+    table: Table
+    address: int
+    type: str
+    words: int
+    member: str
+    meaning: str
+    unit: str = ""
+    shape: tuple[int, ...] = ()
+
+    @property
+    def count(self) -> int:
+        return int(np.prod(self.shape))
+
+
+def register_map(law: Law) -> list[Register]:
+    words = {"bool": 1, "uint16": 1, "status": 1, "uint64": 4, "real": np.dtype(law.precision).itemsize // 2}
+    registers: list[Register] = []
+    free: dict[Table, int] = {"holding": 0, "input": 0}
+
+    def add(table: Table, member: str, type_: str, meaning: str, unit: str = "", shape: tuple[int, ...] = ()) -> None:
+        name = member.rpartition(".")[2]
+        registers.append(Register(name, table, free[table], type_, words[type_], member, meaning, unit, shape))
+        free[table] += words[type_] * registers[-1].count
+
+    add("holding", "scan_request", "uint16", "A new value runs one scan, after the rest of the same write")
+    for pin in law.input_pins:
+        add("holding", f"in.{pin.name}", pin.type, pin.meaning, pin.unit)
+    free["holding"] += -free["holding"] % TUNING_BOUNDARY
+    for tunable in law.tunables():
+        add("holding", f"state.tuning.{tunable.name}", "real", tunable.meaning, tunable.unit, tunable.value.shape)
+
+    add("input", "map_version", "uint16", f"The version of this layout: {MAP_VERSION}")
+    add("input", "law_hash", "uint64", "The hash in controller.json")
+    add("input", "check_value", "real", f"Reads {CHECK_VALUE} when the word order is right")
+    add("input", "scan_done", "uint16", "The scan_request that the outputs belong to")
+    for pin in law.output_pins:
+        add("input", f"out.{pin.name}", "status" if pin.type == "int" else pin.type, pin.meaning, pin.unit)
+    if free["holding"] > 2**16:
+        raise InputError(f"the block needs {free['holding']} Modbus registers, of 65536. Split the plant in two.")
+    return registers
+
+
+def register_rows(law: Law) -> Iterator[dict[str, str | int]]:
+    """A row for each value, with its address as sent on the wire and as counted from 40001 or 30001."""
+    for register in register_map(law):
+        for position, index in enumerate(np.ndindex(register.shape)):
+            address = register.address + position * register.words
+            pairing = f": {law.inputs[index[0]].name} from {law.outputs[index[1]].name}" if index else ""
+            prefix = 4 if register.table == "holding" else 3
+            yield {
+                "name": f"{register.name}[{position}]" if index else register.name,
+                "table": register.table,
+                "address": address,
+                "reference": f"{prefix}{address + 1:0{4 if address < 9999 else 5}d}",
+                "registers": register.words,
+                "type": {"real": law.precision, "status": "uint16"}.get(register.type, register.type),
+                "access": "read/write" if register.table == "holding" else "read",
+                "unit": register.unit,
+                "description": register.meaning + pairing,
+            }
+
+
+def register_csv(law: Law) -> str:
+    rows = list(register_rows(law))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        unit = " ".join(str(row["unit"]).split())
+        # A spreadsheet would run a cell that begins like a formula.
+        writer.writerow(row | {"unit": f"'{unit}" if unit[1:] and unit[0] in "=+-@" else unit})
+    return text.getvalue()
