@@ -1,0 +1,1 @@
+"""Runs the emitted files against the reference. Nothing here imports the generator."""

@@ -1,0 +1,1 @@
+"""A Structured Text checker and executor that starts from the text."""

@@ -1,0 +1,58 @@
+"""The ST engine: a law's emitted function block, behind the same calls as the reference."""
+
+from pathlib import Path
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.text import read_text
+from loopwright.errors import located
+from loopwright.verify.engines.st.machine import FunctionBlock
+from loopwright.verify.engines.st.syntax import StError
+
+
+def st_file(law: Law, folder: Path) -> Path:
+    return folder / "st" / f"{law.name}.st"
+
+
+class StEngine:
+    def __init__(self, law: Law, folder: Path) -> None:
+        path = st_file(law, folder)
+        text = read_text(path)
+        self._law, self._file = law, path.name
+        with located(self._file):
+            self._block = FunctionBlock(text)
+            self._check_interface()
+
+    def scan(self, pins: Array) -> Array:
+        for pin, value in zip(self._law.input_pins, pins.tolist(), strict=True):
+            self._block[pin.name] = value
+        with located(self._file):
+            self._block.scan()
+        return np.array([self._block[pin.name] for pin in self._law.output_pins], dtype=float)
+
+    def tune(self, name: str, value: Array) -> None:
+        self._block[name] = value.ravel().tolist() if value.ndim else float(value)
+
+    def read_tuning(self, name: str) -> Array:
+        return np.array(self._block[name], dtype=float)
+
+    def _check_interface(self) -> None:
+        law = self._law
+        if self._block.name.upper() != law.name.upper():
+            raise StError(f"the block is named {self._block.name}, not {law.name}.")
+        types = {"real": "REAL" if law.precision == "float32" else "LREAL", "bool": "BOOL", "int": "DINT"}
+        expected = [
+            *((pin.name, "input", types[pin.type], None) for pin in law.input_pins),
+            *((pin.name, "output", types[pin.type], None) for pin in law.output_pins),
+            *(
+                (each.name, "static", types["real"], each.value.size if each.value.ndim else None)
+                for each in law.tunables()
+            ),
+        ]
+        for name, section, type_, size in expected:
+            found = self._block.variables.get(name.upper())
+            if not found or (found.section, found.type, found.size) != (section, type_, size):
+                shape = type_ if size is None else f"ARRAY[0..{size - 1}] OF {type_}"
+                raise StError(f"the block has no {section} variable {name} of type {shape}.")

@@ -1,0 +1,77 @@
+"""One instance of a function block, run from its text."""
+
+from copy import copy
+from ctypes import c_float
+from typing import Any
+
+from loopwright.verify.engines.st.declarations import read_declarations
+from loopwright.verify.engines.st.statements import translate
+from loopwright.verify.engines.st.syntax import StError, field, parse_function_block, text_of
+
+MOST_PASSES = 5_000_000
+"""The WHILE passes after which a scan counts as hung."""
+
+
+class FunctionBlock:
+    """Variables are read and written by name, ignoring case. An array is a list."""
+
+    def __init__(self, text: str) -> None:
+        block = parse_function_block(text)
+        self.name = text_of(field(block, "name"))
+        self.variables = read_declarations(block)
+        self._memory: dict[str, Any] = {
+            "__builtins__": {"range": range},
+            "real": c_float,
+            "index": _index,
+            "integer": _integer,
+            "divisor": _divisor,
+            "watchdog": _watchdog,
+            **{variable.slot: copy(variable.initial) for variable in self.variables.values()},
+        }
+        try:
+            # The translation consists of slots, numbers and operators: none of the file's own text is run.
+            exec(translate(block, self.variables), self._memory)
+        except (RecursionError, SyntaxError):
+            raise StError("the statements or expressions are nested too deeply.") from None
+
+    def __getitem__(self, name: str) -> Any:
+        return self._memory[self.variables[name.upper()].slot]
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        variable = self.variables[name.upper()]
+        convert = _CONVERSIONS[variable.type]
+        self._memory[variable.slot] = convert(value) if variable.size is None else list(map(convert, value))
+
+    def scan(self) -> None:
+        self._memory["scan"]()
+
+
+def _real(value: float) -> float:
+    return c_float(value).value
+
+
+_CONVERSIONS: dict[str, Any] = {"BOOL": bool, "INT": int, "DINT": int, "REAL": _real, "LREAL": float}
+
+
+def _index(index: int, size: int, line: int) -> int:
+    if not 0 <= index < size:
+        raise StError(f"line {line}: the index {index} is outside the array's bounds, 0..{size - 1}.")
+    return index
+
+
+def _integer(value: int, low: int, high: int, line: int) -> int:
+    if not low <= value <= high:
+        raise StError(f"line {line}: the integer {value} overflows.")
+    return value
+
+
+def _divisor(value: float, line: int) -> float:
+    if value == 0:
+        raise StError(f"line {line}: division by zero, which stops some PLCs.")
+    return value
+
+
+def _watchdog(passes: int, line: int) -> int:
+    if passes > MOST_PASSES:
+        raise StError(f"line {line}: the loop does not end.")
+    return passes + 1

@@ -1,0 +1,118 @@
+"""Checks the statements of a function block and translates them to one Python function."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+
+from tree_sitter import Node
+
+from loopwright.verify.engines.st.declarations import Declared
+from loopwright.verify.engines.st.expressions import Expressions
+from loopwright.verify.engines.st.syntax import descendants, fault, field, fields, line_of, parts, text_of
+
+
+def translate(block: Node, variables: dict[str, Declared]) -> str:
+    """The source of `scan()`, whose globals are the block's variables."""
+    scalars = [variable for variable in variables.values() if variable.size is None]
+    lines = [f"global {variable.slot}" for variable in scalars]
+    lines += [f"{each.slot} = {each.initial!r}" for each in scalars if each.section == "temporary"]
+    lines += ["passes = 0", *_Statements(variables).body(fields(block, "body"))]
+    return "\n".join(["def scan():", *_indented(lines)])
+
+
+def _indented(lines: Sequence[str]) -> list[str]:
+    return [f" {line}" for line in lines or ["pass"]]
+
+
+class _Statements:
+    def __init__(self, variables: dict[str, Declared]) -> None:
+        self._expressions = Expressions(variables)
+        self._loops = 0
+
+    def body(self, nodes: Sequence[Node]) -> list[str]:
+        return [line for node in nodes for line in self._statement(node)]
+
+    def _statement(self, node: Node) -> list[str]:
+        if node.type == "assignment_statement":
+            variable, place = self._expressions.place(field(node, "left"))
+            value = self._expressions.converted(field(node, "right"), variable.type)
+            self._write(node, variable)
+            return [f"{place} = {value}"]
+        if node.type == "if_statement":
+            return self._if(node)
+        if node.type == "for_statement":
+            return self._for(node)
+        if node.type == "while_statement":
+            condition = field(node, "condition")
+            head = f"while {self._expressions.converted(condition, 'BOOL')}:"
+            with self._narrowed_by([condition]):
+                body = self._loop_body(node)
+            return [head, *_indented([f"passes = watchdog(passes, {line_of(node)})", *body])]
+        if node.type == "exit_statement":
+            if not self._loops:
+                raise fault(node, "EXIT is outside any loop.")
+            return ["break"]
+        if node.type == "return_statement":
+            return ["return"]
+        if node.type == "empty_statement":
+            return []
+        raise fault(node, f"{text_of(node).splitlines()[0]} is outside the portable subset.")
+
+    def _write(self, node: Node, variable: Declared) -> None:
+        if variable.section in ("input", "constant"):
+            raise fault(node, f"the {variable.section} {variable.name} is assigned.")
+        if variable in self._expressions.counters:
+            raise fault(node, f"the counter {variable.name} is assigned inside its loop.")
+        self._expressions.spent.discard(variable)
+
+    def _if(self, node: Node) -> list[str]:
+        clauses = [node, *(child for child in parts(node) if child.type in ("elsif_clause", "else_clause"))]
+        lines = []
+        with self._narrowed_by([condition for clause in clauses for condition in fields(clause, "condition")]):
+            for clause in clauses:
+                conditions = [self._expressions.converted(each, "BOOL") for each in fields(clause, "condition")]
+                keyword = "if" if clause is node else "elif" if conditions else "else"
+                body = self.body(fields(clause, "consequence" if clause is node else "body"))
+                lines += [f"{' '.join([keyword, *conditions])}:", *_indented(body)]
+        return lines
+
+    def _for(self, node: Node) -> list[str]:
+        counter, slot = self._expressions.place(field(node, "control"))
+        if counter.type != "DINT":
+            raise fault(node, f"the counter {counter.name} is {counter.type}, where DINT is needed.")
+        self._write(node, counter)
+        first, last = self._fixed(field(node, "start")), self._fixed(field(node, "end"))
+        step = self._fixed(field(node, "step")) if fields(node, "step") else 1
+        passes = range(first, last + (1 if step > 0 else -1), step or 1)
+        if not step or len(passes) < 2:
+            raise fault(node, "a FOR must make at least two passes, or some compilers skip it.")
+        leaves = any(each.type in ("exit_statement", "return_statement") for each in descendants(node))
+        self._expressions.counters[counter] = None if leaves else (min(first, passes[-1]), max(first, passes[-1]))
+        body = self._loop_body(node)
+        del self._expressions.counters[counter]
+        self._expressions.spent.add(counter)
+        return [f"for {slot} in {passes!r}:", *_indented(body)]
+
+    def _fixed(self, node: Node) -> int:
+        interval = self._expressions.typed(node).interval
+        if not interval or interval[0] != interval[1]:
+            raise fault(node, "the bounds of a FOR must be constant whole numbers. Use WHILE where they vary.")
+        return interval[0]
+
+    def _loop_body(self, node: Node) -> list[str]:
+        self._loops += 1
+        body = self.body(fields(node, "body"))
+        self._loops -= 1
+        return body
+
+    @contextmanager
+    def _narrowed_by(self, conditions: Sequence[Node]) -> Iterator[None]:
+        """A condition on a counter may guard an index, so that index is then checked at run time."""
+        before = self._expressions.counters
+        tested = {
+            text_of(node).upper() for each in conditions for node in descendants(each) if node.type == "identifier"
+        }
+        self._expressions.counters = {
+            counter: None if counter.name.upper() in tested else interval for counter, interval in before.items()
+        }
+        yield
+        self._expressions.counters = before

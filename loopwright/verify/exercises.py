@@ -1,0 +1,212 @@
+"""The scans that every verification runs: each gain, each limit, each mode and each kind of bad reading.
+
+Their sizes come from the law, so that a wrong gain or limit shows far above the tolerance.
+"""
+
+import math
+import random
+from dataclasses import replace
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.signals import LARGEST, Input
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.simulation import Episode
+from loopwright.verify.script import Script, mid_position, mid_reading
+
+_NOT_NUMBERS = (math.nan, math.inf, -math.inf, 10 * LARGEST)
+# A gain that would need a larger error than this is too small to probe; reading the tuning back covers it.
+_LARGEST_PROBE = 1e7
+_MIXED_SCANS = 200
+
+
+class Exercises:
+    def __init__(self, law: PidLaw) -> None:
+        self._law = law
+        gains = law.gains
+        self._kp, self._ki = gains.kp, gains.ki * law.sample_time
+        self._kd = gains.kd / (gains.derivative_filter + law.sample_time)
+        self._moves = np.array([min(0.19 * valve.span, 0.77 * valve.max_move) for valve in law.inputs])
+        """For each input, a move that is large but that no limit cuts."""
+        self._strength: Array = (
+            np.abs(self._kp) * np.maximum(gains.setpoint_weight, 1)
+            + np.abs(self._ki)
+            + np.abs(self._kd) * np.maximum(gains.derivative_weight, 1)
+        )
+        ranges = np.array([output.valid_range for output in law.outputs])
+        middles = np.array([mid_reading(output) for output in law.outputs])
+        self._room: Array = np.abs(ranges - middles[:, None]).min(axis=1)
+        effect = (self._strength / self._moves[:, None]).max(axis=0)
+        self._errors: Array = np.minimum(1 / np.where(effect > 1 / _LARGEST_PROBE, effect, 1.0), self._room / 4)
+        """For each output, an error that gives such a move."""
+
+    def open_loop(self) -> list[Episode]:
+        probes = [self._gains(i, j) for i, j in np.argwhere(self._strength > self._moves[:, None] / _LARGEST_PROBE)]
+        limits = [self._limits(i) for i in range(len(self._law.inputs))]
+        return [self._first_scan(), *probes, *limits, self._manual(), self._bad_readings(), self._mixed()]
+
+    def _start(self, title: str, alone: Input | None = None) -> Script:
+        """A script after its reset. With `alone`, every other input is in manual."""
+        script = Script(self._law, title)
+        if alone:
+            script.pins |= {f"{valve.name}_man": 1.0 for valve in self._law.inputs if valve != alone}
+        script.reset()
+        return script
+
+    def _shift(self, script: Script, suffix: str, amount: float) -> None:
+        for output, error in zip(self._law.outputs, self._errors, strict=True):
+            script.pins[f"{output.name}_{suffix}"] += amount * error / len(self._errors)
+
+    def _first_scan(self) -> Episode:
+        script = Script(self._law, "the first scan, without reset")
+        self._shift(script, "sp", 0.6)
+        script.run(3)
+        return script.episode()
+
+    def _gains(self, i: int, j: int) -> Episode:
+        valve, output = self._law.inputs[i], self._law.outputs[j]
+        script = self._start(f"the gains of {valve.name} from {output.name}", valve)
+        sp, pv = f"{output.name}_sp", f"{output.name}_pv"
+        steps = [self._moves[i] / self._strength[i, j]]
+        if self._kp[i, j] and self._kd[i, j]:
+            # The derivative's kick would hide a much smaller kp, so a second step lets the kick saturate.
+            steps.append(min(self._moves[i] / abs(self._kp[i, j]), 20 * steps[0]))
+        for step in steps:
+            script.run(3, {sp: script.pins[sp] + step})
+            script.reset()
+            script.run(3, {pv: script.pins[pv] + min(0.9 * step, 0.9 * self._room[j])})
+            script.reset()
+        per_scan = min(valve.span / 41, self._moves[i])
+        if abs(self._ki[i, j]) * _LARGEST_PROBE > per_scan:
+            # An error that is there from the start moves the output by the integral alone.
+            script.pins[sp] += per_scan / self._ki[i, j]
+            script.reset()
+            script.run(8)
+        return script.episode()
+
+    def _push(self, script: Script, i: int, move: float) -> None:
+        """Change one pin so that the next scan asks `move` of input i."""
+        gains = self._law.gains
+        by_sp = self._kp[i] * gains.setpoint_weight + self._ki[i] + self._kd[i] * gains.derivative_weight
+        by_pv = -(self._kp[i] + self._ki[i] + self._kd[i])
+        suffix, effects = ("sp", by_sp) if np.abs(by_sp).max() * _LARGEST_PROBE > abs(move) else ("pv", by_pv)
+        j = int(np.abs(effects).argmax())
+        if abs(effects[j]) * _LARGEST_PROBE > abs(move):
+            script.pins[f"{self._law.outputs[j].name}_{suffix}"] += move / effects[j]
+
+    def _limits(self, i: int) -> Episode:
+        valve, move = self._law.inputs[i], self._moves[i]
+        script = self._start(f"the limits of {valve.name}", valve)
+        track, resting = f"{valve.name}_track", dict(script.pins)
+        for side, limit in ((1, valve.max), (-1, valve.min)):
+            if math.isfinite(limit):
+                script.run(1, {f"{valve.name}_man": 1.0, track: limit + side * valve.span})
+                script.reset({track: limit - side * 0.3 * move})
+                for amount in (1.0, 1.0, 1.0, -0.6, -3.1):
+                    self._push(script, i, side * amount * move)
+                    script.run(2)
+                script.pins = dict(resting)
+            if valve.max_move < valve.span:
+                script.reset({track: mid_position(valve) - side * 0.4 * valve.span})
+                self._push(script, i, side * 2.7 * valve.max_move)
+                script.run(4)
+                script.pins = dict(resting)
+        return script.episode()
+
+    def _manual(self) -> Episode:
+        script = self._start("manual and reset")
+        for valve, move in zip(self._law.inputs, self._moves, strict=True):
+            manual, track = f"{valve.name}_man", f"{valve.name}_track"
+            for share in (0.4, -0.7, math.nan, 0.2):
+                self._shift(script, "sp", 0.13)
+                script.run(1, {manual: 1.0, track: script.pins[track] + share * move})
+            script.run(3)
+            script.run(1, {track: math.nan})
+            script.reset({track: math.inf})
+            script.run(2)
+            self._shift(script, "sp", -0.45)
+            script.reset()
+        return script.episode()
+
+    def _bad_readings(self) -> Episode:
+        law, script = self._law, self._start("bad readings")
+        faults = [(f"{output.name}_bad", 1.0) for output in law.outputs]
+        faults += [(f"{output.name}_sp", value) for output in law.outputs for value in _NOT_NUMBERS]
+        edges = []
+        for signal in (*law.outputs, *law.disturbances):
+            faults += [(f"{signal.name}_pv", value) for value in _NOT_NUMBERS]
+            for side, edge in zip((-1, 1), signal.valid, strict=True):
+                if abs(edge) < LARGEST:
+                    margin = max(1e-3 * abs(edge - mid_reading(signal)), 1e-6 * abs(edge))
+                    edges += [(f"{signal.name}_pv", edge + sign * side * margin) for sign in (1, -1)]
+        for number, (pin, value) in enumerate(faults):
+            self._shift(script, "pv", 0.3 * (-1) ** number)
+            script.run(1, {pin: value})
+            script.run(2)
+        for pin, value in (faults[0], *edges):
+            script.reset({pin: value})
+        script.reset()
+        return script.episode()
+
+    def _mixed(self) -> Episode:
+        law, script = self._law, self._start("a random mix")
+        # Only random() is promised to give the same numbers in every Python.
+        chance = random.Random(61131).random
+        for _ in range(_MIXED_SCANS):
+            for output, error in zip(law.outputs, self._errors, strict=True):
+                if chance() < 0.1:
+                    script.pins[f"{output.name}_sp"] = mid_reading(output) + 6 * (chance() - 0.5) * error
+                script.pins[f"{output.name}_pv"] = mid_reading(output) + (chance() - 0.5) * error
+                script.pins[f"{output.name}_bad"] = float(chance() < 0.04 / len(law.outputs))
+            for valve in law.inputs:
+                manual = f"{valve.name}_man"
+                script.pins[manual] = float(chance() < (0.7 if script.pins[manual] else 0.04))
+                script.pins[f"{valve.name}_track"] = mid_position(valve) + 1.3 * (chance() - 0.5) * valve.span
+            script.run(1, {"reset": float(chance() < 0.02)})
+        return script.episode()
+
+    def with_plant(self, plant: SampledModel) -> Episode:
+        """An operator's shift in closed loop: a step, manual, a bad reading, a reset and saturation."""
+        law, script = (self._law, Script(self._law, "manual, reset, saturation and bad readings with the plant"))
+        script.pins = dict(zip(script.pins, law.resting_scan().tolist(), strict=True))
+        script.reset()
+        self._shift(script, "sp", 0.8)
+        script.run(15)
+        script.run(8, {f"{law.inputs[0].name}_man": 1.0})
+        script.run(10)
+        script.run(3, {f"{law.outputs[0].name}_bad": 1.0})
+        script.run(2, {f"{law.outputs[-1].name}_pv": math.nan})
+        script.run(10)
+        script.reset()
+        for amount in (30.0, -30.0):
+            self._shift(script, "sp", amount)
+            script.run(15)
+        return replace(script.episode(), plant=plant)
+
+    def retuning(self) -> Episode:
+        """Gains and limits that change, sensibly or not, while the block runs."""
+        law, script = self._law, self._start("changes of tuning")
+
+        def carry_on() -> None:
+            for amount in (0.11, -0.07):
+                self._shift(script, "sp", amount)
+                script.run(1)
+
+        carry_on()
+        for tunable in law.tunables():
+            if tunable.value.ndim:
+                per_scan = {"ki": 1 / law.sample_time, "kd": law.sample_time}.get(tunable.name, 1.0)
+                coupling = 0.01 * per_scan * np.outer(self._moves, 1 / self._errors)
+                for value in (np.full_like(coupling, math.nan), 0.6 * tunable.value + coupling):
+                    script.tune(tunable.name, value)
+                    carry_on()
+        for valve, move in zip(law.inputs, self._moves, strict=True):
+            middle = mid_position(valve)
+            changes = [("max_move", -1.0), ("max_move", 0.03 * move), ("max", middle - 0.3 * move)]
+            changes += [("min", middle + move), ("max", middle + 2 * move), ("min", math.nan), ("min", middle - move)]
+            for key, limit in changes:
+                script.tune(f"{valve.name}_{key}", limit)
+                carry_on()
+        return script.episode()

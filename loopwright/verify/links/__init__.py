@@ -1,0 +1,1 @@
+"""Ways to reach a block that runs in another process."""
