@@ -34,14 +34,21 @@ class Tools:
 
 @dataclass(frozen=True)
 class Check:
-    """One engine's run. `largest_error` is a share of the span; `failure` says what differed first."""
+    """One engine's run. `errors` has each scan's, as a share of the span; `failure` says what differed first."""
 
     engine: str
     title: str
-    scans: int
-    largest_error: float
+    errors: Array
     identical_to_c: bool | None
     failure: str | None
+
+    @property
+    def scans(self) -> int:
+        return len(self.errors)
+
+    @property
+    def largest_error(self) -> float:
+        return float(self.errors.max(initial=0.0))
 
 
 @dataclass(frozen=True)
@@ -96,7 +103,7 @@ class Comparison:
         self._golden, self._law, self._baseline = golden, golden.law, baseline
         self._spans = golden.spans
         self._tolerance = TOLERANCES[golden.law.precision]
-        self._largest = 0.0
+        self._errors: list[float] = []
         self.results: list[Array] = []
 
     def check(self, engine: str, title: str, opened: Opener, episodes: Sequence[Episode]) -> Check:
@@ -109,7 +116,7 @@ class Comparison:
         except VerificationError as error:
             failure = str(error)
         identical = None if self._baseline is None else not failure
-        return Check(engine, title, len(self.results), self._largest, identical, failure)
+        return Check(engine, title, np.array(self._errors), identical, failure)
 
     def _run(self, block: Block, episodes: Sequence[Episode]) -> Iterator[Array]:
         for episode in episodes:
@@ -128,7 +135,7 @@ class Comparison:
     def _compare(self, scan: int, result: Array) -> None:
         expected = self._golden.results[scan]
         errors = np.nan_to_num(np.abs(result[:-1] - expected[:-1]) / self._spans, nan=np.inf)
-        self._largest = max(self._largest, float(errors.max()))
+        self._errors.append(float(errors.max()))
         wrong = [*(errors > self._tolerance), not self._status_agrees(scan, result[-1])]
         if any(wrong):
             k = wrong.index(True)

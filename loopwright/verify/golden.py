@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -52,9 +53,14 @@ class Golden:
             ]
         )
 
+    @property
+    def contents(self) -> list[tuple[int, str]]:
+        """The first scan and the title of each episode."""
+        starts = accumulate((len(episode.pins) for episode in self.episodes[:-1]), initial=0)
+        return [(start, episode.title) for start, episode in zip(starts, self.episodes, strict=True)]
+
     def title_of(self, scan: int) -> str:
-        ends = np.cumsum([len(episode.pins) for episode in self.episodes])
-        return self.episodes[int(np.searchsorted(ends, scan, side="right"))].title
+        return [title for start, title in self.contents if start <= scan][-1]
 
     def as_stored(self) -> Episode:
         return Episode("golden.csv", self.pins[: self.stored])

@@ -1,0 +1,102 @@
+"""Stacked line charts as SVG, the same bytes every time."""
+
+import base64
+import io
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib.style
+import numpy as np
+from matplotlib.figure import Figure
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.signals import LARGEST
+
+_MOST_POINTS = 3000
+_STYLE: dict[str, Any] = {
+    "svg.hashsalt": "loopwright",
+    "svg.fonttype": "none",
+    "text.parse_math": False,
+    "font.size": 9,
+    "axes.grid": True,
+    "axes.formatter.useoffset": False,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.xmargin": 0,
+    "grid.color": "#e4e4e4",
+    "lines.linewidth": 1.3,
+}
+# Dashes differ as well as colours, so that a chart also reads in grey.
+_COLOURS = ("#0b5fa5", "#c8500a", "#1b7f4b", "#8e44ad", "#7a6a00")
+_DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
+
+
+@dataclass(frozen=True)
+class Line:
+    """`series` picks the style; without one the line is a thin guide, such as a set point or a limit."""
+
+    values: Array
+    label: str = ""
+    series: int | None = None
+    held: bool = False
+
+
+@dataclass(frozen=True)
+class Panel:
+    title: str
+    lines: Sequence[Line]
+    logarithmic: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    caption: str
+    uri: str
+
+
+def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Chart:
+    """Panels over one axis, on which samples are `step` apart."""
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, so a glyph that matplotlib lacks does no harm.
+        warnings.filterwarnings("ignore", "Glyph")
+        height = 0.85 + 1.55 * len(panels)
+        figure = Figure(figsize=(9, height))
+        figure.subplots_adjust(0.08, 0.45 / height, 0.98, 1 - 0.55 / height, hspace=0.36)
+        axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
+        legend = {}
+        for axis, panel in zip(axes, panels, strict=True):
+            axis.set_title(panel.title, loc="left", fontsize=9, fontweight="bold", pad=3)
+            axis.set_yscale("log" if panel.logarithmic else "linear")
+            if panel.logarithmic:
+                axis.yaxis.set_major_formatter("{x:.0e}")
+                axis.minorticks_off()
+            for line in panel.lines:
+                samples, values = _thinned(line.values)
+                (drawn,) = axis.plot(samples * step, values, **_look(line))
+                legend[line.label] = drawn
+        axes[-1].set_xlabel(x_label)
+        if labels := [label for label in legend if label]:
+            figure.legend([legend[label] for label in labels], labels, loc="upper right", ncols=6, frameon=False)
+        svg = io.BytesIO()
+        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+    return Chart(caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}")
+
+
+def _look(line: Line) -> dict[str, Any]:
+    look: dict[str, Any] = {"drawstyle": "steps-post" if line.held else "default"}
+    if line.series is None:
+        return look | {"color": "#333333", "linestyle": ":", "linewidth": 1.0, "zorder": 3}
+    return look | {"color": _COLOURS[line.series % len(_COLOURS)], "linestyle": _DASHES[line.series % len(_DASHES)]}
+
+
+def _thinned(values: Array) -> tuple[Array, Array]:
+    """The lowest and the highest sample of each stretch, so that no peak is lost."""
+    kept = np.arange(len(values))
+    if len(values) > _MOST_POINTS:
+        width = -(-2 * len(values) // _MOST_POINTS)
+        stretches = np.pad(values, (0, -len(values) % width), mode="edge").reshape(-1, width)
+        starts = kept[::width]
+        kept = np.unique([0, kept[-1], *(starts + stretches.argmin(axis=1)), *(starts + stretches.argmax(axis=1))])
+    return kept.astype(float), np.where(np.abs(values[kept]) <= LARGEST, values[kept], np.nan)

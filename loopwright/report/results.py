@@ -1,0 +1,81 @@
+"""results.json: the figures of the report, for programs."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.storage import law_hash
+from loopwright.design.simulation import Response
+from loopwright.report.content import Controller, Outcome
+from loopwright.verify.cosimulation import Verification
+from loopwright.version import __version__
+
+FORMAT = 1
+
+
+def results_of(outcome: Outcome) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "loopwright": __version__,
+        "project": outcome.name,
+        "verified": outcome.verified,
+        "warnings": outcome.warnings,
+        "controllers": {each.name: _controller(each) for each in outcome.controllers},
+    }
+
+
+def results_json(outcome: Outcome) -> str:
+    return json.dumps(results_of(outcome), indent=2, allow_nan=False) + "\n"
+
+
+def verification_results(verification: Verification) -> dict[str, Any]:
+    return {
+        "passed": verification.passed,
+        "tolerance": verification.tolerance,
+        "compiler": verification.compiler,
+        "checks": [
+            {
+                "engine": check.engine,
+                "scans": check.scans,
+                "largest_error": _figure(check.largest_error),
+                "identical_to_c": check.identical_to_c,
+                "failure": check.failure,
+            }
+            for check in verification.checks
+        ],
+    }
+
+
+def performance(law: Law, response: Response) -> dict[str, dict[str, float | None]]:
+    """IAE is Ts·Σ|sp − pv|. Total movement is Σ|Δmv|, from the operating point on."""
+    with np.errstate(all="ignore"):
+        areas = np.abs(response.sp - response.pv).sum(axis=0) * law.sample_time
+    moves = np.abs(np.diff(response.mv, axis=0, prepend=[[valve.start for valve in law.inputs]])).sum(axis=0)
+    return {
+        "iae": {output.name: _figure(area) for output, area in zip(law.outputs, areas, strict=True)},
+        "total_movement": {valve.name: _figure(move) for valve, move in zip(law.inputs, moves, strict=True)},
+    }
+
+
+def _controller(controller: Controller) -> dict[str, Any]:
+    law, pole = controller.law, controller.largest_pole
+    return {
+        "method": law.method,
+        "block": law.name,
+        "hash": law_hash(law),
+        "precision": law.precision,
+        **{key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")},
+        "largest_pole": None if pole is None else _figure(pole),
+        "explained": {name: _figure(share) for name, share in controller.explained.items()},
+        "warnings": controller.warnings,
+        "scenarios": {name: performance(law, response) for name, response in controller.responses.items()},
+        "verification": verification_results(controller.verification) if controller.verification else None,
+    }
+
+
+def _figure(value: float) -> float | None:
+    """JSON has no infinity, and the last digits would only differ between computers."""
+    return float(f"{value:.9g}") if math.isfinite(value) else None
