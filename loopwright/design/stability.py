@@ -18,7 +18,7 @@ def closed_loop_poles(law: PidLaw, plant: SampledModel) -> Array | None:
     if len(plant.a) + sum(plant.depths(len(law.inputs))) > MOST_STATES:
         return None
     a, b, c, _ = plant.without_delay_lines(len(law.inputs))
-    law_a, law_b, law_c, law_d = _feedback_path(law)
+    law_a, law_b, law_c, law_d = feedback_path(law)
     loop = np.block([[a - b @ law_d @ c, b @ law_c], [-law_b @ c, law_a]])
     return np.abs(np.linalg.eigvals(loop)).astype(float)
 
@@ -44,7 +44,7 @@ def check_stability(poles: Array | None) -> list[str]:
     return []
 
 
-def _feedback_path(law: PidLaw) -> tuple[Array, Array, Array, Array]:
+def feedback_path(law: PidLaw) -> tuple[Array, Array, Array, Array]:
     """a, b, c, d of the law from −pv to mv, with no more integrators than the rank of ki."""
     gains, period = law.gains, law.sample_time
     scale = np.abs(gains.ki).max(axis=1, keepdims=True)

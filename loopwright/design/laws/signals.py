@@ -105,6 +105,10 @@ class Output(Measurement):
         if not self.min < self.max:
             raise InputError(f"`min` ({self.min:g}) is not below `max` ({self.max:g}). Correct the limits.")
 
+    @property
+    def has_soft_limits(self) -> bool:
+        return math.isfinite(self.min) or math.isfinite(self.max)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Disturbance(Measurement):

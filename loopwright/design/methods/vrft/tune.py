@@ -23,6 +23,7 @@ Criterion = Literal["unbiased", "older"]
 
 STRUCTURES = ("pid", "pi", "pd", "p", "i", "0")
 _ROWS_PER_GAIN = 3
+_TIME_POWER = {"p": 0, "i": -1, "d": 1}
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,9 @@ def tune(data: Experiment, settings: VrftSettings, sample_time: float) -> VrftRe
 
     gains = {term: np.zeros((size, size)) for term in "pid"}
     for (i, j, term), value in zip(parameters, regression.solve(), strict=True):
-        gains[term][i, j] = value
-    result = PidGains(gains["p"], gains["i"] / sample_time, gains["d"] * sample_time)
+        # The last digits differ between linear algebra libraries, and would change the law's hash.
+        gains[term][i, j] = float(f"{value * sample_time ** _TIME_POWER[term]:.12g}")
+    result = PidGains(gains["p"], gains["i"], gains["d"])
     return VrftResult(result, explained, warnings + fit_warnings(explained))
 
 

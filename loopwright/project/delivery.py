@@ -1,0 +1,56 @@
+"""One controller's folder: the files that it gets, their verification, and what they outdate."""
+
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.storage import law_to_json
+from loopwright.project.output import Changes, Folder, commit
+from loopwright.targets import emit
+from loopwright.verify.cosimulation import Link, Tools, Verification, verify_folder
+from loopwright.verify.golden import Golden
+
+LAW = "controller.json"
+FAILED = "VERIFICATION-FAILED.txt"
+
+
+class Delivery:
+    """Files gather in memory, and nothing on disk changes until `changes` are committed."""
+
+    def __init__(self, law: Law, folder: Path, *, force: bool) -> None:
+        self._law, self._folder, self._force = law, Folder(folder), force
+        self._files = {LAW: law_to_json(law)}
+        self._passed = False
+        self.kept_edits: dict[str, bytes] = {}
+
+    def add_code(self, targets: Iterable[str], golden: Golden) -> None:
+        self._files |= emit(self._law, targets) | {"golden.csv": golden.csv()}
+
+    def verify(self, golden: Golden, link: Link, tools: Tools) -> Verification:
+        """Verify the bytes that the folder will hold. Code that the user has edited stays, and is judged as it is."""
+        if not self._force:
+            self.kept_edits = self._folder.edits_of({name: text for name, text in self._files.items() if "/" in name})
+            self._files = {name: text for name, text in self._files.items() if name not in self.kept_edits}
+            self._folder.check_replaceable(self._folder.would_replace(self._files))
+        contents = {name: text.encode() for name, text in self._files.items()} | self.kept_edits
+        with tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True) as scratch:
+            commit({Path(scratch, name): content for name, content in contents.items()})
+            verification = verify_folder(golden, Path(scratch), link, tools)
+        self._passed = verification.passed
+        if not self._passed:
+            self._files = {FAILED: "\n".join(["Do not use this code.", *verification.failures, ""])} | self._files
+        return verification
+
+    @property
+    def alters_files(self) -> bool:
+        """Whether an earlier report would no longer describe the folder."""
+        return bool(self._folder.would_replace(self._files))
+
+    def changes(self) -> Changes:
+        new_law = not self._folder.holds(LAW, self._files[LAW])
+
+        def outdated(name: str) -> bool:
+            return name not in self.kept_edits and (new_law or (name == FAILED and self._passed))
+
+        return self._folder.changes(self._files, outdated, force=self._force)

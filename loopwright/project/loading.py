@@ -1,0 +1,128 @@
+"""A project with everything that its file refers to: the log, the plant and the operating point."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeVar
+
+from loopwright.design.laws.law import LONGEST_NAME, check_distinct, check_sample_time
+from loopwright.design.laws.signals import Disturbance, Input, Output, Signal, check_name
+from loopwright.design.logs.log import Log, LogFormat, read_log
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.text import read_text
+from loopwright.errors import InputError, located
+from loopwright.project.parsing import parse_project, signal_place
+from loopwright.project.plant import read_plant
+from loopwright.project.schema import ProjectFile, SignalTable
+
+SomeSignal = TypeVar("SomeSignal", bound=Signal)
+
+_WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Project:
+    path: Path
+    file: ProjectFile
+    inputs: tuple[Input, ...]
+    outputs: tuple[Output, ...]
+    disturbances: tuple[Disturbance, ...]
+    log: Log | None
+    plant: SampledModel | None
+
+    @property
+    def warnings(self) -> list[str]:
+        warnings = list(self.log.warnings) if self.log else []
+        for valve in self.inputs:
+            if valve.start != valve.nominal:
+                warnings.append(
+                    f"The operating point of {valve.name}, {valve.nominal:g}, is outside its limits. "
+                    "Check `nominal`, `min` and `max`."
+                )
+            elif self.log and not all(valve.min <= value <= valve.max for value in self._extremes(valve)):
+                low, high = self._extremes(valve)
+                warnings.append(
+                    f"{valve.name} runs from {low:g} to {high:g} in {self.log.name}, beyond its limits. "
+                    "Check that `min` and `max` are in the log's unit."
+                )
+        for signal in (*self.outputs, *self.disturbances):
+            if self.log and not all(signal.valid[0] <= value <= signal.valid[1] for value in self._extremes(signal)):
+                low, high = self._extremes(signal)
+                warnings.append(
+                    f"{signal.name} runs from {low:g} to {high:g} in {self.log.name}, beyond `valid`, and those "
+                    "rows are used as they are. Cut them out if the sensor was at fault, or else widen `valid`."
+                )
+        return warnings
+
+    def _extremes(self, signal: Signal) -> tuple[float, float]:
+        assert self.log
+        values = self.log.signals[signal.name]
+        return float(values.min()), float(values.max())
+
+
+def load_project(path: Path) -> Project:
+    if path.is_dir():
+        path /= "project.toml"
+    text = read_text(path)
+    with located(path):
+        file = parse_project(text)
+        _check_names(file)
+        check_sample_time(file.sample_time)
+        log = None
+        if file.data:
+            with located("data"):
+                log = read_project_log(path, file, file.data.file, [*file.inputs, *file.outputs, *file.disturbances])
+        inputs = _signals(Input, "inputs", file.inputs, log)
+        outputs = _signals(Output, "outputs", file.outputs, log)
+        disturbances = _signals(Disturbance, "disturbances", file.disturbances, log)
+        check_distinct([*inputs, *outputs, *disturbances])
+        with located("plant"):
+            plant = read_plant(file.plant, file) if file.plant else None
+            for signal in (*outputs, *disturbances) if plant else ():
+                if not signal.valid[0] <= signal.nominal <= signal.valid[1]:
+                    raise InputError(
+                        f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
+                        f"Give {signal.name} its operating point as `nominal`."
+                    )
+    return Project(path, file, inputs, outputs, disturbances, log, plant)
+
+
+def read_project_log(project: Path, file: ProjectFile, name: str, signals: Sequence[SignalTable]) -> Log:
+    """Read a log that is laid out as the project's [data] table says."""
+    assert file.data
+    if not name.isprintable():
+        raise InputError(f"the path {name!r} holds a backslash escape. Write paths with forward slashes.")
+    # A project that was written on Windows must open everywhere.
+    path = project.parent / name.replace("\\", "/")
+    columns = {signal.name: signal.name if signal.column is None else signal.column for signal in signals}
+    form = LogFormat(file.sample_time, file.time_unit, file.data.time, file.data.time_unit, file.data.decimal)
+    return read_log(path, columns, form)
+
+
+def _check_names(file: ProjectFile) -> None:
+    with located("name"):
+        check_name(file.name, LONGEST_NAME - 2)
+    folders = [name.lower() for name in file.controllers]
+    for name in file.controllers:
+        with located(f"controllers.{name}"):
+            check_name(f"{file.name}_{name}", LONGEST_NAME)
+            if _WINDOWS_DEVICE.fullmatch(name):
+                raise InputError("Windows allows no folder of this name. Rename the controller.")
+            if folders.count(name.lower()) > 1:
+                raise InputError("another controller has this name, apart from letter case. Rename one.")
+
+
+def _signals(
+    kind: type[SomeSignal], key: str, tables: Sequence[SignalTable], log: Log | None
+) -> tuple[SomeSignal, ...]:
+    signals = []
+    for number, table in enumerate(tables, 1):
+        values = table.model_dump(exclude={"column"})
+        if table.nominal is None:
+            values["nominal"] = float(log.signals[table.name][0]) if log else 0.0
+        if "valid" in values:
+            values["valid"] = tuple(values["valid"])
+        with located(signal_place(key, number, table)):
+            signals.append(kind(**values))
+    return tuple(signals)

@@ -1,0 +1,132 @@
+"""Writing output so that it appears whole, and so that nothing of the user's is lost."""
+
+import hashlib
+import json
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import ExitStack, suppress
+from pathlib import Path
+
+from loopwright.errors import InputError
+
+MANIFEST = ".loopwright"
+"""In each output folder: the files that Loopwright wrote there, with their hashes."""
+
+Changes = dict[Path, bytes | None]
+"""The new content of each file, or None to remove it."""
+
+
+def _hash(content: bytes) -> str:
+    # Git on Windows changes line ends, which is no edit.
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()[:32]
+
+
+class Folder:
+    """An output folder as it is on disk, and which of its files are still as Loopwright wrote them."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            recorded = dict(json.loads((path / MANIFEST).read_bytes()))
+        except (OSError, ValueError, TypeError):
+            recorded = {}
+        self._recorded: dict[str, str] = {
+            name: digest
+            for name, digest in recorded.items()
+            if isinstance(name, str) and not Path(name).anchor and ".." not in Path(name).parts
+        }
+
+    def read(self, name: str) -> bytes | None:
+        try:
+            return (self.path / name).read_bytes()
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        except OSError as error:
+            raise _unwritable(self.path / name, error) from None
+
+    def holds(self, name: str, text: str) -> bool:
+        found = self.read(name)
+        return found is not None and _hash(found) == _hash(text.encode())
+
+    def would_replace(self, files: Mapping[str, str]) -> list[str]:
+        return [name for name, text in files.items() if self.read(name) is not None and not self.holds(name, text)]
+
+    def is_ours(self, name: str) -> bool:
+        found = self.read(name)
+        return found is None or _hash(found) == self._recorded.get(name)
+
+    def edits_of(self, files: Mapping[str, str]) -> dict[str, bytes]:
+        """The user's versions of those files that were last written with just this text."""
+        unchanged = [name for name, text in files.items() if self._recorded.get(name) == _hash(text.encode())]
+        return {name: self.read(name) or b"" for name in unchanged if not self.is_ours(name)}
+
+    def check_replaceable(self, names: Iterable[str]) -> None:
+        for name in names:
+            if not self.is_ours(name):
+                raise InputError(
+                    f"{self.path / name} has been edited, or was not written by Loopwright, and would be lost. "
+                    "Move it away, choose another --out, or pass --force to overwrite it."
+                )
+
+    def changes(self, files: Mapping[str, str], outdated: Callable[[str], bool], *, force: bool) -> Changes:
+        """Write `files`, and remove Loopwright's other files where they are `outdated`."""
+        removed = [name for name in self._recorded if name not in files and outdated(name)]
+        if not force:
+            self.check_replaceable([*self.would_replace(files), *removed])
+        recorded = {name: digest for name, digest in self._recorded.items() if name not in removed}
+        recorded |= {name: _hash(text.encode()) for name, text in files.items()}
+        changes: Changes = {self.path / name: None for name in removed}
+        changes |= {self.path / name: text.encode() for name, text in files.items() if not self.holds(name, text)}
+        if recorded != self._recorded:
+            changes[self.path / MANIFEST] = json.dumps(recorded, indent=1, sort_keys=True).encode() + b"\n"
+        return changes
+
+
+def commit(changes: Changes) -> None:
+    """Make all of the changes or, on an error, none.
+
+    Every old file is set aside before any new one appears, so not even a kill leaves the two side by side.
+    """
+    path = Path()
+    try:
+        with ExitStack() as undo:
+            written = {path: content for path, content in changes.items() if content is not None}
+            for path, content in written.items():
+                _make_folder(path.parent, undo)
+                undo.callback(_quietly, _beside(path, "new").unlink)
+                _beside(path, "new").write_bytes(content)
+            for path in changes:
+                if path.exists():
+                    path.replace(_beside(path, "old"))
+                    undo.callback(_quietly, _beside(path, "old").replace, path)
+            for path in written:
+                _beside(path, "new").replace(path)
+                undo.callback(_quietly, path.unlink)
+            undo.pop_all()
+    except OSError as error:
+        raise _unwritable(path, error) from None
+    for path, replacement in changes.items():
+        _quietly(_beside(path, "old").unlink)
+        if replacement is None:
+            _quietly(path.parent.rmdir)
+
+
+def _beside(path: Path, age: str) -> Path:
+    return path.with_name(f"{path.name}.loopwright-{age}")
+
+
+def _make_folder(folder: Path, undo: ExitStack) -> None:
+    for missing in reversed([each for each in (folder, *folder.parents) if not each.is_dir()]):
+        missing.mkdir()
+        undo.callback(_quietly, missing.rmdir)
+
+
+def _quietly(action: Callable[..., object], *arguments: Path) -> None:
+    with suppress(OSError):
+        action(*arguments)
+
+
+def _unwritable(path: Path, error: OSError) -> InputError:
+    return InputError(
+        f"{path} cannot be written ({error.strerror}), so nothing was changed. Close any program that has it "
+        "open, check the free space, or choose another folder."
+    )

@@ -1,0 +1,120 @@
+"""From the text of a project file to its tables, with an error that names the key for whatever does not fit."""
+
+import json
+import tomllib
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from loopwright.errors import InputError, located, nearest
+from loopwright.project import schema
+from loopwright.project.schema import ProjectFile, Table
+
+SomeTable = TypeVar("SomeTable", bound=Table)
+
+METHODS: dict[str, type[Table]] = {"pid": schema.PidTable, "vrft": schema.VrftTable}
+
+_LISTED: dict[str, type[Table]] = {
+    "inputs": schema.InputTable,
+    "outputs": schema.OutputTable,
+    "disturbances": schema.DisturbanceTable,
+}
+_SINGLE: dict[str, type[Table]] = {"data": schema.DataTable, "plant": schema.PlantTable}
+_SYNTAX_REMEDIES = {
+    "Unescaped": "Write paths with forward slashes, or in 'single quotes'.",
+    "Invalid hex": "Write paths with forward slashes, or in 'single quotes'.",
+    "Cannot overwrite": "Give each key once.",
+    "Cannot declare": "Give each table once, or write [[inputs]] and [[outputs]] with double brackets.",
+}
+_SYNTAX_REMEDY = 'Put text in "straight quotes", write decimals like 0.5, and close every bracket.'
+
+
+def parse_project(text: str) -> ProjectFile:
+    document = _toml(text)
+    if type(version := document.get("format", schema.FORMAT)) is int and version > schema.FORMAT:
+        raise InputError(f"`format` is {version}, and this release reads format {schema.FORMAT}. Upgrade Loopwright.")
+    _check_keys(ProjectFile, document)
+    # Table by table, so that each error is about one key of a known table.
+    for key, kind in _LISTED.items():
+        if isinstance(tables := document.get(key), list):
+            document[key] = [_at(signal_place(key, n, table), kind, table) for n, table in enumerate(tables, 1)]
+    for key, kind in _SINGLE.items():
+        if isinstance(table := document.get(key), dict):
+            document[key] = _at(key, kind, table)
+    for name, table in _named(document, "controllers").items():
+        with located(f"controllers.{name}"):
+            document["controllers"][name] = _validated(_method(table), table)
+    for name, table in _named(document, "scenarios").items():
+        document["scenarios"][name] = _at(f"scenarios.{name}", schema.ScenarioTable, table)
+    return _validated(ProjectFile, document)
+
+
+def signal_place(key: str, number: int, table: Any) -> str:
+    name = table.get("name") if isinstance(table, dict) else getattr(table, "name", None)
+    return f"{key}.{name}" if isinstance(name, str) and name else f"[[{key}]] number {number}"
+
+
+def _toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except ValueError as error:
+        remedy = next((each for start, each in _SYNTAX_REMEDIES.items() if start in str(error)), _SYNTAX_REMEDY)
+        raise InputError(f"this is not valid TOML: {error}. {remedy}") from None
+    except RecursionError:
+        raise InputError("brackets are nested too deeply. A matrix needs only two levels.") from None
+
+
+def _named(document: dict[str, Any], key: str) -> dict[str, Any]:
+    tables = document.get(key)
+    if not isinstance(tables, dict):
+        return {}
+    for name, table in tables.items():
+        if not isinstance(table, dict):
+            raise InputError(f"{key}.{name} is not a table. Put the keys under a heading such as [{key}.first].")
+    return tables
+
+
+def _method(table: dict[str, Any]) -> type[Table]:
+    method = table.get("method")
+    if isinstance(method, str) and method in METHODS:
+        return METHODS[method]
+    fault = "`method` is missing" if method is None else f"`method` is {_shown(method)}, which this release lacks"
+    if method is None and (misspelt := nearest("method", table, cutoff=0.7)):
+        fault = f"`{misspelt}` is not a key. Did you mean `method`? It is missing"
+    raise InputError(f"{fault}. Give {' or '.join(map(_shown, METHODS))}.")
+
+
+def _at(place: str, kind: type[SomeTable], table: Any) -> SomeTable:
+    with located(place):
+        if not isinstance(table, dict):
+            raise InputError(f"{_shown(table)} is not a table. Give it a heading of its own, then its keys.")
+        return _validated(kind, table)
+
+
+def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
+    known = kind.model_fields
+    for key in table:
+        if key in known:
+            continue
+        if key in ("sample_time", "time_unit", "precision", "format"):
+            raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
+        raise InputError(
+            f"`{key}` is not a key here. Did you mean `{nearest(key, known)}`? The keys are {', '.join(known)}."
+        )
+
+
+def _validated(kind: type[SomeTable], table: dict[str, Any]) -> SomeTable:
+    _check_keys(kind, table)
+    try:
+        return kind.model_validate(table)
+    except ValidationError as error:
+        key = str(error.errors()[0]["loc"][0])
+        fault = f"is {_shown(table[key])}" if key in table else "is missing"
+        raise InputError(f"`{key}` {fault}. Give {kind.model_fields[key].description}.") from None
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, dict):
+        return "a single table" if value else "empty"
+    text = str(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False, default=str)
+    return text if len(text) <= 80 else f"{text[:77]}..."

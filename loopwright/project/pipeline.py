@@ -1,0 +1,79 @@
+"""Runs the stages of a command, and writes their output only once all of them are through."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from loopwright.errors import VerificationError, located
+from loopwright.project.delivery import Delivery
+from loopwright.project.loading import load_project
+from loopwright.project.output import Changes, Folder, commit
+from loopwright.project.study import Study
+from loopwright.report.content import Outcome
+from loopwright.report.results import results_json
+from loopwright.targets import check_targets
+from loopwright.verify.cosimulation import Link, Tools
+from loopwright.verify.golden import make_golden
+
+REPORT = "report.html"
+
+
+@dataclass(frozen=True)
+class Stages:
+    """What follows the design: code for `targets`, verification over `link`, simulation and the `report`."""
+
+    targets: Sequence[str] = ()
+    link: Link | None = None
+    report: bool = False
+
+
+def run_project(path: Path, out: Path, stages: Stages, *, force: bool = False) -> Outcome:
+    """A failed verification is written out, marked as such, and is for the caller to `raise_failures`."""
+    check_targets(stages.targets)
+    project = load_project(path)
+    study = Study(project)
+    tools = Tools.find() if stages.link else None
+    deliveries = []
+    for controller in study.outcome.controllers:
+        delivery = Delivery(controller.law, out / controller.name, force=force)
+        deliveries.append(delivery)
+        if not stages.targets:
+            continue
+        with located(study.place(controller.name)):
+            controller.golden = make_golden(controller.law, project.plant, study.scenarios, project.log)
+            delivery.add_code(stages.targets, controller.golden)
+        if stages.link and tools:
+            controller.verification = delivery.verify(controller.golden, stages.link, tools)
+            controller.warnings += [
+                f"{name} has been edited, and was verified as it is. Pass --force to generate it again."
+                for name in delivery.kept_edits
+            ]
+
+    files = _report_files(study) if stages.report else {}
+    outdated = any(delivery.alters_files for delivery in deliveries)
+    changes: Changes = {}
+    for delivery in deliveries:
+        changes |= delivery.changes()
+    commit(changes | Folder(out).changes(files, lambda _: outdated, force=force))
+    return study.outcome
+
+
+def raise_failures(outcome: Outcome, out: Path) -> None:
+    failures = [
+        f"{controller.name}: {failure}"
+        for controller in outcome.controllers
+        if controller.verification
+        for failure in controller.verification.failures
+    ]
+    if failures:
+        advice = f"Do not use that code. {out / REPORT} shows where it departs from the design."
+        if any(each.failed and each.law.precision == "float32" for each in outcome.controllers):
+            advice += ' If the difference is only rounding, set precision = "float64".'
+        raise VerificationError("\n".join(["verification failed.", *failures, advice]))
+
+
+def _report_files(study: Study) -> dict[str, str]:
+    from loopwright.report.page import report_html
+
+    study.simulate()
+    return {"results.json": results_json(study.outcome), REPORT: report_html(study.outcome)}

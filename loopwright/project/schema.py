@@ -1,0 +1,133 @@
+"""The tables and keys of a project file. Each key's description completes the sentence "Give ..."."""
+
+import math
+from typing import Annotated, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from loopwright.design.laws.law import Precision, TimeUnit
+from loopwright.design.laws.signals import LARGEST
+from loopwright.design.logs.numbers import Decimal
+from loopwright.design.methods.vrft.tune import Criterion
+
+FORMAT = 1
+
+Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
+Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Limit = Annotated[float, Field(ge=-math.inf)]
+Matrix = list[list[Number]]
+Transfer = str | Number
+Transfers = Transfer | list[Transfer] | list[list[Transfer]]
+Events = list[dict[str, Number]]
+
+_NAME = 'a name in quotes, such as "level1"'
+_COLUMN = "a header in quotes, or a position counted from 1"
+_LIMIT = "a number without quotes; inf and -inf leave that side open"
+_TIME_UNIT = '"ms", "s", "min" or "h"'
+_PRECISION = '"float32" or "float64"'
+_MATRIX = "a matrix of numbers, such as [[1, 0], [0, 1]]"
+_GAINS = "a list of numbers for the diagonal, or a matrix [input][output]"
+_PER_OUTPUT = "one number, or a list with one for each output"
+_TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
+_EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }]"
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
+
+
+class SignalTable(Table):
+    name: str = Field(description=_NAME)
+    unit: str = Field("", description='a unit in quotes, such as "cm"')
+    nominal: Number | None = Field(None, description="the operating point, as a number without quotes")
+    column: str | int | None = Field(None, description=_COLUMN)
+
+
+class InputTable(SignalTable):
+    min: Limit = Field(description=_LIMIT)
+    max: Limit = Field(description=_LIMIT)
+    max_move: Limit = Field(math.inf, description="the largest change per sample, as a number without quotes")
+
+
+class DisturbanceTable(SignalTable):
+    valid: list[Limit] = Field(
+        [-math.inf, math.inf], min_length=2, max_length=2, description="two numbers, as [lowest, highest]"
+    )
+
+
+class OutputTable(DisturbanceTable):
+    min: Limit = Field(-math.inf, description=_LIMIT)
+    max: Limit = Field(math.inf, description=_LIMIT)
+
+
+class DataTable(Table):
+    file: str = Field(description="the log's path in quotes, relative to the project file")
+    time: str | int | None = Field(None, description=_COLUMN)
+    time_unit: TimeUnit | None = Field(None, description=_TIME_UNIT)
+    decimal: Decimal | None = Field(None, description='"." or ","')
+
+
+class PlantTable(Table):
+    transfer: Transfers | None = Field(None, description='a matrix [output][input], such as [["2/(5*s+1)", "0"]]')
+    a: Matrix | None = Field(None, description=_MATRIX)
+    b: Matrix | None = Field(None, description=_MATRIX)
+    c: Matrix | None = Field(None, description=_MATRIX)
+    d: Matrix | None = Field(None, description=_MATRIX)
+    domain: Literal["s", "z"] = Field("s", description='"s" for a continuous model or "z" for a sampled one')
+    delay: Number | list[Number] | Matrix = Field(
+        0.0, description="one dead time, a list with one for each input, or a matrix [output][input]"
+    )
+
+
+class ControllerTable(Table):
+    precision: Precision | None = Field(None, description=_PRECISION)
+
+
+class PidTable(ControllerTable):
+    method: Literal["pid"]
+    kp: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
+    ki: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
+    kd: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
+    setpoint_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
+    derivative_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
+    derivative_filter: Number | list[Number] = Field(0.0, description=_PER_OUTPUT)
+    decoupler: Literal["none"] = Field(
+        "none", description='"none": this release has no decouplers, but the gains may be full matrices'
+    )
+
+
+class VrftTable(ControllerTable):
+    method: Literal["vrft"]
+    structure: str | list[str] | list[list[str]] = Field(
+        "pi", description='one of "pid", "pi", "pd", "p", "i" and "0", or a matrix of them'
+    )
+    reference: Transfers | None = Field(None, description=_TRANSFERS)
+    settling_time: Positive | list[Positive] | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
+    filter: Transfers | None = Field(None, description=_TRANSFERS)
+    spectral_correction: bool = Field(False, description="true or false, without quotes")
+    instrument: str | None = Field(None, description="the path of a second log of the same test, in quotes")
+    criterion: Criterion = Field("unbiased", description='"unbiased" or "older"')
+
+
+class ScenarioTable(Table):
+    duration: Positive = Field(description="a positive time, without quotes")
+    setpoints: Events = Field([], description=_EVENTS)
+    disturbances: Events = Field([], description=_EVENTS)
+    loads: Events = Field([], description=_EVENTS)
+
+
+class ProjectFile(Table):
+    format: int = Field(FORMAT, ge=1, description=f"the number {FORMAT}")
+    name: str = Field(description='a name in quotes, such as "column", above the first table')
+    time_unit: TimeUnit = Field("s", description=_TIME_UNIT)
+    sample_time: Positive = Field(description="a positive time without quotes, above the first table")
+    precision: Precision = Field("float32", description=_PRECISION)
+    inputs: list[InputTable] = Field(min_length=1, description="an [[inputs]] table for each manipulated variable")
+    outputs: list[OutputTable] = Field(min_length=1, description="an [[outputs]] table for each controlled variable")
+    disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
+    data: DataTable | None = Field(None, description="one [data] table")
+    plant: PlantTable | None = Field(None, description="one [plant] table")
+    controllers: dict[str, PidTable | VrftTable] = Field(
+        min_length=1, description="a [controllers.NAME] table for each controller"
+    )
+    scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")
