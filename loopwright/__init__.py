@@ -1,0 +1,60 @@
+"""From a plant log or a model to a verified multivariable controller in Structured Text and C.
+
+The names in `__all__` are the public API, described in docs/python.md. Everything else may change.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from loopwright.errors import DesignError, InputError, LoopwrightError, VerificationError
+from loopwright.version import __version__
+
+__all__ = [
+    "DesignError",
+    "Disturbance",
+    "Input",
+    "InputError",
+    "LoopwrightError",
+    "Output",
+    "PidGains",
+    "PidLaw",
+    "Response",
+    "VerificationError",
+    "__version__",
+    "build_project",
+    "design_project",
+    "generate_code",
+    "load_law",
+    "simulate",
+    "to_control",
+    "verify_code",
+    "vrft",
+]
+
+if TYPE_CHECKING:
+    from loopwright.api import (
+        Disturbance,
+        Input,
+        Output,
+        PidGains,
+        PidLaw,
+        Response,
+        build_project,
+        design_project,
+        generate_code,
+        load_law,
+        simulate,
+        to_control,
+        verify_code,
+        vrft,
+    )
+else:
+
+    def __getattr__(name: str) -> object:
+        # NumPy and SciPy load on first use, so that the command starts quickly.
+        if name in __all__:
+            return getattr(import_module("loopwright.api"), name)
+        raise AttributeError(f"module 'loopwright' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return list(__all__)

@@ -1,0 +1,149 @@
+"""The `loopwright` command. Each command imports what it needs, so that --help is quick."""
+
+import io
+import sys
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from loopwright.errors import LoopwrightError
+from loopwright.version import __version__
+
+if TYPE_CHECKING:
+    from loopwright.verify.cosimulation import Link
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+Project = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.")]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the output.")]
+Force = Annotated[bool, typer.Option("--force", help="Overwrite output files that have been edited.")]
+
+_BOTH = ("c", "st")
+
+
+class LinkChoice(StrEnum):
+    DIRECT = "direct"
+    MODBUS = "modbus"
+
+
+class EngineChoice(StrEnum):
+    REFERENCE = "reference"
+    C = "c"
+    ST = "st"
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"loopwright {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def loopwright(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """From a plant log or a model to a verified controller in Structured Text and C.
+
+    Exit status: 0 done, 1 a design or a verification failed, 2 bad input.
+    """
+
+
+@app.command()
+def new(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the project.")],
+    example: Annotated[str, typer.Option(metavar="NAME", help="pilot_plant or wood_berry.")] = "pilot_plant",
+) -> None:
+    """Start a project from an example."""
+    from loopwright.project.examples import copy_example
+
+    project = copy_example(example, folder)
+    print(f'Wrote {project}. Next:\n  loopwright build "{project}" --out "{folder / "out"}"')
+
+
+@app.command()
+def design(project: Project, out: Out, force: Force = False) -> None:
+    """Design each controller, and write its controller.json."""
+    _run(project, out, force)
+
+
+@app.command()
+def generate(
+    project: Project,
+    out: Out,
+    target: Annotated[list[str] | None, typer.Option(metavar="T", help="c or st; repeatable. Default: both.")] = None,
+    force: Force = False,
+) -> None:
+    """Design, and write the code and golden.csv, without verifying."""
+    _run(project, out, force, targets=tuple(target or _BOTH))
+
+
+@app.command()
+def compare(project: Project, out: Out, force: Force = False) -> None:
+    """Design, simulate every controller, and write the report."""
+    _run(project, out, force, report=True)
+
+
+@app.command()
+def verify(
+    project: Project,
+    out: Out,
+    link: Annotated[LinkChoice, typer.Option(help="With modbus, the C also runs as a server.")] = LinkChoice.DIRECT,
+    force: Force = False,
+) -> None:
+    """Generate, then co-simulate the code against the reference."""
+    _run(project, out, force, targets=_BOTH, link=link.value, report=True)
+
+
+@app.command()
+def build(project: Project, out: Out, force: Force = False) -> None:
+    """Design, generate, verify over Modbus, and write the report."""
+    _run(project, out, force, targets=_BOTH, link="modbus", report=True)
+
+
+@app.command()
+def replay(
+    controller: Annotated[Path, typer.Argument(metavar="DIR/CONTROLLER", help="A controller's output folder.")],
+    scans: Annotated[Path, typer.Argument(metavar="SCANS.csv", help="A row of input pins for each scan.")],
+    engine: Annotated[EngineChoice, typer.Option(help="What runs the scans.")] = EngineChoice.REFERENCE,
+) -> None:
+    """Run scans through the files on disk, and print the outputs as CSV."""
+    from loopwright.verify.replay import replay
+
+    table, notes = replay(controller, scans, engine.value)
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
+    sys.stdout.write(table)
+
+
+def _run(
+    project: Path,
+    out: Path,
+    force: bool,
+    *,
+    targets: tuple[str, ...] = (),
+    link: "Link | None" = None,
+    report: bool = False,
+) -> None:
+    from loopwright.cli.summary import summary
+    from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
+
+    outcome = run_project(project, out, Stages(targets, link, report), force=force)
+    print(*summary(outcome), sep="\n", flush=True)
+    for warning in outcome.all_warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+    raise_failures(outcome, out)
+    print(f"Wrote {out}." + (f" Open {out / REPORT}." if report else ""))
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows pipe has a code page without every unit and sign.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="loopwright")
+    except LoopwrightError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(error.exit_status)

@@ -1,0 +1,38 @@
+"""What the terminal shows at the end of a run."""
+
+from collections.abc import Iterator
+
+from loopwright.design.laws.pid import PidLaw
+from loopwright.report.content import Outcome
+from loopwright.verify.cosimulation import Check
+
+
+def summary(outcome: Outcome) -> Iterator[str]:
+    for controller in outcome.controllers:
+        law = controller.law
+        yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"
+        yield from _aligned(list(_gains(law)))
+        if controller.verification:
+            yield from _aligned([_check(check) for check in controller.verification.checks])
+
+
+def _gains(law: PidLaw) -> Iterator[list[str]]:
+    keys = ("kp", "ki", "kd") if law.gains.has_derivative else ("kp", "ki")
+    for i, valve in enumerate(law.inputs):
+        for j, output in enumerate(law.outputs):
+            values = {key: getattr(law.gains, key)[i, j] for key in keys}
+            if any(values.values()):
+                yield [f"{valve.name} from {output.name}", *(f"{key} {value: .5g}" for key, value in values.items())]
+
+
+def _check(check: Check) -> list[str]:
+    if check.failure:
+        return ["FAILED", check.title, ""]
+    identical = ", identical to the C" if check.identical_to_c else ""
+    return ["passed", check.title, f"{check.scans} scans, within {check.largest_error:.1e} of span{identical}"]
+
+
+def _aligned(rows: list[list[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()
