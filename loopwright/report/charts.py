@@ -68,5 +68,5 @@ def verification_chart(golden: Golden, verification: Verification) -> Chart:
         errors = np.clip(check.errors, 1e-7 * verification.tolerance, 10.0)
         tolerance = Line(np.full(len(golden.results), verification.tolerance), "tolerance")
         title = f"{check.title}: difference from the reference, as a share of the span"
-        panels.append(Panel(title, [Line(errors, series=1), tolerance], logarithmic=True))
+        panels.append(Panel(title, [Line(errors, series=0), tolerance], logarithmic=True))
     return draw("The verification, scan by scan.", "Scan", 1.0, panels)

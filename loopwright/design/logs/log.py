@@ -46,7 +46,7 @@ class Log:
 
 def read_log(path: Path, columns: Mapping[str, str | int], form: LogFormat) -> Log:
     """Read the signals that `columns` maps to headers or positions."""
-    table = read_table(path)
+    table = read_table(path, [each for each in (*columns.values(), form.time) if isinstance(each, str)])
     indices: dict[str, int] = {}
     for name, column in columns.items():
         with located(f"`column` of {name}"):

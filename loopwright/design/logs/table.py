@@ -3,7 +3,7 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -38,7 +38,7 @@ class Table:
             return column - 1
         if not self.header:
             raise InputError(f"{self.path.name} has no header to find {column!r} in. Give the column's position.")
-        for normalise in (str, _folded, lambda name: _folded(_TRAILING_UNIT.sub("", name))):
+        for normalise in (str, _folded, _without_unit):
             found = [i for i, name in enumerate(self.header) if normalise(name) in (column, _folded(column))]
             if len(found) > 1:
                 positions = " and ".join(str(i + 1) for i in found)
@@ -58,8 +58,11 @@ class Table:
         return f"{self.path.name}, line {self.rows[row][0]}, column {column}"
 
 
-def read_table(path: Path) -> Table:
-    """The table in a file. Title lines above it, a row of units, empty rows and comments are passed over."""
+def read_table(path: Path, names: Collection[str] = ()) -> Table:
+    """The table in a file. Title lines above it, a row of units, empty rows and comments are passed over.
+
+    The `names` that the caller will look for tell the header from the lines around it.
+    """
     lines = read_text(path).split("\n")
     try:
         separator = _separator(lines)
@@ -71,8 +74,11 @@ def read_table(path: Path) -> Table:
         raise InputError(f"{path.name} has no rows of numbers. Export the log as a delimited table.")
     width, data = usual
     first = next(i for i, (_, cells) in enumerate(rows) if 2 * _count_data(cells) > data)
-    header = _header([cells for _, cells in rows[max(first - 2, 0) : first]], width)
-    body = [row for row in rows[first:] if not _is_comment(row[1])]
+    above = _header_row([cells for _, cells in rows[:first]], width, names)
+    header = [] if above is None else _titles(rows[above][1])
+    # A first row that is mostly gaps still belongs to the table.
+    body = [] if above is None else [row for row in rows[above + 1 : first] if _count_data(row[1])]
+    body += [row for row in rows[first:] if not _is_comment(row[1])]
     table = Table(path, header, body, max(width, len(header)))
     for line, cells in body:
         # With spaces, a missing cell moves the ones after it; an extra cell does so with any separator.
@@ -91,6 +97,10 @@ def read_table(path: Path) -> Table:
 
 def _folded(name: str) -> str:
     return " ".join(name.casefold().split())
+
+
+def _without_unit(name: str) -> str:
+    return _folded(_TRAILING_UNIT.sub("", name))
 
 
 def _split(lines: Iterable[str], separator: str) -> Iterator[Row]:
@@ -118,11 +128,24 @@ def _is_comment(cells: list[str]) -> bool:
     return cells[0].startswith(("#", "%", "//")) and not re.fullmatch(r"#[A-Z#/0]+[!?]?", cells[0])
 
 
-def _header(above: list[list[str]], width: int) -> list[str]:
-    """The names, from the two lines above the numbers, of which the second may hold units."""
-    if len(above) == 2 and len(above[0]) >= max(width, len(above[1])) and all(map(_is_unit, above[1])):
-        above = above[:1]
-    return [name.lstrip("#% ") for name in above[-1]] if above and len(above[-1]) >= width else []
+def _titles(cells: list[str]) -> list[str]:
+    return [name.lstrip("#% ") for name in cells]
+
+
+def _header_row(above: list[list[str]], width: int, names: Collection[str]) -> int | None:
+    """The last line with the most of `names`; failing that, the last line that is not a row of units."""
+    wanted = set(map(_folded, names))
+    matches = {
+        row: len(wanted & {form(title) for title in _titles(cells) for form in (_folded, _without_unit)})
+        for row, cells in enumerate(above)
+        if len(cells) >= width
+    }
+    if any(matches.values()):
+        return max(reversed(matches), key=matches.__getitem__)
+    last = len(above) - 1
+    if last - 1 in matches and len(above[last - 1]) >= len(above[last]) and all(map(_is_unit, above[last])):
+        return last - 1
+    return last if last in matches else None
 
 
 def _is_unit(cell: str) -> bool:
