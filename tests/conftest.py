@@ -1,0 +1,48 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+from loopwright.cli.app import main
+from loopwright.verify.engines.compiler import find_compiler
+from tests.support import Run
+
+
+def _unavailable(reason):
+    if os.environ.get("CI"):
+        pytest.fail(f"CI must not skip this test: {reason}")
+    pytest.skip(reason)
+
+
+@pytest.fixture(scope="session")
+def compiler():
+    return find_compiler()
+
+
+@pytest.fixture(scope="session")
+def shared_log():
+    """Finds a third party's log, which is read in place and is no part of this repository."""
+
+    def find(name):
+        path = Path(__file__).parents[2] / "shared" / "data" / name
+        return path if path.is_file() else _unavailable(f"{name} is not in ../shared/data")
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def tool():
+    return lambda name: shutil.which(name) or _unavailable(f"{name} is not on the PATH")
+
+
+@pytest.fixture
+def loopwright(capsys):
+    """Runs the command in this process."""
+
+    def run(*arguments):
+        with pytest.raises(SystemExit) as stop:
+            main([str(argument) for argument in arguments])
+        return Run(stop.value.code, *capsys.readouterr())
+
+    return run
