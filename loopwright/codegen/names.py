@@ -65,7 +65,7 @@ class Names:
         """An inner name: `wish`, shortened and numbered as far as needed."""
         for number in count(1):
             suffix = "" if number == 1 else str(number)
-            name = wish[: LONGEST_NAME - len(suffix)].rstrip("_") + suffix
+            name = wish[: LONGEST_NAME - len(suffix)].strip("_") + suffix
             if name.lower() not in self._taken and not is_reserved(name):
                 break
         self._taken.add(name.lower())

@@ -1,0 +1,78 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from loopwright import Disturbance, Input, Output, PidGains
+from loopwright.targets import emit
+from loopwright.verify.cosimulation import Tools, verify_folder
+from loopwright.verify.golden import make_golden
+from tests.support import STRICT, full_pid, make_law, write_code
+
+SNAPSHOTS = Path(__file__).parent / "snapshots"
+ZIG = (sys.executable, "-m", "ziglang", "cc")
+
+
+def compile_only(command, sources, folder, *flags):
+    for source in sources:
+        arguments = [*command, *STRICT, *flags, "-c", source, "-o", folder / f"{source.stem}.o"]
+        done = subprocess.run(arguments, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("name", ["gcc", "clang"])
+@pytest.mark.parametrize(
+    "law", [full_pid(), full_pid(precision="float64"), make_law(PidGains(1.0))], ids=["32", "64", "P"]
+)
+def test_every_c_file_is_free_of_warnings(name, law, tool, tmp_path):
+    sources = list(write_code(law, tmp_path).glob("c/*.c"))
+    assert len(sources) == 4
+    compile_only([tool(name)], sources, tmp_path, "-O2", "-Wshadow", "-Wconversion")
+
+
+@pytest.mark.parametrize(("target", "files"), [("x86_64-windows-gnu", "*.c"), ("thumb-freestanding-eabihf", "*[!n].c")])
+def test_the_c_compiles_for_windows_and_without_a_c_library(target, files, tmp_path):
+    cpu = ["-mcpu=cortex_m4+vfp4d16sp"] if "thumb" in target else []
+    compile_only(ZIG, write_code(full_pid(), tmp_path).glob(f"c/{files}"), tmp_path, "-target", target, *cpu)
+
+
+@pytest.mark.parametrize("level", ["-O0", "-O2"])
+def test_the_block_and_its_protocol_call_no_library_and_have_no_mutable_globals(level, tool, tmp_path):
+    sources = [path for path in write_code(full_pid(), tmp_path).glob("c/*.c") if "main" not in path.name]
+    compile_only([tool("gcc")], sources, tmp_path, level, "-fno-stack-protector")
+    listing = subprocess.run([tool("nm"), "-P", "-A", *tmp_path.glob("*.o")], capture_output=True, text=True).stdout
+    symbols = [line.split()[1:3] for line in listing.splitlines()]
+    assert {kind for _, kind in symbols} <= set("TtrU")
+    assert all(name.startswith("test_law_") for name, kind in symbols if kind in "TU")
+    assert ["test_law_step", "T"] in symbols
+
+
+def test_fast_math_is_refused_because_it_would_drop_the_nan_checks(tool, tmp_path):
+    source = write_code(full_pid(), tmp_path) / "c" / "test_law.c"
+    done = subprocess.run([tool("gcc"), "-ffast-math", "-fsyntax-only", source], capture_output=True, text=True)
+    assert "Compile without -ffast-math" in done.stderr
+
+
+def test_awkward_names_and_units_do_not_break_the_code(tmp_path, compiler):
+    law = make_law(
+        PidGains([[1.0, 0.5]], [[0.1, 0.0]], [[0.2, 0.1]], setpoint_weight=0.5, derivative_filter=1.0),
+        name="sample_time",
+        inputs=[Input(name="step", unit="*/ (* °C *) ??/\n// {x} \\", min=0, max=1)],
+        outputs=[Output(name="a" * 31, unit="=1+1", valid=(-9, 9)), Output(name="a" * 30 + "b", unit='m³/h, "x"')],
+        disturbances=[Disturbance(name="IF")],
+    )
+    verification = verify_folder(make_golden(law), write_code(law, tmp_path), "modbus", Tools(compiler, None))
+    assert verification.failures == []
+    assert "'=1+1" in (tmp_path / "c" / "sample_time_registers.csv").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("name", ["c/tank_pi.h", "c/tank_pi.c", "st/tank_pi.st"])
+def test_the_snapshots_show_what_is_generated(name):
+    """These let a reviewer see a change, and prove nothing. UPDATE_SNAPSHOTS=1 rewrites them."""
+    signals = {"inputs": [Input(name="valve", unit="%", min=0, max=100)], "outputs": [Output(name="level", unit="cm")]}
+    text, snapshot = emit(make_law(PidGains(1.5, 0.125), name="tank_pi", **signals))[name], SNAPSHOTS / Path(name).name
+    if os.environ.get("UPDATE_SNAPSHOTS"):
+        snapshot.write_bytes(text.encode())
+    assert text == snapshot.read_text(encoding="utf-8")

@@ -1,0 +1,98 @@
+"""Verification must be able to fail: each test damages emitted code and expects the damage to be named."""
+
+import re
+
+import pytest
+
+from loopwright import VerificationError, verify_code
+from loopwright.verify.cosimulation import Comparison
+from loopwright.verify.engines import process
+from loopwright.verify.engines.st.engine import StEngine
+from loopwright.verify.golden import make_golden
+from tests.support import TANK, full_pid, open_engine, spoil, write_code, write_project
+
+C, ST = "c/tank_pi.c", "st/tank_pi.st"
+
+
+@pytest.mark.parametrize("with_model", [True, False])
+@pytest.mark.parametrize(
+    ("file", "old", "new"),
+    [
+        (C, "kp[0] = 1.5f", "kp[0] = 1.51f"),
+        (C, "(in->level_sp - in->level_pv)", "(in->level_pv - in->level_sp)"),
+        (C, "valve_max = 100.0f", "valve_max = 100.1f"),
+        (ST, "0.125]", "0.126]"),
+        (ST, "sp_change - pv_change", "sp_change + pv_change"),
+        (ST, "valve_min : REAL := 0.0", "valve_min : REAL := -0.1"),
+    ],
+)
+def test_a_spoiled_gain_sign_or_limit_exits_1_with_the_scan_and_the_pin(
+    file, old, new, with_model, loopwright, tmp_path
+):
+    project = write_project(tmp_path, TANK if with_model else re.sub(r"\[plant]\n.*\n", "", TANK))
+    folder = tmp_path / "out" / "pi"
+    assert loopwright("generate", project, "--out", folder.parent).status == 0
+    spoil(folder / file, old, new)
+    run = loopwright("verify", project, "--out", folder.parent)
+    assert run.status == 1
+    language = "C, called directly" if file == C else "ST, executed from its text"
+    scan = int(re.search(rf"{language}: scan (\d+) .*pin valve_mv: got", run.err).group(1))
+    assert "Do not use" in (folder / "VERIFICATION-FAILED.txt").read_text(encoding="utf-8")
+    assert "Verification FAILED" in (folder.parent / "report.html").read_text(encoding="utf-8")
+
+    def commands(engine):
+        table = loopwright("replay", folder, folder / "golden.csv", "--engine", engine).out
+        return [float(line.split(",")[0]) for line in table.splitlines()[1:]]
+
+    # The spoiled ST is caught as soon as it differs from the C at all, and the C once it leaves the tolerance.
+    other, tolerance = ("reference", 0.01) if file == C else ("c", 0)
+    pairs = zip(commands(file.partition("/")[0]), commands(other), strict=True)
+    assert scan == [abs(got - expected) > tolerance for got, expected in pairs].index(True)
+
+
+def test_every_number_that_defines_the_law_is_checked(tmp_path):
+    law = full_pid()
+    path, golden = write_code(law, tmp_path) / "st" / "test_law.st", make_golden(law)
+    text = path.read_text(encoding="utf-8")
+    numbers = list(
+        re.compile(r"\b\d+\.\d+\b(?!e)").finditer(text, text.index("VAR CONSTANT"), text.index("State, kept"))
+    )
+    assert len(numbers) == 27
+    for number in numbers:
+        wrong = float(number.group()) * 1.02 or 0.02
+        path.write_text(f"{text[: number.start()]}{wrong}{text[number.end() :]}", encoding="utf-8")
+        check = Comparison(golden, None).check(
+            "st", "", lambda: open_engine("st", law, tmp_path, None), golden.episodes
+        )
+        assert check.failure, text[number.start() - 40 : number.end()]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("c/test_law.c", "in->reset || ", "", "scan .*pin"),
+        ("c/test_law.c", "in->y2_bad || ", "", "bad readings"),
+        ("c/test_law.c", "starting || in->u2_man", "starting", "pin u2_mv"),
+        ("c/test_law.c", "bits + 8", "bits + 0", "pin status"),
+        ("c/test_law.c", "state->running = false;", "", "scan 0"),
+        ("c/test_law.c", "out->status = bits;", "out->status = bits", "does not compile"),
+        ("c/test_law.c", "out->status = bits;", "__builtin_trap();", "scan 0 .*stopped with status"),
+        ("c/test_law.c", "out->status = bits;", "for (volatile int n = 1; n;) {}", "no answer within"),
+        ("c/test_law_modbus.c", "server->scan_done = server->scan_request;", "", "Modbus TCP: .*scan_done"),
+        ("c/test_law_registers.csv", "y1_sp,holding,1,", "y1_sp,holding,2,", "Modbus TCP: .*exception 2"),
+        ("st/test_law.st", "u1_carry := allowed - (moved - u1_applied);", "", "bit for bit"),
+        ("st/test_law.st", "FOR j := 0 TO 1", "FOR j := 0 TO 2", "test_law.st: line .*bounds"),
+        ("st/test_law.st", "y1_bad : BOOL", "y1_bad : DINT", "test_law.st: line .*BOOL"),
+    ],
+)
+def test_broken_logic_is_found(file, old, new, message, tmp_path, monkeypatch):
+    if "no answer" in message:
+        monkeypatch.setattr(process, "PATIENCE", 1.0)
+    spoil(write_code(full_pid(), tmp_path) / file, old, new)
+    with pytest.raises(VerificationError, match=message):
+        verify_code(tmp_path, link="modbus" if "Modbus" in message else "direct")
+
+
+def test_code_of_another_precision_is_refused(tmp_path):
+    with pytest.raises(VerificationError, match="of type REAL"):
+        StEngine(full_pid(), write_code(full_pid(precision="float64"), tmp_path))
