@@ -1,0 +1,65 @@
+"""What users stored with a release must open in every later one. The files in format_1/ are never rewritten."""
+
+import csv
+import io
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from loopwright import InputError, load_law
+from loopwright.design.laws.storage import law_hash, law_to_json
+from tests.random_laws import random_loop
+from tests.support import spoil
+
+STORED = Path(__file__).parent / "format_1"
+
+
+def rows(text):
+    return list(csv.DictReader(io.StringIO(text)))
+
+
+@pytest.mark.parametrize("engine", ["reference", "c", "st"])
+def test_a_stored_project_gives_code_that_passes_its_stored_golden_file(engine, loopwright, tmp_path):
+    assert loopwright("generate", STORED / "project.toml", "--out", tmp_path).status == 0
+    replayed = rows(loopwright("replay", tmp_path / "given", STORED / "golden.csv", "--engine", engine).out)
+    golden = rows((STORED / "golden.csv").read_text(encoding="utf-8"))
+    assert [row["status"] for row in replayed] == [row["status"] for row in golden]
+    commands = [[float(row["heater_mv"]) for row in table] for table in (replayed, golden)]
+    assert commands[0] == pytest.approx(commands[1], abs=1e-12 if engine == "reference" else 1e-3)
+
+
+def test_a_stored_project_gives_the_stored_law_and_register_map(loopwright, tmp_path):
+    loopwright("generate", STORED / "project.toml", "--out", tmp_path)
+    stored_hash = json.loads((STORED / "controller.json").read_text())["hash"]
+    assert law_hash(load_law(STORED / "controller.json")) == stored_hash
+    assert law_hash(load_law(tmp_path / "given" / "controller.json")) == stored_hash
+    tuned = load_law(tmp_path / "tuned" / "controller.json").gains
+    assert (tuned.kp.item(), tuned.ki.item()) == pytest.approx((0.125, 0.25))
+    now, then = (
+        {tuple(row.values())[:7] for row in rows(path.read_text(encoding="utf-8"))}
+        for path in (tmp_path / "given" / "c" / "old_given_registers.csv", STORED / "registers.csv")
+    )
+    assert then <= now
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_law_loads_back_exactly(seed, tmp_path):
+    law = random_loop(seed)[0]
+    (tmp_path / "law.json").write_text(law_to_json(law))
+    loaded = load_law(tmp_path / "law.json")
+    assert (list(loaded.inputs), list(loaded.outputs)) == (law.inputs, law.outputs)
+    assert all(np.array_equal(value, getattr(loaded.gains, key)) for key, value in vars(law.gains).items())
+    assert law_hash(loaded) == law_hash(law)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [('"format": 1', '"format": 9', "Upgrade"), ('"kp"', '"gain"', "'kp' is missing"), ("{", "", "not a controller")],
+)
+def test_a_damaged_or_newer_law_is_refused(old, new, message, tmp_path):
+    spoil(Path(shutil.copy(STORED / "controller.json", tmp_path)), old, new)
+    with pytest.raises(InputError, match=message):
+        load_law(tmp_path / "controller.json")
