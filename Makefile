@@ -20,6 +20,7 @@ lint: .venv/installed-dev
 bench: .venv/installed-dev
 	$(BIN)/python benchmarks/vrft_speed.py
 	$(BIN)/python benchmarks/build_time.py
+	$(BIN)/python -m benchmarks.agreement_sweep
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
