@@ -34,11 +34,19 @@ class EngineChoice(StrEnum):
     ST = "st"
 
 
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"loopwright {__version__}")
+        raise typer.Exit
+
+
 @app.callback()
-def loopwright() -> None:
+def loopwright(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
     """From a plant log or a model to a verified controller in Structured Text and C.
 
-    Exit status: 0 done, 1 a design or a verification failed, 2 bad input. --version shows the version.
+    Exit status: 0 done, 1 a design or a verification failed, 2 bad input.
     """
 
 
@@ -134,10 +142,6 @@ def main(arguments: list[str] | None = None) -> None:
         # A Windows pipe has a code page without every unit and sign.
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
-    # As an option of typer's, this would load its validators for every --help.
-    if (sys.argv[1:] if arguments is None else arguments) == ["--version"]:
-        print(f"loopwright {__version__}")
-        sys.exit(0)
     try:
         app(arguments, prog_name="loopwright")
     except LoopwrightError as error:
