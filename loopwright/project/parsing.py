@@ -59,6 +59,8 @@ def _toml(text: str) -> dict[str, Any]:
         return tomllib.loads(text)
     except ValueError as error:
         remedy = next((each for start, each in _SYNTAX_REMEDIES.items() if start in str(error)), _SYNTAX_REMEDY)
+        if "\N{NO-BREAK SPACE}" in text:
+            remedy += " The file also holds a no-break space, as pasted text may: type that line again."
         raise InputError(f"this is not valid TOML: {error}. {remedy}") from None
     except RecursionError:
         raise InputError("brackets are nested too deeply. A matrix needs only two levels.") from None

@@ -199,9 +199,20 @@ class Exercises:
             if tunable.value.ndim:
                 per_scan = {"ki": 1 / law.sample_time, "kd": law.sample_time}.get(tunable.name, 1.0)
                 coupling = 0.01 * per_scan * np.outer(self._moves, 1 / self._errors)
-                for value in (np.full_like(coupling, math.nan), 0.6 * tunable.value + coupling):
-                    script.tune(tunable.name, value)
+                for change in (math.nan, math.inf, coupling):
+                    script.tune(tunable.name, 0.6 * tunable.value + change)
                     carry_on()
+        # Without integral action, what a limit has refused stays owed, so a slip in that sum shows.
+        script.tune("ki", np.zeros_like(self._ki))
+        for side in (1, -1):
+            ends = {valve: valve.max if side > 0 else valve.min for valve in law.inputs}
+            beyond = {valve: end + side * valve.span for valve, end in ends.items() if math.isfinite(end)}
+            manual = {f"{valve.name}_man": 1.0 for valve in beyond}
+            script.run(1, manual | {f"{valve.name}_track": value for valve, value in beyond.items()})
+            for amount in (0.7, -1.3, 0.9, -0.3):
+                self._shift(script, "pv", amount)
+                script.run(2)
+        script.reset()
         for valve, move in zip(law.inputs, self._moves, strict=True):
             middle = mid_position(valve)
             changes = [("max_move", -1.0), ("max_move", 0.03 * move), ("max", middle - 0.3 * move)]
