@@ -121,7 +121,7 @@ def verify_code(folder: str | Path, *, plant: Any = None, link: Link = "direct")
     _warn(notes)
     verification = verify_folder(golden, Path(folder), link, Tools.find())
     if not verification.passed:
-        raise VerificationError("\n".join(verification.failures))
+        raise VerificationError("\n".join([*verification.failures, verification.advice]).strip())
     return verification_results(verification)
 
 

@@ -63,12 +63,10 @@ def raise_failures(outcome: Outcome, out: Path) -> None:
         f"{controller.name}: {failure}"
         for controller in outcome.controllers
         if controller.verification
-        for failure in controller.verification.failures
+        for failure in filter(None, [*controller.verification.failures, controller.verification.advice])
     ]
     if failures:
         advice = f"Do not use that code. {out / REPORT} shows where it departs from the design."
-        if any(each.failed and each.law.precision == "float32" for each in outcome.controllers):
-            advice += ' If the difference is only rounding, set precision = "float64".'
         raise VerificationError("\n".join(["verification failed.", *failures, advice]))
 
 

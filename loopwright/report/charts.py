@@ -61,7 +61,10 @@ def reference_chart(reference: SampledModel, law: Law) -> Chart:
 def verification_chart(golden: Golden, verification: Verification) -> Chart:
     check = next(iter(each for each in verification.checks if each.failure), verification.checks[0])
     panels = [
-        Panel(f"{valve.title}, commanded by the reference", [Line(golden.results[:, i], series=0, held=True)])
+        Panel(
+            f"{valve.title}, commanded by the reference",
+            [Line(golden.results[: golden.stored, i], series=0, held=True)],
+        )
         for i, valve in enumerate(golden.law.inputs)
     ]
     if len(check.errors):

@@ -56,6 +56,7 @@ class Verification:
     checks: Sequence[Check]
     tolerance: float
     compiler: str
+    advice: str = ""
 
     @property
     def passed(self) -> bool:
@@ -93,7 +94,20 @@ def verify_folder(golden: Golden, folder: Path, link: Link, tools: Tools) -> Ver
                 "golden", "C, replaying golden.csv", lambda: c_engine(law, folder, compiler), [golden.as_stored()]
             )
         )
-    return Verification(checks, TOLERANCES[law.precision], compiler.version)
+    return Verification(checks, TOLERANCES[law.precision], compiler.version, _advice(golden, checks))
+
+
+def _advice(golden: Golden, checks: Sequence[Check]) -> str:
+    """Tells a fault of the precision from a fault of the code."""
+    failed = [check for check in checks if check.failure]
+    if golden.law.precision != "float32" or not failed:
+        return ""
+    if all(check.engine != "golden" and check.scans and golden.episode_of(check.scans - 1).plant for check in failed):
+        return (
+            "On equal readings the C matches the reference. In closed loop, the gains magnify the rounding of the "
+            'readings to float32. Set `derivative_filter`, lower the gains, or set precision = "float64".'
+        )
+    return ""
 
 
 class Comparison:
@@ -130,7 +144,7 @@ class Comparison:
 
     def _place(self, scan: int) -> str:
         line = f", line {scan + 2} of golden.csv" if scan < self._golden.stored else ""
-        return f"scan {scan} ({self._golden.title_of(scan)}{line})"
+        return f"scan {scan} ({self._golden.episode_of(scan).title}{line})"
 
     def _compare(self, scan: int, result: Array) -> None:
         expected = self._golden.results[scan]

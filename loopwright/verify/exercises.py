@@ -141,6 +141,8 @@ class Exercises:
                 if abs(edge) < LARGEST:
                     margin = max(1e-3 * abs(edge - mid_reading(signal)), 1e-6 * abs(edge))
                     edges += [(f"{signal.name}_pv", edge + sign * side * margin) for sign in (1, -1)]
+                    # An edge that the block has to round would be valid for it and not for the reference.
+                    edges += [(f"{signal.name}_pv", edge)] if law.representable(np.array(edge)) == edge else []
         for number, (pin, value) in enumerate(faults):
             self._shift(script, "pv", 0.3 * (-1) ** number)
             script.run(1, {pin: value})
@@ -220,4 +222,24 @@ class Exercises:
             for key, limit in changes:
                 script.tune(f"{valve.name}_{key}", limit)
                 carry_on()
+        self._creep(script)
         return script.episode()
+
+    def _creep(self, script: Script) -> None:
+        """Moves below float32's resolution, so far from zero that losing them soon exceeds the tolerance."""
+        law = self._law
+        positions = np.array([2.0 ** math.ceil(math.log2(256 * valve.span)) for valve in law.inputs])
+        if positions.max() > LARGEST / 2:
+            return
+        for valve, position in zip(law.inputs, positions, strict=True):
+            for key, limit in (("max", 2 * position), ("min", position / 2), ("max_move", position)):
+                script.tune(f"{valve.name}_{key}", limit)
+            script.pins[f"{valve.name}_track"] = position
+        error = max(1.0, abs(mid_reading(law.outputs[0])))
+        script.pins |= {f"{output.name}_{pin}": mid_reading(output) for output in law.outputs for pin in ("sp", "pv")}
+        script.pins[f"{law.outputs[0].name}_sp"] += error
+        ki = np.zeros_like(self._ki)
+        ki[:, 0] = 0.3 * np.finfo(np.float32).eps * positions / (error * law.sample_time)
+        script.tune("ki", ki)
+        script.reset()
+        script.run(40)

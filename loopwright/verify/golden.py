@@ -45,7 +45,7 @@ class Golden:
     @property
     def spans(self) -> Array:
         """Each input's span. Where a limit is open, the range that the reference covers counts too."""
-        covered = np.ptp(self.results[:, :-1], axis=0)
+        covered = np.ptp(self.results[: self.stored, :-1], axis=0)
         return np.array(
             [
                 valve.span if math.isfinite(valve.max - valve.min) else max(valve.span, extent)
@@ -59,8 +59,8 @@ class Golden:
         starts = accumulate((len(episode.pins) for episode in self.episodes[:-1]), initial=0)
         return [(start, episode.title) for start, episode in zip(starts, self.episodes, strict=True)]
 
-    def title_of(self, scan: int) -> str:
-        return [title for start, title in self.contents if start <= scan][-1]
+    def episode_of(self, scan: int) -> Episode:
+        return self.episodes[sum(start <= scan for start, _ in self.contents) - 1]
 
     def as_stored(self) -> Episode:
         return Episode("golden.csv", self.pins[: self.stored])

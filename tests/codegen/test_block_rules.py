@@ -76,7 +76,41 @@ def test_limits_hold_and_nothing_winds_up(start):
     assert [row[0] for row in commands[:8]] == [58, 66, 74, 82, 90, 98, 100, 100]
     assert {tuple(row[1:]) for row in commands} == {(50, 8)}
     assert bench.scan(y1_pv=42) == [92, 50, 8]
-    assert bench.scan() == [91, 50, 0]
+
+
+def test_a_step_that_max_move_cuts_arrives_later_and_a_spike_leaves_no_trace(start):
+    bench = start(make_law(PidGains(2.0, 1 / 1024), max_move=8))
+    assert [bench.scan(y1_sp=10)[0] for _ in range(4)] == pytest.approx([58, 66, 70, 70], abs=0.05)
+    assert [bench.scan(y1_pv=reading)[0] for reading in (11, 0, 0)] == pytest.approx([62, 70, 70], abs=0.05)
+
+
+@pytest.mark.parametrize(("weight", "scans"), [(1.0, 1), (0.0, 2)])
+def test_a_limit_is_left_when_the_error_turns_whatever_came_before(start, weight, scans):
+    bench = start(make_law(PidGains(2.0, 0.5, setpoint_weight=weight)), u1_track=99, y1_pv=30)
+    assert [bench.scan(y1_pv=-30)[0] for _ in range(200)] == [100] * 200
+    assert [bench.scan(y1_sp=-31)[0] for _ in range(scans)][-1] < 100
+
+
+@pytest.mark.parametrize("max_move", [math.inf, 2])
+def test_noise_and_spikes_do_not_drive_a_command_off_its_limit(start, max_move):
+    bench = start(make_law(PidGains(10.0, 1 / 64), max_move=max_move), u1_track=100)
+    readings = [0, -6, 0, 0, *np.random.default_rng(0).normal(0, 0.2, 300)]
+    assert {bench.scan(y1_sp=5, y1_pv=reading)[0] for reading in readings} == {100}
+
+
+def test_at_most_ten_spans_are_owed(start):
+    bench = start(make_law(PI))
+    assert [bench.scan(y1_sp=1e6)[0] for _ in range(3)] == [100] * 3
+    bench.tune(ki=[[1e-12, 0], [0, 1]])
+    assert bench.scan(y1_sp=1e6 - 510)[0] == pytest.approx(80)
+
+
+def test_a_reading_that_creeps_during_a_long_saturation_is_not_lost_to_rounding(start):
+    # Each step of 1e-5 is below half of what float32 resolves at the 850 that are owed.
+    bench = start(make_law(PidGains(1.0, 1e-9)))
+    for k in range(5001):
+        bench.scan(y1_sp=900, y1_pv=1e-5 * k)
+    assert bench.scan(y1_sp=0) == pytest.approx([49.95, 0], abs=1e-3)
 
 
 def test_a_loop_without_integral_action_comes_back_to_where_it_was(start):
@@ -87,7 +121,7 @@ def test_a_loop_without_integral_action_comes_back_to_where_it_was(start):
 
 def test_a_clipped_derivative_kick_does_not_drive_the_output_backwards(start):
     bench = start(make_law(PidGains(1.0, 0.25, 200.0)))
-    assert [bench.scan(y1_sp=4)[0] for _ in range(3)] == [100, 56, 57]
+    assert [bench.scan(y1_sp=4)[0] for _ in range(3)] == [100, 55, 56]
 
 
 @pytest.mark.parametrize(

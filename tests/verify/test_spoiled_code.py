@@ -19,7 +19,7 @@ C, ST = "c/tank_pi.c", "st/tank_pi.st"
     ("file", "old", "new"),
     [
         (C, "kp[0] = 1.5f", "kp[0] = 1.51f"),
-        (C, "(in->level_sp - in->level_pv)", "(in->level_pv - in->level_sp)"),
+        (C, "in->level_sp - in->level_pv", "in->level_pv - in->level_sp"),
         (C, "valve_max = 100.0f", "valve_max = 100.1f"),
         (ST, "0.125]", "0.126]"),
         (ST, "sp_change - pv_change", "sp_change + pv_change"),
@@ -57,6 +57,7 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
     numbers = list(
         re.compile(r"\b\d+\.\d+\b(?!e)").finditer(text, text.index("VAR CONSTANT"), text.index("State, kept"))
     )
+    numbers = [number for number in numbers if not text.endswith("SPANS_OWED : REAL := ", 0, number.start())]
     assert len(numbers) == 27
     for number in numbers:
         wrong = float(number.group()) * 1.02 or 0.02
@@ -73,6 +74,8 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
         ("c/test_law.c", "in->reset || ", "", "scan .*pin"),
         ("c/test_law.c", "in->y2_bad || ", "", "bad readings"),
         ("c/test_law.c", "starting || in->u2_man", "starting", "pin u2_mv"),
+        ("c/test_law.c", "carried = state->u2_carry;", "carried = 0.0f;", "pin u2_mv"),
+        ("c/test_law.c", ">= Y1_LOWEST", "> Y1_LOWEST", "bad readings"),
         ("c/test_law.c", "bits + 8", "bits + 0", "pin status"),
         ("c/test_law.c", "state->running = false;", "", "scan 0"),
         ("c/test_law.c", "out->status = bits;", "out->status = bits", "does not compile"),
@@ -80,7 +83,7 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
         ("c/test_law.c", "out->status = bits;", "for (volatile int n = 1; n;) {}", "no answer within"),
         ("c/test_law_modbus.c", "server->scan_done = server->scan_request;", "", "Modbus TCP: .*scan_done"),
         ("c/test_law_registers.csv", "y1_sp,holding,1,", "y1_sp,holding,2,", "Modbus TCP: .*exception 2"),
-        ("st/test_law.st", "u1_carry := allowed - (moved - u1_applied);", "", "bit for bit"),
+        ("st/test_law.st", "before + (allowed + carried)", "before + allowed + carried", "bit for bit"),
         ("st/test_law.st", "FOR j := 0 TO 1", "FOR j := 0 TO 2", "test_law.st: line .*bounds"),
         ("st/test_law.st", "y1_bad : BOOL", "y1_bad : DINT", "test_law.st: line .*BOOL"),
     ],
@@ -91,6 +94,19 @@ def test_broken_logic_is_found(file, old, new, message, tmp_path, monkeypatch):
     spoil(write_code(full_pid(), tmp_path) / file, old, new)
     with pytest.raises(VerificationError, match=message):
         verify_code(tmp_path, link="modbus" if "Modbus" in message else "direct")
+
+
+def test_a_failure_that_comes_only_from_rounded_readings_names_the_remedy(loopwright, tmp_path):
+    text = TANK.replace('name = "level"', 'name = "level"\nnominal = 850').replace("time = 1.0", "time = 0.1")
+    text = text.replace("2*exp(-1.5*s)/(10*s+1)", "8*exp(-5*s)/((300*s+1)*(40*s+1))").replace("0.125", "0.004")
+    text += "kd = [40]\n[scenarios.s]\nduration = 400\nsetpoints = [{ at = 0, level = 860 }]\n"
+    run = loopwright("verify", write_project(tmp_path, text), "--out", tmp_path)
+    assert run.status == 1
+    assert "Set `derivative_filter`" in run.err
+    spoil(tmp_path / "project.toml", "kd = [40]", "kd = [40]\nderivative_filter = 4")
+    assert loopwright("verify", tmp_path, "--out", tmp_path).status == 0
+    spoil(tmp_path / "pi" / C, "kp[0] = 1.5f", "kp[0] = 1.6f")
+    assert "derivative_filter" not in loopwright("verify", tmp_path, "--out", tmp_path).err
 
 
 def test_code_of_another_precision_is_refused(tmp_path):

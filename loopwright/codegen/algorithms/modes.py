@@ -54,7 +54,7 @@ class Loop(Reading):
 
 
 class Block:
-    """A law's algorithm fills `move` unless `hold` is set, and learns from `owed` what the limits refused."""
+    """A law's algorithm fills `move` unless `hold` is set, and learns what the limits `granted` and `refused`."""
 
     def __init__(self, declare: Declarations, law: Law) -> None:
         declare.pins(Role.INPUT, law.input_pins)
@@ -72,6 +72,8 @@ class Block:
         per_input = [0.0] * len(law.inputs)
         self.owed = declare.state("owed", per_input, "By input: movement that a limit has put off")
         self.move = declare.scratch("demand", per_input, "By input: the move that the law asks for")
+        self.granted = declare.scratch("granted", per_input, "By input: the part of it that the limits allow")
+        self.refused = declare.scratch("refused", per_input, "By input: the rest; 0 unless it moves in automatic")
         self.running = declare.state("running", False, "The first scan is over")
         self.had_readings = declare.state("had_readings", False, "The last scan had good readings")
         self.starting = declare.scratch("starting", False, "This scan only initialises")
@@ -130,7 +132,9 @@ def adopt_limits(block: Block, valve: Valve) -> None:
 
 def apply_move(block: Block, valve: Valve) -> None:
     # {valve.title}: track the actuator, hold, or limit the move and apply it.
-    refused = 0.0
+    before = valve.applied
+    carried = valve.carry
+    allowed = 0.0
     if block.starting or valve.man:
         block.manual = block.manual or valve.man
         if is_usable(block, valve.track):
@@ -146,30 +150,29 @@ def apply_move(block: Block, valve: Valve) -> None:
         elif allowed < -valve.fastest:
             allowed = -valve.fastest
             block.limited = True
-        refused = block.move[valve.index] - allowed
         # Carry what rounding drops over to the next scan, so that tiny moves add up.
-        allowed += valve.carry
-        moved = valve.applied + allowed
-        valve.carry = allowed - (moved - valve.applied)
-        valve.applied = moved
+        valve.applied = before + (allowed + carried)
+        valve.carry = allowed + carried - (valve.applied - before)
 
     # {valve.title}: limit the position, in every mode.
     if valve.applied >= valve.high:
         block.limited = True
         if valve.applied > valve.high or valve.carry > 0.0:
-            refused += valve.applied - valve.high + valve.carry
+            allowed = valve.high - before - carried
             valve.applied = valve.high
             valve.carry = 0.0
     elif valve.applied <= valve.low:
         block.limited = True
         if valve.applied < valve.low or valve.carry < 0.0:
-            refused += valve.applied - valve.low + valve.carry
+            allowed = valve.low - before - carried
             valve.applied = valve.low
             valve.carry = 0.0
-    if block.starting or valve.man or block.hold:
-        refused = 0.0
-    block.owed[valve.index] = refused
     valve.mv = valve.applied
+    block.granted[valve.index] = allowed
+    if block.starting or valve.man or block.hold:
+        block.refused[valve.index] = 0.0
+    else:
+        block.refused[valve.index] = block.move[valve.index] - allowed
 
 
 def end_scan(block: Block) -> None:

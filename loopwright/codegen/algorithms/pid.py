@@ -2,7 +2,7 @@
 
 from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
 from loopwright.codegen.declarations import Declarations, with_unit
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.pid import SPANS_OWED, PidLaw
 
 
 class History:
@@ -38,8 +38,15 @@ class PidBlock(Block):
         per_output = [0.0] * self.outputs
         self.slope = declare.state("slope", per_output, "By output: the filtered slope of the error")
         self.change = declare.scratch("error_change", per_output, "By output: what kp multiplies")
-        self.area = declare.scratch("error_area", per_output, "By output: what ki multiplies")
+        self.error = declare.scratch("deviation", per_output, "By output: set point minus measurement")
         self.bend = declare.scratch("slope_change", per_output, "By output: what kd multiplies")
+        per_input = [0.0] * self.inputs
+        self.spans_owed = declare.constant("spans_owed", SPANS_OWED, "The most of the P term that is put off, in spans")
+        self.owed_carry = declare.state("owed_carry", per_input, "By input: what rounding has left out of that")
+        self.prompt = declare.scratch("prompt_move", per_input, "By input: the change in the P and D terms")
+        self.gradual = declare.scratch("gradual_move", per_input, "By input: the change in the I term")
+        self.above = declare.scratch("room_above", per_input, "By input: from the command up to max")
+        self.below = declare.scratch("room_below", per_input, "By input: from the command down to min")
 
 
 def scan(block: PidBlock) -> None:
@@ -67,7 +74,7 @@ def measure(block: PidBlock, loop: Loop, last: History) -> None:
     sp_change = loop.sp - last.sp
     pv_change = loop.pv - last.pv
     block.change[loop.index] = (last.b * sp_change if last.has_b else sp_change) - pv_change
-    block.area[loop.index] = (loop.sp - loop.pv) * block.sample_time
+    block.error[loop.index] = loop.sp - loop.pv
     if block.has_derivative:
         rise = (last.c * sp_change if last.has_c else sp_change) - pv_change
         if last.has_filter:
@@ -85,39 +92,78 @@ def measure(block: PidBlock, loop: Loop, last: History) -> None:
 def compute_moves(block: PidBlock) -> None:
     # Each input's move. The gains act on changes only, so retuning does not bump.
     for i in range(block.inputs):
-        total = block.owed[i]
+        if block.owed[i] == 0.0:
+            block.owed_carry[i] = 0.0
+        block.prompt[i] = block.owed_carry[i]
+        total = 0.0
         for j in range(block.outputs):
-            total += block.kp[i * block.outputs + j] * block.change[j]
+            block.prompt[i] += block.kp[i * block.outputs + j] * block.change[j]
             if block.has_derivative:
-                total += block.kd[i * block.outputs + j] * block.bend[j]
-            total += block.ki[i * block.outputs + j] * block.area[j]
-        block.move[i] = total
+                block.prompt[i] += block.kd[i * block.outputs + j] * block.bend[j]
+            total += block.ki[i * block.outputs + j] * block.error[j]
+        block.gradual[i] = total * block.sample_time
+        block.move[i] = block.owed[i] + block.prompt[i] + block.gradual[i]
         # A gain that is not a number counts as a bad input.
-        if not is_usable(block, total):
+        if not is_usable(block, block.move[i]):
             block.hold = True
 
 
 def prevent_windup(block: PidBlock) -> None:
-    # Anti-windup: drop what a limit has refused. Only an input without integral action keeps it all,
-    # because it cannot wind up and would never make the move good.
+    # Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays owed,
+    # or noise and decaying kicks would drive the command away from it.
+    for valve in block.valves:
+        block.above[valve.index] = valve.high - valve.applied
+        block.below[valve.index] = valve.applied - valve.low
     for i in range(block.inputs):
-        if block.owed[i] != 0.0:
-            integrates = False
-            for j in range(block.outputs):
-                integrates = integrates or block.ki[i * block.outputs + j] != 0.0
-            if integrates:
-                if block.has_derivative:
-                    keep_derivative_share(block, i)
-                else:
-                    block.owed[i] = 0.0
+        if block.refused[i] == 0.0:
+            block.owed[i] = 0.0
+        else:
+            side = 1.0
+            room = block.above[i]
+            if block.refused[i] < 0.0:
+                side = -side
+                room = block.below[i]
+            put_off(block, i, side)
+            bound_owed(block, i, side, room)
 
 
-def keep_derivative_share(block: PidBlock, i: int) -> None:
-    # Keep the derivative term's share, or its decay would drive the output backwards.
+def put_off(block: PidBlock, i: int, side: float) -> None:
+    more = block.prompt[i] - block.granted[i]
+    if side * block.gradual[i] < 0.0:
+        more += block.gradual[i]
+    total = block.owed[i] + more
+    block.owed_carry[i] = more - (total - block.owed[i])
+    block.owed[i] = total
+
+
+def bound_owed(block: PidBlock, i: int, side: float, room: float) -> None:
+    # The most that may be owed is the size of the P term, and of this scan's change.
+    integrates = False
     total = 0.0
     for k in range(block.outputs):
-        total += block.kd[i * block.outputs + k] * block.slope[k]
-    if (block.owed[i] > 0.0 and total < 0.0) or (block.owed[i] < 0.0 and total > 0.0):
+        integrates = integrates or block.ki[i * block.outputs + k] != 0.0
+        total += side * block.kp[i * block.outputs + k] * block.error[k]
+    most = -total
+    reach = room
+    if total > 0.0:
+        most = total
+        reach += total
+    if side * block.prompt[i] > 0.0:
+        most += side * block.prompt[i]
+    # Only the terms may reach past min or max, so the command leaves it when the error turns.
+    if most > reach:
+        most = reach
+    if most > block.spans_owed * (block.above[i] + block.below[i]):
+        most = block.spans_owed * (block.above[i] + block.below[i])
+    if block.has_derivative:
+        total = 0.0
+        for k in range(block.outputs):
+            total += side * block.kd[i * block.outputs + k] * block.slope[k]
+        if total > 0.0:
+            most += total
+    # Without integral action all stays owed, because nothing else would make it good.
+    if side * block.owed[i] < 0.0:
         block.owed[i] = 0.0
-    elif (block.owed[i] > 0.0 and block.owed[i] > total) or (block.owed[i] < 0.0 and block.owed[i] < total):
-        block.owed[i] = total
+    elif integrates and side * block.owed[i] > most:
+        block.owed[i] = side * most
+        block.owed_carry[i] = 0.0

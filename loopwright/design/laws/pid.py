@@ -11,6 +11,9 @@ from loopwright.design.laws.law import Law, Tunable
 from loopwright.design.laws.signals import LARGEST
 from loopwright.errors import InputError
 
+SPANS_OWED = 10.0
+"""A limit puts off at most this many spans of the proportional term. Float32 could not repay more exactly."""
+
 
 class PidGains:
     """Gains of u = kp·(b·sp − pv) + ki·Ts·Σe + kd·d, with e = sp − pv and the sum including this scan.

@@ -40,8 +40,8 @@ class Reference(ABC):
         """The change that the law asks of each input. With `afresh`, earlier readings do not count."""
 
     @abstractmethod
-    def follow(self, refused: Array) -> None:
-        """Learn how much of each demand the limits refused; it is zero for an input that did not move freely."""
+    def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
+        """Learn what the limits made of each demand. Nothing is refused to an input that is tracking or held."""
 
     @abstractmethod
     def forget(self, inputs: NDArray[np.bool_]) -> None:
@@ -69,8 +69,9 @@ class Reference(ABC):
         wanted = np.where(automatic, 0.0 if move is None else move, 0.0)
         allowed = np.clip(wanted, -max_move, max_move)
         position = np.where(tracking & ~bad_track, track, self.applied + allowed)
-        self.applied = np.clip(position, low, high)
-        self.follow(np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0))
+        before, self.applied = self.applied, np.clip(position, low, high)
+        refused = np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0)
+        self.follow(self.applied - before, refused, low, high)
 
         distances = [np.abs(position - low), np.abs(position - high), np.abs(np.abs(wanted) - max_move)]
         self.limit_distance = np.min(distances, axis=0)

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.pid import SPANS_OWED, PidLaw
 from loopwright.design.references.modes import Readings, Reference
 
 
@@ -17,7 +17,7 @@ class PidReference(Reference):
         self._sample_time = law.sample_time
         self._last = Readings(np.zeros(len(law.outputs)), np.zeros(len(law.outputs)))
         self._slope = np.zeros(len(law.outputs))
-        self._owed = np.zeros(len(law.inputs))
+        self._owed, self._kick, self._integral = np.zeros((3, len(law.inputs)))
 
     @property
     def _kd(self) -> Array:
@@ -31,22 +31,27 @@ class PidReference(Reference):
         raw_slope = (gains.derivative_weight * sp_change - pv_change) / self._sample_time
         self._slope = smoothing * last_slope + (1 - smoothing) * raw_slope
         self._last = readings
-        return (
-            self._owed
-            + self.tuning["kp"] @ (gains.setpoint_weight * sp_change - pv_change)
-            + self.tuning["ki"] @ (readings.sp - readings.pv) * self._sample_time
-            + self._kd @ (self._slope - last_slope)
-        )
+        self._kick = self.tuning["kp"] @ (gains.setpoint_weight * sp_change - pv_change)
+        self._kick += self._kd @ (self._slope - last_slope)
+        self._integral = self.tuning["ki"] @ (readings.sp - readings.pv) * self._sample_time
+        return self._owed + self._kick + self._integral
 
-    def follow(self, refused: Array) -> None:
+    def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
+        """Conditional integration: the P and D terms are put off, and the integral only works away from a limit."""
         if not refused.any():
             self._owed = refused
             return
-        # The derivative term takes itself back as it decays, so its refused share stays owed. An input
-        # without integral action has nothing to wind up, and could never make up for a dropped move.
-        derivative = self._kd @ self._slope
-        share = np.clip(refused, np.minimum(derivative, 0), np.maximum(derivative, 0))
-        self._owed = np.where(self.tuning["ki"].any(axis=1), share, refused)
+        side = np.sign(refused)
+        beyond = side * (self._owed + self._kick - granted) + np.minimum(side * self._integral, 0)
+        proportional = side * (self.tuning["kp"] @ (self._last.sp - self._last.pv))
+        room = np.where(side > 0, high - self.applied, self.applied - low)
+        bounds = [
+            np.abs(proportional) + np.maximum(side * self._kick, 0),
+            np.maximum(proportional, 0) + room,
+            SPANS_OWED * (high - low),
+        ]
+        most = np.min(bounds, axis=0) + np.maximum(side * (self._kd @ self._slope), 0)
+        self._owed = side * np.clip(beyond, 0, np.where(self.tuning["ki"].any(axis=1), most, np.inf))
 
     def forget(self, inputs: NDArray[np.bool_]) -> None:
         self._owed = np.where(inputs, 0.0, self._owed)

@@ -8,7 +8,7 @@
  * Outputs:     0 level [cm]
  * Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
  *              valve from level: kp 1.5, ki 0.125
- * Memory:      66 bytes per instance, 34 of locals and 8 of constants, before padding
+ * Memory:      94 bytes per instance, 54 of locals and 12 of constants, before padding
  *
  * This block does not replace the plant's own interlocks, or commissioning.
  */
@@ -39,12 +39,19 @@ void tank_pi_init(tank_pi_state *state)
     state->valve_carry = 0.0f;
     state->owed[0] = 0.0f;
     state->demand[0] = 0.0f;
+    state->granted[0] = 0.0f;
+    state->refused[0] = 0.0f;
     state->running = false;
     state->had_readings = false;
     state->level_sp_last = 0.0f;
     state->level_pv_last = 0.0f;
     state->error_change[0] = 0.0f;
-    state->error_area[0] = 0.0f;
+    state->deviation[0] = 0.0f;
+    state->owed_carry[0] = 0.0f;
+    state->prompt_move[0] = 0.0f;
+    state->gradual_move[0] = 0.0f;
+    state->room_above[0] = 0.0f;
+    state->room_below[0] = 0.0f;
 }
 
 void tank_pi_step(tank_pi_state *state,
@@ -52,6 +59,7 @@ void tank_pi_step(tank_pi_state *state,
 {
     static const float SAMPLE_TIME = 1.0f; /* The period of the calling task [s] */
     static const float LARGEST = 1.0e20f; /* No plant value is larger */
+    static const float SPANS_OWED = 10.0f; /* The most of the P term that is put off, in spans */
     bool starting = false; /* This scan only initialises */
     bool hold = false; /* The automatic outputs are held */
     bool manual = false; /* An input is in manual */
@@ -60,10 +68,15 @@ void tank_pi_step(tank_pi_state *state,
     float sp_change = 0.0f;
     float pv_change = 0.0f;
     float total = 0.0f;
-    float refused = 0.0f;
+    float before = 0.0f;
+    float carried = 0.0f;
     float allowed = 0.0f;
-    float moved = 0.0f;
+    float side = 0.0f;
+    float room = 0.0f;
+    float more = 0.0f;
     bool integrates = false;
+    float most = 0.0f;
+    float reach = 0.0f;
     int32_t bits = 0;
 
     /* The first scan, and a scan with reset, only initialises. */
@@ -106,24 +119,32 @@ void tank_pi_step(tank_pi_state *state,
         sp_change = in->level_sp - state->level_sp_last;
         pv_change = in->level_pv - state->level_pv_last;
         state->error_change[0] = sp_change - pv_change;
-        state->error_area[0] = (in->level_sp - in->level_pv) * SAMPLE_TIME;
+        state->deviation[0] = in->level_sp - in->level_pv;
         state->level_sp_last = in->level_sp;
         state->level_pv_last = in->level_pv;
 
         /* Each input's move. The gains act on changes only, so retuning does not bump. */
-        total = state->owed[0];
-        total = total + state->tuning.kp[0] * state->error_change[0];
-        total = total + state->tuning.ki[0] * state->error_area[0];
-        state->demand[0] = total;
+        if (state->owed[0] == 0.0f) {
+            state->owed_carry[0] = 0.0f;
+        }
+        state->prompt_move[0] = state->owed_carry[0];
+        total = 0.0f;
+        state->prompt_move[0] = state->prompt_move[0]
+                + state->tuning.kp[0] * state->error_change[0];
+        total = total + state->tuning.ki[0] * state->deviation[0];
+        state->gradual_move[0] = total * SAMPLE_TIME;
+        state->demand[0] = state->owed[0] + state->prompt_move[0] + state->gradual_move[0];
 
         /* A gain that is not a number counts as a bad input. */
-        if (!(total >= -LARGEST && total <= LARGEST)) {
+        if (!(state->demand[0] >= -LARGEST && state->demand[0] <= LARGEST)) {
             hold = true;
         }
     }
 
     /* valve [%]: track the actuator, hold, or limit the move and apply it. */
-    refused = 0.0f;
+    before = state->valve_applied;
+    carried = state->valve_carry;
+    allowed = 0.0f;
     if (starting || in->valve_man) {
         manual = manual || in->valve_man;
         if (in->valve_track >= -LARGEST && in->valve_track <= LARGEST) {
@@ -141,44 +162,87 @@ void tank_pi_step(tank_pi_state *state,
             allowed = -state->valve_fastest;
             limited = true;
         }
-        refused = state->demand[0] - allowed;
 
         /* Carry what rounding drops over to the next scan, so that tiny moves add up. */
-        allowed = allowed + state->valve_carry;
-        moved = state->valve_applied + allowed;
-        state->valve_carry = allowed - (moved - state->valve_applied);
-        state->valve_applied = moved;
+        state->valve_applied = before + (allowed + carried);
+        state->valve_carry = allowed + carried - (state->valve_applied - before);
     }
 
     /* valve [%]: limit the position, in every mode. */
     if (state->valve_applied >= state->valve_high) {
         limited = true;
         if (state->valve_applied > state->valve_high || state->valve_carry > 0.0f) {
-            refused = refused + (state->valve_applied - state->valve_high + state->valve_carry);
+            allowed = state->valve_high - before - carried;
             state->valve_applied = state->valve_high;
             state->valve_carry = 0.0f;
         }
     } else if (state->valve_applied <= state->valve_low) {
         limited = true;
         if (state->valve_applied < state->valve_low || state->valve_carry < 0.0f) {
-            refused = refused + (state->valve_applied - state->valve_low + state->valve_carry);
+            allowed = state->valve_low - before - carried;
             state->valve_applied = state->valve_low;
             state->valve_carry = 0.0f;
         }
     }
-    if (starting || in->valve_man || hold) {
-        refused = 0.0f;
-    }
-    state->owed[0] = refused;
     out->valve_mv = state->valve_applied;
+    state->granted[0] = allowed;
+    if (starting || in->valve_man || hold) {
+        state->refused[0] = 0.0f;
+    } else {
+        state->refused[0] = state->demand[0] - allowed;
+    }
 
-    /* Anti-windup: drop what a limit has refused. Only an input without integral action keeps it
-       all, because it cannot wind up and would never make the move good. */
-    if (state->owed[0] != 0.0f) {
+    /* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
+       owed, or noise and decaying kicks would drive the command away from it. */
+    state->room_above[0] = state->valve_high - state->valve_applied;
+    state->room_below[0] = state->valve_applied - state->valve_low;
+    if (state->refused[0] == 0.0f) {
+        state->owed[0] = 0.0f;
+    } else {
+        side = 1.0f;
+        room = state->room_above[0];
+        if (state->refused[0] < 0.0f) {
+            side = -side;
+            room = state->room_below[0];
+        }
+        more = state->prompt_move[0] - state->granted[0];
+        if (side * state->gradual_move[0] < 0.0f) {
+            more = more + state->gradual_move[0];
+        }
+        total = state->owed[0] + more;
+        state->owed_carry[0] = more - (total - state->owed[0]);
+        state->owed[0] = total;
+
+        /* The most that may be owed is the size of the P term, and of this scan's change. */
         integrates = false;
+        total = 0.0f;
         integrates = integrates || state->tuning.ki[0] != 0.0f;
-        if (integrates) {
+        total = total + side * state->tuning.kp[0] * state->deviation[0];
+        most = -total;
+        reach = room;
+        if (total > 0.0f) {
+            most = total;
+            reach = reach + total;
+        }
+        if (side * state->prompt_move[0] > 0.0f) {
+            most = most + side * state->prompt_move[0];
+        }
+
+        /* Only the terms may reach past min or max, so the command leaves it when the error
+           turns. */
+        if (most > reach) {
+            most = reach;
+        }
+        if (most > SPANS_OWED * (state->room_above[0] + state->room_below[0])) {
+            most = SPANS_OWED * (state->room_above[0] + state->room_below[0]);
+        }
+
+        /* Without integral action all stays owed, because nothing else would make it good. */
+        if (side * state->owed[0] < 0.0f) {
             state->owed[0] = 0.0f;
+        } else if (integrates && side * state->owed[0] > most) {
+            state->owed[0] = side * most;
+            state->owed_carry[0] = 0.0f;
         }
     }
 

@@ -8,7 +8,7 @@
   Outputs:     0 level [cm]
   Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
                valve from level: kp 1.5, ki 0.125
-  Memory:      123 bytes per instance and 8 of constants, before padding
+  Memory:      171 bytes per instance and 12 of constants, before padding
 
   This block does not replace the plant's own interlocks, or commissioning.
 *)
@@ -28,6 +28,7 @@ END_VAR
 VAR CONSTANT
     SAMPLE_TIME : REAL := 1.0; (* The period of the calling task [s] *)
     LARGEST : REAL := 1.0e20; (* No plant value is larger *)
+    SPANS_OWED : REAL := 10.0; (* The most of the P term that is put off, in spans *)
 END_VAR
 VAR
     (* Tuning: these may be changed while the block runs, without a bump. *)
@@ -51,24 +52,36 @@ VAR
     had_readings : BOOL; (* The last scan had good readings *)
     level_sp_last : REAL; (* The last good set point [cm] *)
     level_pv_last : REAL; (* The last good measurement [cm] *)
+    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of that *)
 END_VAR
 VAR
     (* Working values of one scan. *)
     demand : ARRAY[0..0] OF REAL; (* By input: the move that the law asks for *)
+    granted : ARRAY[0..0] OF REAL; (* By input: the part of it that the limits allow *)
+    refused : ARRAY[0..0] OF REAL; (* By input: the rest; 0 unless it moves in automatic *)
     starting : BOOL; (* This scan only initialises *)
     hold : BOOL; (* The automatic outputs are held *)
     manual : BOOL; (* An input is in manual *)
     rejected : BOOL; (* A track value or a limit is bad *)
     limited : BOOL; (* An output is at a limit *)
     error_change : ARRAY[0..0] OF REAL; (* By output: what kp multiplies *)
-    error_area : ARRAY[0..0] OF REAL; (* By output: what ki multiplies *)
+    deviation : ARRAY[0..0] OF REAL; (* By output: set point minus measurement *)
+    prompt_move : ARRAY[0..0] OF REAL; (* By input: the change in the P and D terms *)
+    gradual_move : ARRAY[0..0] OF REAL; (* By input: the change in the I term *)
+    room_above : ARRAY[0..0] OF REAL; (* By input: from the command up to max *)
+    room_below : ARRAY[0..0] OF REAL; (* By input: from the command down to min *)
     sp_change : REAL;
     pv_change : REAL;
     total : REAL;
-    refused : REAL;
+    before : REAL;
+    carried : REAL;
     allowed : REAL;
-    moved : REAL;
+    side : REAL;
+    room : REAL;
+    more : REAL;
     integrates : BOOL;
+    most : REAL;
+    reach : REAL;
     bits : DINT;
 END_VAR
 
@@ -111,24 +124,31 @@ IF NOT hold THEN
     sp_change := level_sp - level_sp_last;
     pv_change := level_pv - level_pv_last;
     error_change[0] := sp_change - pv_change;
-    error_area[0] := (level_sp - level_pv) * SAMPLE_TIME;
+    deviation[0] := level_sp - level_pv;
     level_sp_last := level_sp;
     level_pv_last := level_pv;
 
     (* Each input's move. The gains act on changes only, so retuning does not bump. *)
-    total := owed[0];
-    total := total + kp[0] * error_change[0];
-    total := total + ki[0] * error_area[0];
-    demand[0] := total;
+    IF owed[0] = REAL#0.0 THEN
+        owed_carry[0] := REAL#0.0;
+    END_IF;
+    prompt_move[0] := owed_carry[0];
+    total := REAL#0.0;
+    prompt_move[0] := prompt_move[0] + kp[0] * error_change[0];
+    total := total + ki[0] * deviation[0];
+    gradual_move[0] := total * SAMPLE_TIME;
+    demand[0] := owed[0] + prompt_move[0] + gradual_move[0];
 
     (* A gain that is not a number counts as a bad input. *)
-    IF NOT (total >= -LARGEST AND total <= LARGEST) THEN
+    IF NOT (demand[0] >= -LARGEST AND demand[0] <= LARGEST) THEN
         hold := TRUE;
     END_IF;
 END_IF;
 
 (* valve [%]: track the actuator, hold, or limit the move and apply it. *)
-refused := REAL#0.0;
+before := valve_applied;
+carried := valve_carry;
+allowed := REAL#0.0;
 IF starting OR valve_man THEN
     manual := manual OR valve_man;
     IF valve_track >= -LARGEST AND valve_track <= LARGEST THEN
@@ -146,44 +166,86 @@ ELSIF NOT hold THEN
         allowed := -valve_fastest;
         limited := TRUE;
     END_IF;
-    refused := demand[0] - allowed;
 
     (* Carry what rounding drops over to the next scan, so that tiny moves add up. *)
-    allowed := allowed + valve_carry;
-    moved := valve_applied + allowed;
-    valve_carry := allowed - (moved - valve_applied);
-    valve_applied := moved;
+    valve_applied := before + (allowed + carried);
+    valve_carry := allowed + carried - (valve_applied - before);
 END_IF;
 
 (* valve [%]: limit the position, in every mode. *)
 IF valve_applied >= valve_high THEN
     limited := TRUE;
     IF valve_applied > valve_high OR valve_carry > REAL#0.0 THEN
-        refused := refused + (valve_applied - valve_high + valve_carry);
+        allowed := valve_high - before - carried;
         valve_applied := valve_high;
         valve_carry := REAL#0.0;
     END_IF;
 ELSIF valve_applied <= valve_low THEN
     limited := TRUE;
     IF valve_applied < valve_low OR valve_carry < REAL#0.0 THEN
-        refused := refused + (valve_applied - valve_low + valve_carry);
+        allowed := valve_low - before - carried;
         valve_applied := valve_low;
         valve_carry := REAL#0.0;
     END_IF;
 END_IF;
-IF starting OR valve_man OR hold THEN
-    refused := REAL#0.0;
-END_IF;
-owed[0] := refused;
 valve_mv := valve_applied;
+granted[0] := allowed;
+IF starting OR valve_man OR hold THEN
+    refused[0] := REAL#0.0;
+ELSE
+    refused[0] := demand[0] - allowed;
+END_IF;
 
-(* Anti-windup: drop what a limit has refused. Only an input without integral action keeps it all,
-   because it cannot wind up and would never make the move good. *)
-IF owed[0] <> REAL#0.0 THEN
+(* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
+   owed, or noise and decaying kicks would drive the command away from it. *)
+room_above[0] := valve_high - valve_applied;
+room_below[0] := valve_applied - valve_low;
+IF refused[0] = REAL#0.0 THEN
+    owed[0] := REAL#0.0;
+ELSE
+    side := REAL#1.0;
+    room := room_above[0];
+    IF refused[0] < REAL#0.0 THEN
+        side := -side;
+        room := room_below[0];
+    END_IF;
+    more := prompt_move[0] - granted[0];
+    IF side * gradual_move[0] < REAL#0.0 THEN
+        more := more + gradual_move[0];
+    END_IF;
+    total := owed[0] + more;
+    owed_carry[0] := more - (total - owed[0]);
+    owed[0] := total;
+
+    (* The most that may be owed is the size of the P term, and of this scan's change. *)
     integrates := FALSE;
+    total := REAL#0.0;
     integrates := integrates OR ki[0] <> REAL#0.0;
-    IF integrates THEN
+    total := total + side * kp[0] * deviation[0];
+    most := -total;
+    reach := room;
+    IF total > REAL#0.0 THEN
+        most := total;
+        reach := reach + total;
+    END_IF;
+    IF side * prompt_move[0] > REAL#0.0 THEN
+        most := most + side * prompt_move[0];
+    END_IF;
+
+    (* Only the terms may reach past min or max, so the command leaves it when the error turns. *)
+    IF most > reach THEN
+        most := reach;
+    END_IF;
+    IF most > SPANS_OWED * (room_above[0] + room_below[0]) THEN
+        most := SPANS_OWED * (room_above[0] + room_below[0]);
+    END_IF;
+
+    (* Without integral action all stays owed, because nothing else would make it good. *)
+    IF side * owed[0] < REAL#0.0 THEN
         owed[0] := REAL#0.0;
+    ELSIF integrates AND side * owed[0] > most THEN
+        owed[0] := side * most;
+        owed_carry[0] := REAL#0.0;
     END_IF;
 END_IF;
 
