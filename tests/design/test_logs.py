@@ -25,6 +25,9 @@ def below_header(line):
         "Step test\nRig 2, 14 March 2026\n\n" + PLAIN,
         "%%% a title\n# a comment, with, commas\n" + PLAIN + "# the end\n",
         "Rate,2\nRows,4\n" + PLAIN,
+        "Trend export\nStart,2026-01-01,10:00:00\nInterval,2\n" + PLAIN,
+        "Date,2026-01-01,Time,10:00:00\n" + PLAIN,
+        PLAIN.replace(",", " ").replace("time valve", "Time [s] valve (%)"),
         below_header(""),
         below_header("s,%,cm"),
         below_header("[s],[%],[cm]"),
@@ -45,8 +48,9 @@ def test_a_log_reads_the_same_however_it_was_saved(tmp_path, content):
     assert not log.warnings
 
 
-def test_positions_count_from_one_and_need_no_header(tmp_path):
-    log = read(tmp_path, PLAIN.partition("\n")[2], {"level": 3, "valve": 2}, time=1)
+@pytest.mark.parametrize("top", ["", "0,1,2\n", "Start,2026-01-01,10:00:00\nt,u,y\n"])
+def test_positions_count_from_one_and_need_no_header(tmp_path, top):
+    log = read(tmp_path, top + PLAIN.partition("\n")[2], {"level": 3, "valve": 2}, time=1)
     assert log.signals["valve"].tolist() == [40, 41.25, 42, 43]
 
 
@@ -54,6 +58,22 @@ def test_times_are_converted_to_the_projects_unit(tmp_path):
     stamps = "time,valve,level\n2026-01-31 23:59:30,1,2\n2026-02-01 00:00:00,3,4\n2026-02-01 00:00:30,5,6\n"
     assert len(read(tmp_path, stamps, sample_time=0.5, time_unit="min").signals["valve"]) == 3
     assert len(read(tmp_path, PLAIN, sample_time=120.0, column_unit="min").signals["valve"]) == 4
+
+
+@pytest.mark.parametrize(
+    ("top", "seconds"),
+    [("t/min,valve,level", 120), ("Time (hr),valve,level", 7200), ("t,valve,level\n[ms],%,m", 0.002)],
+)
+def test_a_unit_that_the_file_states_is_believed(tmp_path, top, seconds):
+    with pytest.raises(InputError, match=f"are {seconds} s apart"):
+        read(tmp_path, PLAIN.replace("time,valve,level", top), time=1)
+
+
+def test_rows_that_are_no_samples_or_are_newest_first_are_refused_without_a_time_key(tmp_path):
+    with pytest.raises(InputError, match="line 2, begins with 'Min'"):
+        read(tmp_path, below_header("Min,0,0\nMax,100,200"), time=None)
+    with pytest.raises(InputError, match="oldest first"):
+        read(tmp_path, "When,valve,level\n2026-01-01 00:00:02,1,2\n2026-01-01 00:00:00,3,4\n", time=None)
 
 
 def test_an_unused_time_column_still_warns_of_a_wrong_sample_time(tmp_path):
@@ -69,6 +89,7 @@ def test_an_unused_time_column_still_warns_of_a_wrong_sample_time(tmp_path):
         (PLAIN.replace("0,40,1.5", "0,Bad,Bad"), "line 2, column 'valve'"),
         (PLAIN.replace(",0.01", ""), "line 5, column 'level'"),
         (PLAIN.replace("41.25", "41,25"), "line 3, has 4 cells"),
+        (PLAIN.replace(",", " ").replace("time", "clock time"), "no header with a name for each of its 3"),
         (PLAIN.replace("level", "levl"), "Did you mean 'levl'"),
         (PLAIN.replace("level", "valve"), "columns 2 and 3"),
         (PLAIN.replace("6,43", "60,43"), "line 5.*gap"),

@@ -1,7 +1,7 @@
 """A plant log: the columns of a table as evenly sampled signals."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -17,8 +17,18 @@ from loopwright.errors import InputError, located
 PERIOD_TOLERANCE = 0.02
 JITTER_TOLERANCE = 0.45
 
-_UNIT_IN_HEADER = re.compile(r"[(\[_ ](ms|s|sec|seconds|min|minutes|h|hours)[)\]]?$", re.IGNORECASE)
-_UNIT_WORDS = {"sec": "s", "seconds": "s", "minutes": "min", "hours": "h"}
+_SECONDS_IN = {
+    word: seconds
+    for seconds, words in {
+        1e-6: "us µs usec microseconds",
+        1e-3: "ms msec millis milliseconds",
+        1.0: "s sec secs second seconds",
+        60.0: "min mins minute minutes",
+        3600.0: "h hr hrs hour hours",
+        86400.0: "d day days",
+    }.items()
+    for word in words.split()
+}
 
 
 @dataclass(frozen=True)
@@ -58,8 +68,9 @@ def read_log(path: Path, columns: Mapping[str, str | int], form: LogFormat) -> L
         raise InputError(f"{path.name} has only one row of numbers. Use a longer log.")
     decimal = form.decimal or decimal_mark(table, list(indices.values()))
     signals = {name: finite_column(table, index, decimal) for name, index in indices.items()}
+    table.check_for_summaries()
     if form.time is None:
-        return Log(path.name, signals, _unused_time_warnings(table, form))
+        return Log(path.name, signals, _unused_time_warnings(table, form, indices.values()))
     with located("`time`"):
         index = table.find(form.time)
     _check_times(table, index, form)
@@ -71,10 +82,8 @@ def _times(table: Table, index: int, form: LogFormat) -> Array:
     cells = table.cells(index)
     decimal = form.decimal or ("," if any("," in cell for cell in cells) else ".")
     if parse_number(cells[0], decimal) is not None:
-        stated = _UNIT_IN_HEADER.search(table.header[index]) if table.header else None
-        word = stated.group(1).lower() if stated else form.time_unit
-        unit = form.column_unit or _UNIT_WORDS.get(word, word)
-        return finite_column(table, index, decimal) * (SECONDS[unit] / SECONDS[form.time_unit])
+        unit = SECONDS[form.column_unit] if form.column_unit else _stated_unit(table, index) or SECONDS[form.time_unit]
+        return finite_column(table, index, decimal) * (unit / SECONDS[form.time_unit])
     seconds = []
     for row, cell in enumerate(cells):
         try:
@@ -85,6 +94,15 @@ def _times(table: Table, index: int, form: LogFormat) -> Array:
                 "Correct it, or leave `time` out if the rows are `sample_time` apart."
             ) from None
     return np.array(seconds, dtype=np.float64) / SECONDS[form.time_unit]
+
+
+def _stated_unit(table: Table, index: int) -> float | None:
+    """In seconds, from the row of units or from the last word of the header."""
+    for text in (*table.units[index : index + 1], *table.header[index : index + 1]):
+        word = re.split(r"[(\[_/ ]", text.lower().rstrip(")]. "))[-1]
+        if word in _SECONDS_IN:
+            return _SECONDS_IN[word]
+    return None
 
 
 def _check_times(table: Table, index: int, form: LogFormat) -> None:
@@ -106,13 +124,17 @@ def _check_times(table: Table, index: int, form: LogFormat) -> None:
         )
 
 
-def _unused_time_warnings(table: Table, form: LogFormat) -> tuple[str, ...]:
+def _unused_time_warnings(table: Table, form: LogFormat, signals: Collection[int]) -> tuple[str, ...]:
     """A time column that the project does not name can still show that its sample time is wrong."""
-    for index, name in enumerate(table.header):
-        if re.match(r"(?i)(time|zeit|date)|t\s*([(\[](m?s|sec|min|h)[)\]])?$", name):
-            try:
-                _check_times(table, index, form)
-            except InputError as error:
-                return (f"`time` is not set, so the rows are taken to be `sample_time` apart. However: {error}",)
-            break
+    index = next((k for k in range(table.width) if k not in signals and table.is_temporal(k)), None)
+    if index is None:
+        return ()
+    backwards = False
+    try:
+        backwards = bool(np.all(np.diff(_times(table, index, form)) < 0))
+        _check_times(table, index, form)
+    except InputError as error:
+        if backwards:
+            raise
+        return (f"`time` is not set, so the rows are taken to be `sample_time` apart. However: {error}",)
     return ()

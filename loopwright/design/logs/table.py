@@ -19,16 +19,19 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")
 _SAMPLE_LINES = 400
 _DATUM = re.compile(r"[-+−]?[.,]?\d[\d.,:/\sTZeE+-]*|(?i:nan|[-+]?inf(inity)?|true|false)")
 _TRAILING_UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_TIME_NAME = re.compile(r"(?i)^(time|zeit|date|elapsed)|stamp|^t\s*([(\[/](m?s|sec|min|h)[)\]]?)?$")
+_TIME_STAMP = re.compile(r"\d{4}-\d\d-\d\d[ T]\d")
 
 
 @dataclass(frozen=True)
 class Table:
-    """`header` is empty where the file has none. Cells are still text."""
+    """`header` and `units` are empty where the file has no such row. Cells are still text."""
 
     path: Path
     header: list[str]
     rows: list[Row]
     width: int
+    units: list[str]
 
     def find(self, column: str | int) -> int:
         """The index of a column given by its header, or by its position counted from 1."""
@@ -37,7 +40,10 @@ class Table:
                 raise InputError(f"{self.path.name} has no column {column}. Give a position from 1 to {self.width}.")
             return column - 1
         if not self.header:
-            raise InputError(f"{self.path.name} has no header to find {column!r} in. Give the column's position.")
+            raise InputError(
+                f"{self.path.name} has no header with a name for each of its {self.width} columns, "
+                f"so {column!r} cannot be found. Give the column's position."
+            )
         for normalise in (str, _folded, _without_unit):
             found = [i for i, name in enumerate(self.header) if normalise(name) in (column, _folded(column))]
             if len(found) > 1:
@@ -52,6 +58,21 @@ class Table:
 
     def cells(self, index: int) -> list[str]:
         return [cells[index] if index < len(cells) else "" for _, cells in self.rows]
+
+    def check_for_summaries(self) -> None:
+        """Rows such as Min, Max or Total stand at either end, with a label where the others have a number."""
+        labels = self.cells(0)
+        if _count_data(labels[len(labels) // 2 :][:1]):
+            for line, cells in (*self.rows[:5], *self.rows[-5:]):
+                if cells[0] and not _count_data(cells[:1]):
+                    raise InputError(
+                        f"{self.path.name}, line {line}, begins with {cells[0]!r} where the other rows have a number "
+                        "or a time, so it does not look like a sample. Remove that line."
+                    )
+
+    def is_temporal(self, index: int) -> bool:
+        name = self.header[index] if index < len(self.header) else ""
+        return bool(_TIME_NAME.search(name) or _TIME_STAMP.match(self.cells(index)[0]))
 
     def place(self, row: int, index: int) -> str:
         column = repr(self.header[index]) if index < len(self.header) else index + 1
@@ -72,14 +93,19 @@ def read_table(path: Path, names: Collection[str] = ()) -> Table:
     usual = _usual_shape(rows[:_SAMPLE_LINES])
     if usual is None:
         raise InputError(f"{path.name} has no rows of numbers. Export the log as a delimited table.")
-    width, data = usual
-    first = next(i for i, (_, cells) in enumerate(rows) if 2 * _count_data(cells) > data)
-    above = _header_row([cells for _, cells in rows[:first]], width, names)
-    header = [] if above is None else _titles(rows[above][1])
+    width = usual[0]
+    if separator == " ":
+        rows = [(line, _with_units_joined(cells) if len(cells) > width else cells) for line, cells in rows]
+    lines_of_cells = [cells for _, cells in rows]
+    above, first = _locate(lines_of_cells, usual, names)
+    # With spaces, a name of two words would put every later name over the wrong column.
+    named = above is not None and (separator != " " or len(lines_of_cells[above]) == width)
+    header = _titles(lines_of_cells[above]) if above is not None and named else []
+    between = [] if above is None else rows[above + 1 : first]
     # A first row that is mostly gaps still belongs to the table.
-    body = [] if above is None else [row for row in rows[above + 1 : first] if _count_data(row[1])]
-    body += [row for row in rows[first:] if not _is_comment(row[1])]
-    table = Table(path, header, body, max(width, len(header)))
+    body = [row for row in between if _count_data(row[1])] + [row for row in rows[first:] if not _is_comment(row[1])]
+    units = next((cells for _, cells in between if all(map(_is_unit, cells))), [])
+    table = Table(path, header, body, max(width, len(header)), units)
     for line, cells in body:
         # With spaces, a missing cell moves the ones after it; an extra cell does so with any separator.
         if len(cells) > table.width or (separator == " " and len(cells) != width):
@@ -132,20 +158,39 @@ def _titles(cells: list[str]) -> list[str]:
     return [name.lstrip("#% ") for name in cells]
 
 
-def _header_row(above: list[list[str]], width: int, names: Collection[str]) -> int | None:
-    """The last line with the most of `names`; failing that, the last line that is not a row of units."""
+def _with_units_joined(cells: list[str]) -> list[str]:
+    joined: list[str] = []
+    for cell in cells:
+        if joined and _TRAILING_UNIT.fullmatch(cell):
+            cell = f"{joined.pop()} {cell}"
+        joined.append(cell)
+    return joined
+
+
+def _locate(rows: list[list[str]], usual: tuple[int, int], names: Collection[str]) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row of numbers."""
+    width, data = usual
     wanted = set(map(_folded, names))
     matches = {
         row: len(wanted & {form(title) for title in _titles(cells) for form in (_folded, _without_unit)})
-        for row, cells in enumerate(above)
+        for row, cells in enumerate(rows[:_SAMPLE_LINES])
         if len(cells) >= width
     }
-    if any(matches.values()):
-        return max(reversed(matches), key=matches.__getitem__)
-    last = len(above) - 1
-    if last - 1 in matches and len(above[last - 1]) >= len(above[last]) and all(map(_is_unit, above[last])):
-        return last - 1
-    return last if last in matches else None
+    numeric = [2 * _count_data(cells) > data for cells in rows[: 2 * _SAMPLE_LINES]]
+    best = [row for row, count in matches.items() if count and count == max(matches.values())]
+    if best and any(numeric[best[0] + 1 :]):
+        first = numeric.index(True, best[0] + 1)
+        return max(row for row in best if row < first), first
+    # A title may hold numbers too, but a line of text follows it sooner or later.
+    first = next(row for row, cells in enumerate(rows) if (len(cells), _count_data(cells)) == usual)
+    while first and numeric[first - 1]:
+        first -= 1
+    if width > 2 and rows[first] in ([str(start + k) for k in range(width)] for start in (0, 1)):
+        return first, first + 1
+    last = first - 1
+    if last - 1 in matches and len(rows[last - 1]) >= len(rows[last]) and all(map(_is_unit, rows[last])):
+        return last - 1, first
+    return last if last in matches else None, first
 
 
 def _is_unit(cell: str) -> bool:
