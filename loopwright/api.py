@@ -142,7 +142,7 @@ def build_project(project: str | Path, out: str | Path, *, force: bool = False) 
 
 def _samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
     try:
-        samples = np.array(values, dtype=float)
+        samples = np.array(values, dtype=float, order="F")
     except (TypeError, ValueError):
         raise InputError(f"`{key}` is not an array of numbers. Give a row for each sample.") from None
     samples = samples[:, None] if samples.ndim == 1 else samples

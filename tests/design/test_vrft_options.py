@@ -53,6 +53,59 @@ def test_a_reference_with_a_zero_outside_the_unit_circle_is_inverted():
     assert (gains.kp.item(), gains.ki.item()) == pytest.approx((0.32, 0.08), abs=1e-8)
 
 
+def test_a_slow_reference_of_second_order_is_inverted_despite_its_sampling_zero():
+    # G = 1/(s·(τ·s + 2)) under kp = 1/τ has the loop 1/(τ·s + 1)², up to the effect of sampling.
+    u = np.repeat(excitation(5, 100, 1), 200, axis=0)
+    y = control.forced_response(control.tf([1], [800, 2, 0]).sample(1.0), inputs=u[:, 0]).outputs
+    assert vrft(u, y, "1/(800*s+1)^2", sample_time=1, structure="p").kp.item() == pytest.approx(1 / 800, rel=1e-3)
+
+
+def closed_loop_log(setpoints, loads=0.0):
+    """Two PI loops on the pilot plant's near relative, with a little sensor noise."""
+    rng, gain, poles = np.random.default_rng(8), np.array([[2, 0.5], [0.4, 1.5]]), np.array([0.97, 0.98])
+    upsets = rng.normal(0, 0.01, setpoints.shape) + lfilter([loads], [1, -0.99], rng.normal(size=setpoints.shape), 0)
+    state, total, rows = np.zeros(2), np.zeros(2), []
+    for setpoint, upset in zip(setpoints, upsets, strict=True):
+        total += (error := setpoint - state - upset)
+        rows.append([0.8 * error + 0.02 * total, state + upset])
+        state = poles * state + (1 - poles) * (gain @ rows[-1][0])
+    return np.array(rows).transpose(1, 0, 2)
+
+
+def test_a_closed_loop_log_needs_every_set_point_to_move():
+    setpoints = np.repeat(excitation(9, 50, 2), 40, axis=0)
+    gains = vrft(*closed_loop_log(3 * setpoints), "0.05/(z-0.95)", sample_time=1, spectral_correction=True)
+    assert gains.ki == pytest.approx(0.05 * np.linalg.inv([[2, 0.5], [0.4, 1.5]]), rel=0.03)
+    for log in (closed_loop_log(setpoints * [3, 0]), closed_loop_log(0 * setpoints, loads=0.05)):
+        with pytest.raises(InputError, match=r"moves of .*input 2 in the data follow from the outputs"):
+            vrft(*log, "0.05/(z-0.95)", sample_time=1)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pole", [0.2, 0.9])
+@pytest.mark.parametrize("kind", ["white", "sines", "ramp"])
+def test_rough_or_smooth_test_signals_are_not_mistaken_for_noise_or_feedback(kind, pole):
+    k = np.maximum(np.arange(3000) - 5, 0)
+    u = {
+        "white": np.random.default_rng(0).normal(size=3000) * (k > 0),
+        "sines": np.sin(k / 300) + np.sin(k / 70),
+        "ramp": k,
+    }
+    gains = vrft(u[kind], lfilter([0, 1], [1, -pole], u[kind]), "0.3/(z-0.7)", sample_time=1)
+    assert gains.kp.item() == pytest.approx(0.3 * pole)
+
+
+@pytest.mark.filterwarnings("ignore:The controller accounts for only")
+def test_the_warning_about_noise_gives_the_size_of_the_bias():
+    rng = np.random.default_rng(0)
+    u = excitation(0, 20_000, 1)
+    y = lfilter([0, 0.1], [1, -0.9], u, axis=0) + rng.normal(0, 0.25, u.shape)
+    with pytest.warns(UserWarning, match="is sensor noise") as caught:
+        kp = vrft(u, y, "0.2/(z-0.8)", sample_time=1, subtract_first_row=False).kp.item()
+    stated = int(str(caught[-1].message).split()[1].rstrip("%")) / 100
+    assert 0.5 * stated < 1 - kp / 1.8 < 1.15 * stated
+
+
 def test_a_reference_in_s_and_a_settling_time_are_the_same_lag():
     in_s = vrft(U, Y, [f"1/({-1 / np.log(a)}*s+1)" for a in (0.97, 0.98)], sample_time=1)
     assert in_s.kp == pytest.approx(vrft(U, Y, REFERENCE, sample_time=1).kp, abs=1e-8)
@@ -101,6 +154,7 @@ def test_an_input_that_never_moves_can_be_left_out_of_the_structure():
     assert np.count_nonzero(gains.kp) == 1
 
 
+TWINS, JITTER = U[:, [0, 0]] * [1, 0.5], np.random.default_rng(7).normal(0, 0.01, U.shape)
 DITHER = np.column_stack([U[:, 0], np.random.default_rng(3).normal(0, 1e-3, len(U))])
 
 
@@ -110,6 +164,9 @@ DITHER = np.column_stack([U[:, 0], np.random.default_rng(3).normal(0, 1e-3, len(
         (U * [1, 0], pilot_outputs(U * [1, 0]), {}, "input 2 never moves"),
         (U[:, [0, 0]] * [1, -2], pilot_outputs(U[:, [0, 0]] * [1, -2]), {}, "input 1 and input 2 move together"),
         (DITHER, pilot_outputs(U * [1, 0]) + np.random.default_rng(4).normal(0, 0.01, U.shape), {}, "moves of input 2"),
+        (TWINS + 10 * JITTER, pilot_outputs(TWINS) + JITTER[::-1], {}, "input 1 and input 2 move together"),
+        (U[:, 0], Y[:, 1] + 400 * JITTER[:, 0], {"reference": "0.02/(z-0.98)"}, "input 1 .*is sensor noise"),
+        (U, Y - 9999 * (np.arange(2000) == 70)[:, None], {}, "output 1 jumps for a single sample, number 71"),
         (U, Y * [1, 0], {}, "output 2 never changes"),
         (U, Y[:, [0, 0]], {"reference": "0.1/(z-0.9)"}, "does not determine"),
         (U[18:26], Y[18:26], {}, "8 rows"),
@@ -136,3 +193,11 @@ def test_data_or_settings_that_cannot_give_gains_are_refused(inputs, outputs, op
 def test_a_doubtful_design_warns(options, message, recwarn):
     vrft(U, Y, **{"reference": REFERENCE, "sample_time": 1} | options)
     assert message in str(recwarn.pop(UserWarning).message)
+
+
+@pytest.mark.parametrize("row", [0, 700, 1999])
+def test_a_wild_reading_is_pointed_out(row, recwarn):
+    outputs = Y.copy()
+    outputs[row, 1] -= 4
+    vrft(U, outputs, REFERENCE, sample_time=1)
+    assert f"output 2 jumps for a single sample, number {row + 1} " in str(recwarn.pop(UserWarning).message)

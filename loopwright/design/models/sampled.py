@@ -84,12 +84,14 @@ class SampledModel:
             row[delay:] = signal[: max(len(signal) - delay, 0)]
         # In triangular form each state is a first-order filter, which is both fast and well conditioned.
         a, b, c = self._triangular
-        states = b[:, used] @ past
+        states = b[:, used] * past if len(used) == 1 else b[:, used] @ past
         for i in reversed(range(len(a))):
             drive = states[i] + a[i, i + 1 :] @ states[i + 1 :] if a[i, i + 1 :].any() else states[i]
             states[i] = lfilter([0.0, 1.0], [1.0, -a[i, i]], drive) if drive.any() else 0.0
-        response: Array = (np.real(c @ states) + self.d[:, used] @ past).T
-        return response
+        response: Array = np.real(c @ states)
+        if self.d[:, used].any():
+            response += self.d[:, used] @ past
+        return response.T
 
     @cached_property
     def _triangular(self) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]:

@@ -14,6 +14,12 @@ Domain = Literal["s", "z"]
 LARGEST_ORDER = 500
 
 
+def _from_first_nonzero(coefficients: Array) -> Array:
+    # np.trim_zeros is slow enough to show in the time of a whole VRFT design.
+    nonzero = coefficients.nonzero()[0]
+    return coefficients[nonzero[0] if len(nonzero) else len(coefficients) :]
+
+
 class TransferFunction:
     """numerator/denominator, highest power first, times exp(−delay·s) or z^−delay.
 
@@ -22,7 +28,7 @@ class TransferFunction:
     """
 
     def __init__(self, numerator: ArrayLike, denominator: ArrayLike, domain: Domain | None, delay: float = 0.0) -> None:
-        top, bottom = (np.trim_zeros(np.array(part, dtype=float), "f") for part in (numerator, denominator))
+        top, bottom = (_from_first_nonzero(np.array(part, dtype=float)) for part in (numerator, denominator))
         if not len(bottom):
             raise InputError("there is a division by zero. Correct the denominator.")
         if not (np.isfinite(top).all() and np.isfinite(bottom).all() and math.isfinite(delay)):
@@ -31,7 +37,7 @@ class TransferFunction:
             top, bottom, delay = np.zeros(1), np.ones(1), 0.0
         elif domain == "z":
             delay += len(bottom) - len(top)
-            top, bottom = np.trim_zeros(top, "b"), np.trim_zeros(bottom, "b")
+            top, bottom = _from_first_nonzero(top[::-1])[::-1], _from_first_nonzero(bottom[::-1])[::-1]
             delay -= len(bottom) - len(top)
         self.numerator: Array = top
         self.denominator: Array = bottom

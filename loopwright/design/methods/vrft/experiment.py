@@ -10,6 +10,7 @@ from loopwright.design.methods.vrft.regression import Regression, unit_columns
 from loopwright.errors import InputError
 
 _MOVING_TOGETHER = 0.03
+_AVERAGED_ROWS = 9
 _SINGULAR = 1e-9
 _UNRELATED = 0.05
 _POORLY_EXPLAINED = 0.5
@@ -44,7 +45,9 @@ def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]
     inputs = data.inputs[:, tuned]
     # Judged by the peak, because two steps a minute apart in a long log correlate almost perfectly.
     weakest, together = _weakest_combination(inputs / np.abs(inputs).max(axis=0))
-    if np.abs(weakest).max() < _MOVING_TOGETHER:
+    # Averaged, so that noise on a logged position does not pass for a move of its own.
+    apart = np.convolve(weakest - np.median(weakest), np.full(_AVERAGED_ROWS, 1 / _AVERAGED_ROWS))
+    if len(tuned) > 1 and np.abs(apart).max() < _MOVING_TOGETHER and np.abs(weakest).max() < 5 * _MOVING_TOGETHER:
         names = " and ".join(data.input_names[tuned[i]] for i in together)
         raise InputError(
             f"{names} move together in {data.source}, so their effects cannot be told apart.\n"
@@ -108,4 +111,8 @@ def fit_warnings(shares: dict[str, float]) -> list[str]:
 def _weakest_combination(columns: Array) -> tuple[Array, list[int]]:
     """The smallest combination of the columns, with weights of unit length, and the columns that take part."""
     weights = np.linalg.svd(np.linalg.qr(columns, mode="r"))[2][-1]
-    return columns @ weights, np.flatnonzero(np.abs(weights) > 0.1 * np.abs(weights).max()).tolist()
+    return columns @ weights, taking_part(weights)
+
+
+def taking_part(weights: Array) -> list[int]:
+    return [int(k) for k in np.flatnonzero(np.abs(weights) > 0.1 * np.abs(weights).max())]

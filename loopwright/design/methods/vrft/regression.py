@@ -1,7 +1,8 @@
 """The least-squares problem of VRFT, compressed to one small triangular matrix."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ Spread = Callable[[int, Array], Array]
 # 1, q/(q − 1) and (q − 1)/q.
 _BASIS: dict[str, Callable[[Array], Array]] = {
     "p": np.asarray,
-    "i": np.cumsum,
-    "d": lambda signal: np.diff(signal, prepend=0.0),
+    "i": lambda signal: np.cumsum(signal, axis=0),
+    "d": lambda signal: np.diff(signal, axis=0, prepend=0.0),
 }
 _ROWS_AT_ONCE = 4096
 
@@ -69,12 +70,15 @@ def build_regression(
 ) -> Regression:
     """`errors` holds the virtual error of the log, then that of the instrument if there is one."""
 
-    def filtered(error: Array, parameter: Parameter) -> Array:
-        return spread(parameter.input, _BASIS[parameter.term](error[:, parameter.output]))
+    def filtered(error: Array) -> Iterator[Array]:
+        # A basis function commutes with the filter, so an element's terms share one pass through it.
+        for (i, j), element in groupby(parameters, key=lambda parameter: parameter[:2]):
+            passed = spread(i, error[:, j])
+            yield from (_BASIS[parameter.term](passed) for parameter in element)
 
     # Only the filter's rows that a column reaches are kept: with a diagonal filter, one row each.
     blocks: list[dict[int, Array]] = [{} for _ in targets]
-    columns = (filtered(error, parameter) for error in errors for parameter in parameters)
+    columns = (column for error in errors for column in filtered(error))
     width = 0
     for group in (targets, columns):
         for column in group:

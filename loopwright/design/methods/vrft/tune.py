@@ -1,6 +1,6 @@
 """PID gains from one experiment, without a model of the plant."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -10,6 +10,7 @@ from scipy.signal import convolve
 from loopwright.design.arrays import Array
 from loopwright.design.laws.pid import PidGains
 from loopwright.design.methods.vrft.experiment import Experiment, check_excitation, check_regression, fit_warnings
+from loopwright.design.methods.vrft.noise import check_feedback, check_noise, outlier_warnings
 from loopwright.design.methods.vrft.regression import Parameter, Regression, Spread, build_regression
 from loopwright.design.methods.vrft.virtual_error import invert
 from loopwright.design.methods.vrft.whitening import whitening_filter
@@ -73,27 +74,36 @@ def tune(data: Experiment, settings: VrftSettings, sample_time: float) -> VrftRe
         )
     check_excitation(data, tuned, sorted({parameter.output for parameter in parameters}))
 
-    records = [data.outputs] if data.instrument is None else [data.outputs, data.instrument]
     if settings.criterion == "older":
-        errors, targets, spread = _older_signals(data.inputs, records, settings.reference, inverse.lookahead)
+        error_of, targets, spread = _older_signals(data.inputs, settings.reference, inverse.lookahead)
     else:
         inputs = np.pad(data.inputs, ((inverse.lookahead, 0), (0, 0)))[: len(data.inputs)]
-        errors, spread = [inverse.virtual_error(y) for y in records], _filter(settings, data.inputs)
+        error_of, spread = inverse.virtual_error, _filter(settings, data.inputs)
         targets = [spread(i, inputs[:, i]) for i in range(size)]
+    errors = [error_of(y) for y in (data.outputs, data.instrument) if y is not None]
+
+    def regression_on(outputs: Array) -> Regression:
+        error = error_of(np.pad(outputs, ((0, inverse.lookahead), (0, 0))))
+        return build_regression(parameters, [error], [np.zeros_like(error)] * size, spread)
 
     def fullest(source: int) -> Regression:
         every_term = [Parameter(source, j, term) for j in range(size) for term in "pid"]
         return build_regression(every_term, errors, targets, spread)
 
     regression = build_regression(parameters, errors, targets, spread)
-    explained = check_regression(data, regression, tuned, fullest)
+    outliers = outlier_warnings(data)
+    try:
+        explained = check_regression(data, regression, tuned, fullest)
+        doubts = fit_warnings(explained) + check_feedback(data, tuned) + check_noise(data, regression, regression_on)
+    except InputError as error:
+        raise InputError("\n".join([str(error), *outliers])) from None
 
     gains = {term: np.zeros((size, size)) for term in "pid"}
     for (i, j, term), value in zip(parameters, regression.solve(), strict=True):
         # The last digits differ between linear algebra libraries, and would change the law's hash.
         gains[term][i, j] = float(f"{value * sample_time ** _TIME_POWER[term]:.12g}")
     result = PidGains(gains["p"], gains["i"], gains["d"])
-    return VrftResult(result, explained, warnings + fit_warnings(explained))
+    return VrftResult(result, explained, warnings + outliers + doubts)
 
 
 def _parameters(structure: Any, size: int) -> list[Parameter]:
@@ -145,14 +155,16 @@ def _filter(settings: VrftSettings, inputs: Array) -> Spread:
 
 
 def _older_signals(
-    inputs: Array, records: list[Array], reference: SampledModel, dropped: int
-) -> tuple[list[Array], list[Array], Spread]:
+    inputs: Array, reference: SampledModel, dropped: int
+) -> tuple[Callable[[Array], Array], list[Array], Spread]:
     """The last rows are dropped here too, so that both criteria judge the same samples."""
-    rows, size = len(inputs) - dropped, inputs.shape[1]
+    size = inputs.shape[1]
 
     def place(row: int, signal: Array) -> Array:
         return np.outer(signal, np.eye(size)[row])
 
-    filtered = reference.filter(inputs[:rows])
-    errors = [y[:rows] - reference.filter(y[:rows]) for y in records]
-    return errors, [place(i, filtered[:, i]) for i in range(size)], place
+    def error_of(outputs: Array) -> Array:
+        return (outputs - reference.filter(outputs))[: len(outputs) - dropped]
+
+    filtered = reference.filter(inputs[: len(inputs) - dropped])
+    return error_of, [place(i, filtered[:, i]) for i in range(size)], place

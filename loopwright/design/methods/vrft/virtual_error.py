@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.signal import convolve
 
 from loopwright.design.arrays import Array
@@ -10,6 +11,7 @@ from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
 
 _NEGLIGIBLE = 1e-12
+_WORST_ROUNDING = 1e-8
 _LONGEST_TRANSFORM = 2**19
 
 
@@ -34,6 +36,7 @@ class InverseModel:
 def invert(reference: SampledModel) -> InverseModel:
     """Invert the frequency response, on a grid fine enough for the inverse to die out in both directions."""
     size = 2 ** int(np.ceil(np.log2(32 + 8 * (reference.longest_delay + len(reference.a)) * reference.inputs)))
+    last_tail = np.inf
     while True:
         # Half a step off the usual grid, which would hit a zero at z = 1 or z = −1.
         angles = 2 * np.pi * (np.arange(size) + 0.5) / size
@@ -43,19 +46,32 @@ def invert(reference: SampledModel) -> InverseModel:
         lags = np.arange(size) - size // 2
         circular = np.fft.ifft(np.linalg.inv(response) - np.eye(reference.inputs), axis=0)[lags]
         weights = np.real(circular * np.exp(1j * np.pi * lags / size)[:, None, None])
-        weights[np.abs(weights) <= _NEGLIGIBLE * max(np.abs(weights).max(), 1.0)] = 0.0
-        used = np.flatnonzero(weights.any(axis=(1, 2)))
-        if not len(used):
-            raise InputError("the reference model is 1, which no controller can reach. Give it a lag.")
-        if np.abs(lags[used]).max() < size // 4:
-            first = min(used[0], size // 2)
-            return InverseModel(weights[first : used[-1] + 1], size // 2 - int(first))
+        sizes = np.abs(weights) / max(np.abs(weights).max(), 1.0)
+        tail = sizes[np.abs(lags) >= size // 4].max()
+        # A tail that a finer grid does not shrink is rounding error. Sampling a slow model of high order gives one.
+        if tail <= _NEGLIGIBLE or last_tail / 100 < tail < _WORST_ROUNDING:
+            return _trimmed(weights, sizes > max(_NEGLIGIBLE, 2 * tail), reference)
+        last_tail = tail
         size *= 4
         if size * reference.inputs**2 > 4 * _LONGEST_TRANSFORM:
             raise InputError(
                 "the reference model has a zero on or very near the unit circle, so it cannot be inverted. "
-                "Give it in z without that zero, or make its dead time a whole number of samples."
+                "Give it in z without that zero. Sampling can add one to a model in s: make its dead time a whole "
+                "number of samples, or lower its order."
             )
+
+
+def _trimmed(weights: Array, significant: NDArray[np.bool_], reference: SampledModel) -> InverseModel:
+    used, now = np.flatnonzero(significant.any(axis=(1, 2))), len(weights) // 2
+    if not len(used):
+        raise InputError("the reference model is 1, which no controller can reach. Give it a lag.")
+    weights = np.where(significant, weights, 0.0)
+    gain = reference.response_at(1.0)[0].real
+    if np.linalg.cond(gain) < 1e6:
+        # What was cut off must not show as an error at rest, which the integral would add up.
+        weights[now] += np.linalg.inv(gain) - np.eye(len(gain)) - weights.sum(axis=0)
+    first = min(int(used[0]), now)
+    return InverseModel(weights[first : max(used[-1], now) + 1], now - first)
 
 
 def _row_sizes(matrix: np.ndarray) -> Array:
