@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,8 @@ from loopwright.design.stability import MARGINAL
 from loopwright.errors import InputError, nearest
 
 MOST_SAMPLES = 1_000_000
-_SAMPLES_PER_STEP = (30, 1500)
+_SHORTEST_PAUSE = 30
+_LONGEST_DEFAULT = 30_000
 
 Event = Mapping[str, float]
 """`at`, a time, and the new value of each signal that changes then."""
@@ -30,6 +31,8 @@ class Scenario:
     disturbances: Array
     input_loads: Array
     output_loads: Array
+    cut_short: bool = False
+    """The steps of a default scenario come before the loop has settled."""
 
     @classmethod
     def at_rest(cls, name: str, law: Law, samples: int) -> "Scenario":
@@ -69,9 +72,10 @@ def scenario_from_events(name: str, law: Law, duration: float, events: Mapping[s
 def default_scenario(laws: Sequence[PidLaw], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
     """Steps each set point in turn, then each load, by amounts that move the inputs a tenth of their span."""
     law = laws[0]
-    pause = _settling_samples(plant, poles)
     steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
-    scenario = Scenario.at_rest("steps", law, steps * pause + 1)
+    needed = _settling_samples(plant, poles)
+    pause = max(min(needed, _LONGEST_DEFAULT // steps), _SHORTEST_PAUSE)
+    scenario = replace(Scenario.at_rest("steps", law, steps * pause + 1), cut_short=2 * pause < needed)
     starts = iter(range(0, steps * pause, pause))
 
     spans = np.array([valve.span for valve in law.inputs])
@@ -89,10 +93,9 @@ def default_scenario(laws: Sequence[PidLaw], plant: SampledModel, poles: Sequenc
 
 
 def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:
-    shortest, longest = _SAMPLES_PER_STEP
     decaying = [1 - MARGINAL if each is None else np.max(each[each < 1 - MARGINAL], initial=0.5) for each in poles]
     samples = plant.longest_delay - 4 / math.log(max(decaying))
-    return int(np.clip(10 * math.ceil(samples / 10), shortest, longest))
+    return 10 * math.ceil(samples / 10)
 
 
 def _step(signal: Measurement, spans_per_unit: float) -> float:

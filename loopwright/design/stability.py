@@ -33,7 +33,7 @@ def check_stability(poles: Array | None) -> list[str]:
     largest = np.max(poles, initial=0.0)
     if largest > 1 + MARGINAL:
         raise DesignError(
-            f"the loop with the plant model is unstable (a closed-loop pole has magnitude {largest:.7g}). "
+            f"the loop with the plant model is unstable (a closed-loop pole has magnitude {largest:.9g}). "
             "Check the signs and the pairing, then lower the gains or choose a slower reference model."
         )
     if largest > 1 - MARGINAL:

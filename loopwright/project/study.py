@@ -39,6 +39,13 @@ class Study:
     def simulate(self) -> None:
         if self.project.plant is None:
             return
+        self.outcome.warnings += [
+            f"The default scenario lasts {(len(scenario.setpoints) - 1) * self.project.file.sample_time:g} "
+            f"{self.project.file.time_unit}, which may be too short for the loop to settle or to show that it is "
+            "unstable. Add a [scenarios.NAME] table with a longer `duration`."
+            for scenario in self.scenarios
+            if scenario.cut_short
+        ]
         for controller in self.outcome.controllers:
             for scenario in self.scenarios:
                 response = simulate(controller.law, self.project.plant, scenario)

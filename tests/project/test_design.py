@@ -95,6 +95,7 @@ def test_every_form_of_a_plant_gives_the_figures_of_the_closed_form(plant, tmp_p
     ("old", "new", "message"),
     [
         ("nominal = 40.0", "nominal = 140.0", "outside its limits"),
+        ("ki = [0.125]", "ki = [0.00001]", "too short for the loop to settle"),
         ('name = "level"', 'name = "level"\nmax = 3', "does not keep level within"),
         (
             'name = "level"',
