@@ -79,18 +79,19 @@ def check_noise(data: Experiment, regression: Regression, regression_on: Callabl
     return []
 
 
-def outlier_warnings(data: Experiment) -> list[str]:
+def check_outliers(data: Experiment) -> list[str]:
     """One wild reading weighs as much in least squares as a whole log of small noise."""
     warnings = []
     for name, values in zip(data.output_names, data.outputs.T, strict=True):
         padded = np.pad(values, 1, mode="reflect")
         calm = np.clip(values, np.minimum(padded[:-2], padded[2:]), np.maximum(padded[:-2], padded[2:]))
         row = int(np.abs(values - calm).argmax())
-        if abs(values[row] - calm[row]) > max(0.25 * np.ptp(values), 20 * np.abs(np.diff(values)).mean()):
-            warnings.append(
-                f"{name} jumps for a single sample, number {row + 1} of {data.source}, which can spoil the gains. "
-                "Correct it unless it is a true reading."
-            )
+        jump = abs(values[row] - calm[row])
+        fault = f"{name} jumps for a single sample, number {row + 1} of {data.source}"
+        if jump > 3 * np.ptp(calm):
+            raise InputError(f"{fault}, far beyond all its other readings.\nCorrect that reading, or cut it out.")
+        if jump > max(0.25 * np.ptp(values), 20 * np.abs(np.diff(values)).mean()):
+            warnings.append(f"{fault}, which can spoil the gains. Correct it unless it is a true reading.")
     return warnings
 
 

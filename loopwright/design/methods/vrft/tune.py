@@ -10,7 +10,7 @@ from scipy.signal import convolve
 from loopwright.design.arrays import Array
 from loopwright.design.laws.pid import PidGains
 from loopwright.design.methods.vrft.experiment import Experiment, check_excitation, check_regression, fit_warnings
-from loopwright.design.methods.vrft.noise import check_feedback, check_noise, outlier_warnings
+from loopwright.design.methods.vrft.noise import check_feedback, check_noise, check_outliers
 from loopwright.design.methods.vrft.regression import Parameter, Regression, Spread, build_regression
 from loopwright.design.methods.vrft.virtual_error import invert
 from loopwright.design.methods.vrft.whitening import whitening_filter
@@ -91,19 +91,16 @@ def tune(data: Experiment, settings: VrftSettings, sample_time: float) -> VrftRe
         return build_regression(every_term, errors, targets, spread)
 
     regression = build_regression(parameters, errors, targets, spread)
-    outliers = outlier_warnings(data)
-    try:
-        explained = check_regression(data, regression, tuned, fullest)
-        doubts = fit_warnings(explained) + check_feedback(data, tuned) + check_noise(data, regression, regression_on)
-    except InputError as error:
-        raise InputError("\n".join([str(error), *outliers])) from None
+    warnings += check_outliers(data)
+    explained = check_regression(data, regression, tuned, fullest)
+    warnings += fit_warnings(explained) + check_feedback(data, tuned) + check_noise(data, regression, regression_on)
 
     gains = {term: np.zeros((size, size)) for term in "pid"}
     for (i, j, term), value in zip(parameters, regression.solve(), strict=True):
         # The last digits differ between linear algebra libraries, and would change the law's hash.
         gains[term][i, j] = float(f"{value * sample_time ** _TIME_POWER[term]:.12g}")
     result = PidGains(gains["p"], gains["i"], gains["d"])
-    return VrftResult(result, explained, warnings + outliers + doubts)
+    return VrftResult(result, explained, warnings)
 
 
 def _parameters(structure: Any, size: int) -> list[Parameter]:
