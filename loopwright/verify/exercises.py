@@ -228,7 +228,7 @@ class Exercises:
     def _creep(self, script: Script) -> None:
         """Moves below float32's resolution, so far from zero that losing them soon exceeds the tolerance."""
         law = self._law
-        positions = np.array([2.0 ** math.ceil(math.log2(256 * valve.span)) for valve in law.inputs])
+        positions = np.array([2.0 ** math.ceil(math.log2(32 * valve.span)) for valve in law.inputs])
         if positions.max() > LARGEST / 2:
             return
         for valve, position in zip(law.inputs, positions, strict=True):
@@ -239,7 +239,7 @@ class Exercises:
         script.pins |= {f"{output.name}_{pin}": mid_reading(output) for output in law.outputs for pin in ("sp", "pv")}
         script.pins[f"{law.outputs[0].name}_sp"] += error
         ki = np.zeros_like(self._ki)
-        ki[:, 0] = 0.3 * np.finfo(np.float32).eps * positions / (error * law.sample_time)
+        ki[:, 0] = 0.4 * np.finfo(np.float32).eps * positions / (error * law.sample_time)
         script.tune("ki", ki)
         script.reset()
-        script.run(40)
+        script.run(100)
