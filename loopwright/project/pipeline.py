@@ -45,7 +45,7 @@ def run_project(path: Path, out: Path, stages: Stages, *, force: bool = False) -
         if stages.link and tools:
             controller.verification = delivery.verify(controller.golden, stages.link, tools)
             controller.warnings += [
-                f"{name} has been edited, and was verified as it is. Pass --force to generate it again."
+                f"{name} has been edited, and was checked as it is. Pass --force to generate it again."
                 for name in delivery.kept_edits
             ]
 

@@ -35,7 +35,7 @@ def test_an_edited_file_is_overwritten_only_by_force(run, tmp_path):
     edited = source.read_bytes()
     verified = run("verify")
     assert verified.status == 0
-    assert "st/tank_pi.st has been edited, and was verified as it is" in verified.err
+    assert "st/tank_pi.st has been edited, and was checked as it is" in verified.err
     spoil(tmp_path / "project.toml", "kp = [1.5]", "kp = [1.0]")
     for command in ("design", "generate", "verify"):
         refused = run(command)
