@@ -43,16 +43,18 @@ class Folder:
         except OSError as error:
             raise _unwritable(self.path / name, error) from None
 
-    def holds(self, name: str, text: str) -> bool:
+    def _hash_on_disk(self, name: str) -> str | None:
         found = self.read(name)
-        return found is not None and _hash(found) == _hash(text.encode())
+        return None if found is None else _hash(found)
+
+    def holds(self, name: str, text: str) -> bool:
+        return self._hash_on_disk(name) == _hash(text.encode())
 
     def would_replace(self, files: Mapping[str, str]) -> list[str]:
-        return [name for name, text in files.items() if self.read(name) is not None and not self.holds(name, text)]
+        return [name for name, text in files.items() if self._hash_on_disk(name) not in (None, _hash(text.encode()))]
 
     def is_ours(self, name: str) -> bool:
-        found = self.read(name)
-        return found is None or _hash(found) == self._recorded.get(name)
+        return self._hash_on_disk(name) in (None, self._recorded.get(name))
 
     def edits_of(self, files: Mapping[str, str]) -> dict[str, bytes]:
         """The user's versions of those files that were last written with just this text."""

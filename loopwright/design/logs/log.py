@@ -73,7 +73,7 @@ def read_log(path: Path, columns: Mapping[str, str | int], form: LogFormat) -> L
         return Log(path.name, signals, _unused_time_warnings(table, form, indices.values()))
     with located("`time`"):
         index = table.find(form.time)
-    _check_times(table, index, form)
+    _check_steps(np.diff(_times(table, index, form)), table, index, form)
     return Log(path.name, signals)
 
 
@@ -105,8 +105,7 @@ def _stated_unit(table: Table, index: int) -> float | None:
     return None
 
 
-def _check_times(table: Table, index: int, form: LogFormat) -> None:
-    steps = np.diff(_times(table, index, form))
+def _check_steps(steps: Array, table: Table, index: int, form: LogFormat) -> None:
     usual, unit = float(np.median(steps)), form.time_unit
     uneven = np.flatnonzero((steps <= 0) | (np.abs(steps - usual) > JITTER_TOLERANCE * usual))
     if len(uneven):
@@ -131,8 +130,9 @@ def _unused_time_warnings(table: Table, form: LogFormat, signals: Collection[int
         return ()
     backwards = False
     try:
-        backwards = bool(np.all(np.diff(_times(table, index, form)) < 0))
-        _check_times(table, index, form)
+        steps = np.diff(_times(table, index, form))
+        backwards = bool(np.all(steps < 0))
+        _check_steps(steps, table, index, form)
     except InputError as error:
         if backwards:
             raise

@@ -61,8 +61,8 @@ class Table:
 
     def check_for_summaries(self) -> None:
         """Rows such as Min, Max or Total stand at either end, with a label where the others have a number."""
-        labels = self.cells(0)
-        if _count_data(labels[len(labels) // 2 :][:1]):
+        _, middle = self.rows[len(self.rows) // 2]
+        if _count_data(middle[:1]):
             for line, cells in (*self.rows[:5], *self.rows[-5:]):
                 if cells[0] and not _count_data(cells[:1]):
                     raise InputError(
@@ -72,7 +72,8 @@ class Table:
 
     def is_temporal(self, index: int) -> bool:
         name = self.header[index] if index < len(self.header) else ""
-        return bool(_TIME_NAME.search(name) or _TIME_STAMP.match(self.cells(index)[0]))
+        _, first = self.rows[0]
+        return bool(_TIME_NAME.search(name) or (index < len(first) and _TIME_STAMP.match(first[index])))
 
     def place(self, row: int, index: int) -> str:
         column = repr(self.header[index]) if index < len(self.header) else index + 1
