@@ -18,7 +18,7 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-dev
-	$(BIN)/python benchmarks/vrft_speed.py
+	$(BIN)/python -m benchmarks.vrft_speed
 	$(BIN)/python benchmarks/build_time.py
 	$(BIN)/python -m benchmarks.agreement_sweep
 

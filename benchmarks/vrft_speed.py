@@ -1,6 +1,7 @@
 """VRFT against pyvrft on the same log, in one run: a full 2×2 PI with reference poles 0.97 and 0.98.
 
-Usage: vrft_speed.py [LOG], where LOG is pyvrft's example/data.csv, measured on the UFRGS pilot plant.
+Usage, from the repository: python -m benchmarks.vrft_speed [LOG]
+LOG is pyvrft's example/data.csv, measured on the UFRGS pilot plant.
 """
 
 import statistics
@@ -9,10 +10,9 @@ import timeit
 from pathlib import Path
 
 import numpy as np
-import vrft as pyvrft
-from scipy.signal import TransferFunction
 
 import loopwright
+from tests.peer import pyvrft_parameters
 
 USUAL_LOG = Path(__file__).parents[2] / "shared" / "data" / "ufrgs_pilot_2x2.csv"
 POLES = (0.97, 0.98)
@@ -25,13 +25,7 @@ def ours(u, y):
 
 
 def theirs(u, y):
-    def diagonal(first, second):
-        return [[TransferFunction(*first, dt=1), 0], [0, TransferFunction(*second, dt=1)]]
-
-    pi = [[TransferFunction([1], [1], dt=1)], [TransferFunction([1, 0], [1, -1], dt=1)]]
-    reference = diagonal(*(([1 - a], [1, -a]) for a in POLES))
-    practical = diagonal(*(([1 - a, a - 1], np.poly([a, a])) for a in POLES))
-    return pyvrft.design(u, y, y, reference, [[pi, pi], [pi, pi]], practical).ravel()
+    return pyvrft_parameters(u, y, y, POLES, "pi pi pi pi")
 
 
 def main(log):

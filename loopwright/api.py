@@ -65,8 +65,6 @@ def vrft(
     u = _samples("inputs", inputs)
     y = _samples("outputs", outputs, u.shape)
     second = None if instrument is None else _samples("instrument", instrument, u.shape)
-    if subtract_first_row:
-        u, y, second = u - u[0], y - y[0], None if second is None else second - second[0]
     size = u.shape[1]
     if size > len(u):
         raise InputError(f"`inputs` has {len(u)} rows and {size} columns. Transpose it: a row is one sample.")
@@ -76,6 +74,8 @@ def vrft(
         own = None if filter is None else sampled_model(filter, (size, size), sample_time)
     names = [[f"{kind} {number}" for number in range(1, size + 1)] for kind in ("input", "output")]
     data = Experiment(u, y, names[0], names[1], "the data", second)
+    if subtract_first_row:
+        data = data.less_baseline(u[0])
     result = tune(data, VrftSettings(wanted, structure, own, spectral_correction, criterion), sample_time)
     _warn(result.warnings)
     return result.gains
@@ -121,7 +121,7 @@ def verify_code(folder: str | Path, *, plant: Any = None, link: Link = "direct")
     _warn(notes)
     verification = verify_folder(golden, Path(folder), link, Tools.find())
     if not verification.passed:
-        raise VerificationError("\n".join([*verification.failures, verification.advice]).strip())
+        raise VerificationError("\n".join(verification.findings))
     return verification_results(verification)
 
 

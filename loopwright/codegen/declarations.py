@@ -10,12 +10,9 @@ from typing import Any, TypeVar, cast
 from loopwright.codegen.names import Names
 from loopwright.codegen.program import ZERO, Role, Variable, type_of
 from loopwright.design.laws.law import Pin, Tunable
+from loopwright.design.laws.signals import with_unit
 
 Value = TypeVar("Value", bool, int, float, list[bool], list[int], list[float])
-
-
-def with_unit(text: str, unit: str) -> str:
-    return f"{text} [{unit}]" if unit else text
 
 
 def bounded(start: int, stop: int, most: int) -> range:
@@ -25,7 +22,6 @@ def bounded(start: int, stop: int, most: int) -> range:
 
 class Declarations:
     def __init__(self, block: str) -> None:
-        self.block = block
         self.variables: list[Variable] = []
         self._names = Names(block)
         self._public: dict[str, Variable] = {}

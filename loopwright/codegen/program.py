@@ -121,7 +121,6 @@ Body = tuple[Statement, ...]
 
 @dataclass(frozen=True)
 class Program:
-    name: str
     precision: Precision
     variables: tuple[Variable, ...]
     body: Body

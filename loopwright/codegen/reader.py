@@ -37,7 +37,7 @@ def read_program(scan: Callable[[Any], None], block: object, declared: Declarati
     body = _Reader(declared).inline(scan, [block])
     used = used_in(body)
     variables = tuple(each for each in declared.variables if each in used or each.role not in _OPTIONAL)
-    return Program(declared.block, precision, variables, body)
+    return Program(precision, variables, body)
 
 
 class _Reader:

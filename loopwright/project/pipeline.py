@@ -63,7 +63,7 @@ def raise_failures(outcome: Outcome, out: Path) -> None:
         f"{controller.name}: {failure}"
         for controller in outcome.controllers
         if controller.verification
-        for failure in filter(None, [*controller.verification.failures, controller.verification.advice])
+        for failure in controller.verification.findings
     ]
     if failures:
         advice = f"Do not use that code. {out / REPORT} shows where it departs from the design."

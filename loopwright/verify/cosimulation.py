@@ -67,6 +67,10 @@ class Verification:
         return [f"{check.title}: {check.failure}" for check in self.checks if check.failure]
 
     @property
+    def findings(self) -> list[str]:
+        return [*self.failures, self.advice] if self.advice else self.failures
+
+    @property
     def used_matiec(self) -> bool:
         return any(check.engine == "matiec" for check in self.checks)
 

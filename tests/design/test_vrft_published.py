@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-import vrft as pyvrft
-from scipy.signal import TransferFunction, lfilter
+from scipy.signal import lfilter
 
 from loopwright import vrft
 from tests.example_log import pilot_inputs, pilot_outputs
+from tests.peer import pyvrft_parameters
 
 TABLE_1_GAIN = np.array([[0.09516, 0.03807], [-0.02974, 0.04758]])
 TABLE_2_GAIN = np.array([[0.095, 0.04], [-0.03, 0.05]])
@@ -93,17 +93,6 @@ def test_the_full_pid_is_the_papers_ideal_controller():
     numerators = np.stack([gains.kp + gains.ki + gains.kd, -gains.kp - 2 * gains.kd, gains.kd], axis=-1)
     published = [1.681, -2.891, 1.237, -2.689, 4.625, -1.979, 1.008, -1.765, 0.7714, 6.387, -11.18, 4.886]
     assert [float(f"{value:.4g}") for value in numerators.ravel()] == published
-
-
-def pyvrft_parameters(u, y, instrument, poles, names):
-    def diagonal(elements):
-        return [[TransferFunction(*each, dt=1) if i == j else 0 for j in range(2)] for i, each in enumerate(elements)]
-
-    basis = {"p": ([1], [1]), "i": ([1, 0], [1, -1]), "d": ([1, -1], [1, 0])}
-    elements = [[[TransferFunction(*basis[term], dt=1)] for term in name.strip("0")] for name in names.split()]
-    reference = diagonal([([1 - a], [1, -a]) for a in poles])
-    practical = diagonal([([1 - a, a - 1], np.poly([a, a])) for a in poles])
-    return pyvrft.design(u, y, instrument, reference, [elements[:2], elements[2:]], practical).ravel()
 
 
 def parameters(gains, names):

@@ -22,12 +22,12 @@ reference = ["0.1/(z-0.9)", "0.4/(z-0.6)"]
 """
 
 
-def designed(folder, starts, nominal, more=""):
+def designed(folder, starts, nominal):
     u = (np.arange(600)[:, None] >= starts) * 5.0
     y = lfilter([0, 1], [1, -0.9], u, axis=0) @ GAIN.T + [20, 30]
     write_log(folder / "log.csv", u1=u[:, 0] + 40, u2=u[:, 1] + 50, y1=y[:, 0], y2=y[:, 1])
     text = TWO_LOOPS.format(*(f"nominal = {value}" if value else 'unit = "%"' for value in nominal))
-    return design_project(write_project(folder, text + more))["direct"]
+    return design_project(write_project(folder, text))["direct"]
 
 
 @pytest.mark.parametrize("nominal", [(None, None), (40, 50), (70, 10)])

@@ -3,10 +3,10 @@
 A comment on a line of its own inside a scan function is printed into the generated code.
 """
 
-from loopwright.codegen.declarations import Declarations, with_unit
+from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.signals import LARGEST, Input, Measurement
+from loopwright.design.laws.signals import LARGEST, Input, Measurement, with_unit
 
 
 class Valve:

@@ -1,8 +1,9 @@
 """The PID matrix in velocity form: each scan adds a move to the value that was applied."""
 
 from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
-from loopwright.codegen.declarations import Declarations, with_unit
+from loopwright.codegen.declarations import Declarations
 from loopwright.design.laws.pid import SPANS_OWED, PidLaw
+from loopwright.design.laws.signals import with_unit
 
 
 class History:

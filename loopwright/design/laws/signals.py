@@ -24,6 +24,15 @@ def check_name(name: str, longest: int) -> None:
         raise InputError(f"the name {name!r} has {len(name)} characters. Shorten it to {longest}.")
 
 
+def with_unit(text: str, unit: str) -> str:
+    return f"{text} [{unit}]" if unit else text
+
+
+def _check_order(low: float, high: float) -> None:
+    if not low < high:
+        raise InputError(f"`min` ({low:g}) is not below `max` ({high:g}). Correct the limits.")
+
+
 def _check_size(key: str, value: float) -> None:
     if not abs(value) <= LARGEST:
         raise InputError(f"`{key}` is {value}. Give a number within ±{LARGEST:g}.")
@@ -43,7 +52,7 @@ class Signal:
 
     @property
     def title(self) -> str:
-        return f"{self.name} [{self.unit}]" if self.unit else self.name
+        return with_unit(self.name, self.unit)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,8 +65,7 @@ class Input(Signal):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.min < self.max:
-            raise InputError(f"`min` ({self.min:g}) is not below `max` ({self.max:g}). Correct the limits.")
+        _check_order(self.min, self.max)
         if not self.max_move > 0:
             raise InputError(f"`max_move` is {self.max_move:g}. Make it positive, or leave it out.")
         for key in ("min", "max", "max_move"):
@@ -102,8 +110,7 @@ class Output(Measurement):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not self.min < self.max:
-            raise InputError(f"`min` ({self.min:g}) is not below `max` ({self.max:g}). Correct the limits.")
+        _check_order(self.min, self.max)
 
     @property
     def has_soft_limits(self) -> bool:

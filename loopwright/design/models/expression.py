@@ -1,12 +1,11 @@
 """A parser for transfer functions written as text, such as `12.8*exp(-s)/(16.7*s+1)`. Nothing is eval'd."""
 
-import math
 import re
 from typing import NoReturn
 
 import numpy as np
 
-from loopwright.design.models.transfer import LARGEST_ORDER, Domain, TransferFunction
+from loopwright.design.models.transfer import Domain, TransferFunction
 from loopwright.errors import InputError
 
 LONGEST_EXPRESSION = 10_000
@@ -104,8 +103,6 @@ class _Parser:
         exponent = self.signed()
         if exponent.domain is not None or not exponent.gain.is_integer():
             raise InputError("a power is not a whole number. Use a whole number.")
-        if base.order * abs(exponent.gain) > LARGEST_ORDER:
-            raise InputError(f"the order is above {LARGEST_ORDER}. Use a simpler model.")
         return base ** int(exponent.gain)
 
     def atom(self) -> TransferFunction:
@@ -139,6 +136,6 @@ def _dead_time(exponent: TransferFunction) -> TransferFunction:
     if exponent.is_zero:
         return TransferFunction.constant(1.0)
     linear = len(numerator) == 2 and numerator[1] == 0 and len(denominator) == 1 and not exponent.delay
-    if exponent.domain != "s" or not linear or not math.isfinite(numerator[0]):
+    if exponent.domain != "s" or not linear:
         raise InputError("exp(...) does not hold a dead time. Write it as exp(-3*s), or in z as z^-3.")
     return TransferFunction([1.0], [1.0], "s", delay=-numerator[0] / denominator[0])

@@ -14,6 +14,11 @@ Domain = Literal["s", "z"]
 LARGEST_ORDER = 500
 
 
+def _check_order(order: float) -> None:
+    if order > LARGEST_ORDER:
+        raise InputError(f"the order is above {LARGEST_ORDER}. Use a simpler model.")
+
+
 def _from_first_nonzero(coefficients: Array) -> Array:
     # np.trim_zeros is slow enough to show in the time of a whole VRFT design.
     nonzero = coefficients.nonzero()[0]
@@ -43,8 +48,7 @@ class TransferFunction:
         self.denominator: Array = bottom
         self.domain = domain
         self.delay = float(delay)
-        if self.order > LARGEST_ORDER:
-            raise InputError(f"the order is above {LARGEST_ORDER}. Use a simpler model.")
+        _check_order(self.order)
 
     @classmethod
     def constant(cls, value: float) -> "TransferFunction":
@@ -94,6 +98,7 @@ class TransferFunction:
         )
 
     def __pow__(self, exponent: int) -> "TransferFunction":
+        _check_order(self.order * abs(exponent))
         base = self if exponent >= 0 else self.inverse()
         count = float(abs(exponent))
         if not self.order:
@@ -110,8 +115,8 @@ class TransferFunction:
         if domain == "s" and not math.isclose(self.delay, other.delay):
             raise InputError("terms with different dead times are added. Give the element one dead time.")
         delay = max(self.delay, other.delay)
-        if domain == "z" and abs(self.delay - other.delay) > LARGEST_ORDER:
-            raise InputError(f"the order is above {LARGEST_ORDER}. Use a simpler model.")
+        if domain == "z":
+            _check_order(abs(self.delay - other.delay))
         left, right = (np.append(term.numerator, np.zeros(round(delay - term.delay))) for term in (self, other))
         if np.array_equal(self.denominator, other.denominator):
             return TransferFunction(np.polyadd(left, right), self.denominator, domain, delay)

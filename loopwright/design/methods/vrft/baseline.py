@@ -20,18 +20,11 @@ def tune_logged(logged: Experiment, settings: VrftSettings, sample_time: float, 
     inputs at rest, but only if the data bears that out: a nominal value can as well be some other operating point.
     """
 
-    def tuned_from(rest: Array) -> VrftResult:
-        instrument = None if logged.instrument is None else logged.instrument - logged.instrument[0]
-        data = replace(
-            logged, inputs=logged.inputs - rest, outputs=logged.outputs - logged.outputs[0], instrument=instrument
-        )
-        return tune(data, settings, sample_time)
-
     def stepped_on_first_row() -> VrftResult | None:
         if np.array_equal(nominal, logged.inputs[0]):
             return None
         try:
-            result = tuned_from(nominal)
+            result = tune(logged.less_baseline(nominal), settings, sample_time)
         except InputError:
             return None
         note = (
@@ -41,7 +34,7 @@ def tune_logged(logged: Experiment, settings: VrftSettings, sample_time: float, 
         return replace(result, warnings=[note, *result.warnings])
 
     try:
-        usual = tuned_from(logged.inputs[0])
+        usual = tune(logged.less_baseline(logged.inputs[0]), settings, sample_time)
     except InputError:
         other = stepped_on_first_row() if _responds_before_any_move(logged) else None
         if other is None or min(other.explained.values()) < _CONVINCING:

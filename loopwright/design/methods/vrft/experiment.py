@@ -1,12 +1,12 @@
 """The data that VRFT works from, and the checks that it can determine the gains."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.methods.vrft.regression import Regression, unit_columns
+from loopwright.design.methods.vrft.regression import Parameter, Regression, unit_columns
 from loopwright.errors import InputError
 
 _MOVING_TOGETHER = 0.03
@@ -26,6 +26,17 @@ class Experiment:
     output_names: Sequence[str]
     source: str = "the log"
     instrument: Array | None = None
+
+    def less_baseline(self, resting_inputs: Array) -> "Experiment":
+        """Logged values as deviations: the inputs from `resting_inputs`, the outputs from their first row."""
+        instrument = None if self.instrument is None else self.instrument - self.instrument[0]
+        outputs = self.outputs - self.outputs[0]
+        return replace(self, inputs=self.inputs - resting_inputs, outputs=outputs, instrument=instrument)
+
+    def name_gains(self, parameters: Sequence[Parameter]) -> str:
+        inputs = dict.fromkeys(self.input_names[parameter.input] for parameter in parameters)
+        outputs = dict.fromkeys(self.output_names[parameter.output] for parameter in parameters)
+        return f"the gains of {' and '.join(inputs)} from {' and '.join(outputs)}"
 
 
 def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]) -> None:
@@ -76,10 +87,9 @@ def check_regression(
             continue
         weakest, tangled = _weakest_combination(unit_columns(signals)[0])
         if np.linalg.norm(weakest) < _SINGULAR:
-            inputs = dict.fromkeys(data.input_names[regression.parameters[k].input] for k in tangled)
-            outputs = dict.fromkeys(data.output_names[regression.parameters[k].output] for k in tangled)
+            gains = data.name_gains([regression.parameters[k] for k in tangled])
             raise InputError(
-                f"{source} does not determine the gains of {' and '.join(inputs)} from {' and '.join(outputs)}.\n"
+                f"{source} does not determine {gains}.\n"
                 "Record a richer test, check that each output responds in its own way, or simplify `structure`."
             )
     for i in tuned:

@@ -63,9 +63,8 @@ def check_noise(data: Experiment, regression: Regression, regression_on: Callabl
     misfit = np.sum((regression.regressors @ gains - regression.targets.sum(axis=1)) ** 2)
     share *= min(1.0, 2 * misfit / max(np.sum((noise @ gains) ** 2), 1e-300))
 
-    inputs = dict.fromkeys(data.input_names[regression.parameters[judged[k]].input] for k in taking_part(weights))
-    outputs = dict.fromkeys(data.output_names[regression.parameters[judged[k]].output] for k in taking_part(weights))
-    basis = f"what {data.source} says about the gains of {' and '.join(inputs)} from {' and '.join(outputs)}"
+    involved = [regression.parameters[judged[k]] for k in taking_part(weights)]
+    basis = f"what {data.source} says about {data.name_gains(involved)}"
     remedy = "Record a test that moves each input further, and at different times"
     if data.instrument is not None:
         return [f"Almost all of {basis} is noise, so they are uncertain. {remedy}."] if share > _MOSTLY_NOISE else []
