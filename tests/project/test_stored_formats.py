@@ -45,6 +45,13 @@ def test_a_stored_project_gives_the_stored_law_and_register_map(loopwright, tmp_
     assert then <= now
 
 
+def test_a_stored_transfer_matrix_means_the_same_plant(loopwright, tmp_path):
+    assert loopwright("compare", STORED / "transfer.toml", "--out", tmp_path).status == 0
+    results = json.loads((tmp_path / "results.json").read_text())
+    # The slower loop has z² − z + 0.49.
+    assert results["controllers"]["given"]["largest_pole"] == pytest.approx(0.7)
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_law_loads_back_exactly(seed, tmp_path):
     law = random_loop(seed)[0]
