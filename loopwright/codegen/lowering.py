@@ -35,4 +35,13 @@ def describe(law: Law) -> list[str]:
             terms = {"kp": gains.kp[i, j], "ki": gains.ki[i, j], "kd": gains.kd[i, j]}
             if values := ", ".join(f"{key} {value:.6g}" for key, value in terms.items() if value):
                 lines.append(f"             {valve.name} from {output.name}: {values}")
+    for j, output in enumerate(law.outputs):
+        options = [("set-point weight in P", gains.setpoint_weight[j], 1)]
+        if gains.kd[:, j].any():
+            options += [
+                ("set-point weight in D", gains.derivative_weight[j], 1),
+                ("D filter", gains.derivative_filter[j], 0),
+            ]
+        if values := ", ".join(f"{key} {value:.6g}" for key, value, usual in options if value != usual):
+            lines.append(f"             {output.name}: {values}")
     return lines

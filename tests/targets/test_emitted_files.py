@@ -55,6 +55,12 @@ def test_fast_math_is_refused_because_it_would_drop_the_nan_checks(tool, tmp_pat
     assert "Compile without -ffast-math" in done.stderr
 
 
+def test_the_header_states_the_weights_and_filters_that_its_formula_leaves_out():
+    header = emit(full_pid())["st/test_law.st"].partition("FUNCTION_BLOCK")[0]
+    assert "y1: set-point weight in P 0.625, set-point weight in D 0, D filter 2.25\n" in header
+    assert "y2: set-point weight in D 0.5625\n" in header
+
+
 def test_awkward_names_and_units_do_not_break_the_code(tmp_path, compiler):
     law = make_law(
         PidGains([[1.0, 0.5]], [[0.1, 0.0]], [[0.2, 0.1]], setpoint_weight=0.5, derivative_filter=1.0),

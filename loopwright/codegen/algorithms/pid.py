@@ -43,7 +43,7 @@ class PidBlock(Block):
         self.bend = declare.scratch("slope_change", per_output, "By output: what kd multiplies")
         per_input = [0.0] * self.inputs
         self.spans_owed = declare.constant("spans_owed", SPANS_OWED, "The most of the P term that is put off, in spans")
-        self.owed_carry = declare.state("owed_carry", per_input, "By input: what rounding has left out of that")
+        self.owed_carry = declare.state("owed_carry", per_input, "By input: what rounding has left out of owed")
         self.prompt = declare.scratch("prompt_move", per_input, "By input: the change in the P and D terms")
         self.gradual = declare.scratch("gradual_move", per_input, "By input: the change in the I term")
         self.above = declare.scratch("room_above", per_input, "By input: from the command up to max")
@@ -129,6 +129,7 @@ def prevent_windup(block: PidBlock) -> None:
 
 
 def put_off(block: PidBlock, i: int, side: float) -> None:
+    # Add what was refused to what is owed. The integral counts only where it leads away from the limit.
     more = block.prompt[i] - block.granted[i]
     if side * block.gradual[i] < 0.0:
         more += block.gradual[i]
@@ -156,6 +157,7 @@ def bound_owed(block: PidBlock, i: int, side: float, room: float) -> None:
         most = reach
     if most > block.spans_owed * (block.above[i] + block.below[i]):
         most = block.spans_owed * (block.above[i] + block.below[i])
+    # The derivative term's share comes on top, because its decay will take it back.
     if block.has_derivative:
         total = 0.0
         for k in range(block.outputs):

@@ -205,6 +205,9 @@ void tank_pi_step(tank_pi_state *state,
             side = -side;
             room = state->room_below[0];
         }
+
+        /* Add what was refused to what is owed. The integral counts only where it leads away from
+           the limit. */
         more = state->prompt_move[0] - state->granted[0];
         if (side * state->gradual_move[0] < 0.0f) {
             more = more + state->gradual_move[0];

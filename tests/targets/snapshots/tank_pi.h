@@ -63,7 +63,7 @@ typedef struct {
     float level_pv_last; /* The last good measurement [cm] */
     float error_change[1]; /* By output: what kp multiplies */
     float deviation[1]; /* By output: set point minus measurement */
-    float owed_carry[1]; /* By input: what rounding has left out of that */
+    float owed_carry[1]; /* By input: what rounding has left out of owed */
     float prompt_move[1]; /* By input: the change in the P and D terms */
     float gradual_move[1]; /* By input: the change in the I term */
     float room_above[1]; /* By input: from the command up to max */

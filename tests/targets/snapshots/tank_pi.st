@@ -52,7 +52,7 @@ VAR
     had_readings : BOOL; (* The last scan had good readings *)
     level_sp_last : REAL; (* The last good set point [cm] *)
     level_pv_last : REAL; (* The last good measurement [cm] *)
-    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of that *)
+    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of owed *)
 END_VAR
 VAR
     (* Working values of one scan. *)
@@ -209,6 +209,9 @@ ELSE
         side := -side;
         room := room_below[0];
     END_IF;
+
+    (* Add what was refused to what is owed. The integral counts only where it leads away from the
+       limit. *)
     more := prompt_move[0] - granted[0];
     IF side * gradual_move[0] < REAL#0.0 THEN
         more := more + gradual_move[0];
