@@ -1,0 +1,27 @@
+"""Running the external programs that the counts need."""
+
+import shutil
+import subprocess
+from pathlib import Path
+
+C_FOLDER = Path(__file__).parent / "c"
+# A solver that never returns must not hang the benchmark.
+TIME_LIMIT_SECONDS = 1800
+DEBIAN_PACKAGES = {"gcc": "gcc libc6-dev", "addr2line": "binutils", "valgrind": "valgrind"}
+DEBIAN_ARM_PACKAGES = "gcc-arm-none-eabi libnewlib-arm-none-eabi"
+
+
+class BenchmarkError(Exception):
+    """A tool is missing or failed, or a count cannot be trusted."""
+
+
+def run(program: str | Path, *arguments: object, stdin: str = "") -> str:
+    """What the program prints."""
+    if shutil.which(program) is None:
+        packages = DEBIAN_ARM_PACKAGES if str(program).startswith("arm-") else DEBIAN_PACKAGES.get(str(program))
+        raise BenchmarkError(f"{program} is not on the PATH. On Debian: apt-get install {packages or program}")
+    command = [str(word) for word in (program, *arguments)]
+    done = subprocess.run(command, input=stdin, capture_output=True, text=True, timeout=TIME_LIMIT_SECONDS)
+    if done.returncode != 0:
+        raise BenchmarkError(f"{' '.join(command)}\nfailed with status {done.returncode}:\n{done.stderr}")
+    return done.stdout
