@@ -4,7 +4,6 @@ The measured code provides the four functions of c/bench.h. It is initialised on
 to row. On the M4F an instruction that an IT block skips counts, as it takes a cycle.
 """
 
-import importlib.util
 import tempfile
 from collections import Counter
 from collections.abc import Sequence
@@ -15,7 +14,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from benchmarks.solver.tools import C_FOLDER, BenchmarkError, run
+from benchmarks.solver.tools import C_FOLDER, BenchmarkError, require_package, run
 
 Target = Literal["x86-64", "Cortex-M4F"]
 TARGETS: tuple[Target, ...] = ("x86-64", "Cortex-M4F")
@@ -146,10 +145,7 @@ def _count_m4f(program: Program, binary: Path, files: Sequence[object], profile_
 
 def _build_emulator(emulator: Path) -> None:
     """Link against the library in unicorn's wheel: a hook in Python would be a hundred times slower."""
-    spec = importlib.util.find_spec("unicorn")
-    if spec is None or spec.origin is None:
-        raise BenchmarkError("Counting on the Cortex-M4F needs an emulator: pip install 'unicorn>=2.1,<3'")
-    package = Path(spec.origin).parent
+    package = Path(require_package("unicorn", "unicorn>=2.1,<3").__path__[0])
     library = (package / "lib" / "libunicorn.so.2", f"-Wl,-rpath,{package / 'lib'}")
     run("gcc", "-O2", f"-I{package / 'include'}", C_FOLDER / "emulator.c", *library, "-o", emulator)
 

@@ -1,10 +1,13 @@
-"""Running the external programs that the counts need."""
+"""The external programs and packages that the counts need."""
 
+import importlib
 import shutil
 import subprocess
 from pathlib import Path
+from types import ModuleType
 
 C_FOLDER = Path(__file__).parent / "c"
+BUILD_FOLDER = Path(__file__).parents[2] / "build" / "solver"
 # A solver that never returns must not hang the benchmark.
 TIME_LIMIT_SECONDS = 1800
 DEBIAN_PACKAGES = {"gcc": "gcc libc6-dev", "addr2line": "binutils", "valgrind": "valgrind"}
@@ -25,3 +28,10 @@ def run(program: str | Path, *arguments: object, stdin: str = "") -> str:
     if done.returncode != 0:
         raise BenchmarkError(f"{' '.join(command)}\nfailed with status {done.returncode}:\n{done.stderr}")
     return done.stdout
+
+
+def require_package(name: str, requirement: str) -> ModuleType:
+    try:
+        return importlib.import_module(name)
+    except ModuleNotFoundError as error:
+        raise BenchmarkError(f"This benchmark needs the package {name}: pip install '{requirement}'") from error
