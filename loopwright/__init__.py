@@ -10,8 +10,10 @@ from loopwright.errors import DesignError, InputError, LoopwrightError, Verifica
 from loopwright.version import __version__
 
 __all__ = [
+    "BuiltinPlant",
     "DesignError",
     "Disturbance",
+    "Equilibrium",
     "Input",
     "InputError",
     "LoopwrightError",
@@ -22,6 +24,7 @@ __all__ = [
     "VerificationError",
     "__version__",
     "build_project",
+    "builtin_plant",
     "design_project",
     "generate_code",
     "load_law",
@@ -33,13 +36,16 @@ __all__ = [
 
 if TYPE_CHECKING:
     from loopwright.api import (
+        BuiltinPlant,
         Disturbance,
+        Equilibrium,
         Input,
         Output,
         PidGains,
         PidLaw,
         Response,
         build_project,
+        builtin_plant,
         design_project,
         generate_code,
         load_law,

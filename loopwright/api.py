@@ -11,14 +11,17 @@ from numpy.typing import ArrayLike
 
 from loopwright.design import simulation
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import check_sample_time
+from loopwright.design.laws.law import Law, check_sample_time
 from loopwright.design.laws.pid import PidGains, PidLaw
 from loopwright.design.laws.signals import LARGEST, Disturbance, Input, Output
 from loopwright.design.laws.storage import load_law
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import Criterion, VrftSettings, tune
 from loopwright.design.models.convert import sampled_model
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.builtin import BuiltinPlant, Equilibrium
+from loopwright.design.plants.catalogue import builtin_plant
+from loopwright.design.plants.convert import as_process
+from loopwright.design.plants.process import Process
 from loopwright.design.scenarios import Scenario, default_scenario
 from loopwright.design.simulation import Response
 from loopwright.design.stability import check_stability, closed_loop_poles, feedback_path
@@ -34,6 +37,7 @@ from loopwright.verify.cosimulation import Link, Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
 
 __all__ = ["Disturbance", "Input", "Output", "PidGains", "PidLaw", "Response", "load_law"]
+__all__ += ["BuiltinPlant", "Equilibrium", "builtin_plant"]
 __all__ += ["build_project", "design_project", "generate_code", "simulate", "to_control", "verify_code", "vrft"]
 
 
@@ -81,7 +85,7 @@ def vrft(
     return result.gains
 
 
-def simulate(law: PidLaw, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayLike | None = None) -> Response:
+def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayLike | None = None) -> Response:
     """The law in closed loop with a plant that starts at rest, with every limit in force.
 
     `setpoints` and `disturbances` are in engineering units, with a row for each sample.
@@ -91,7 +95,13 @@ def simulate(law: PidLaw, plant: Any, setpoints: ArrayLike, *, disturbances: Arr
     scenario = replace(scenario, setpoints=_samples("setpoints", wanted, scenario.setpoints.shape))
     if disturbances is not None:
         scenario = replace(scenario, disturbances=_samples("disturbances", disturbances, scenario.disturbances.shape))
-    return simulation.simulate(law, _plant_model(law, plant), scenario)
+    process = _process(law, plant)
+    _warn(process.warnings)
+    response = simulation.simulate(law, process.simulated, scenario)
+    lost = response.time[np.isnan(response.pv).any(axis=1)]
+    if len(lost) and process.simulated is not process.linear:
+        _warn([f"From {lost[0]:g} {law.time_unit} on `pv` is NaN: the plant ran away or left its equations' domain."])
+    return response
 
 
 def to_control(law: PidLaw) -> Any:
@@ -154,19 +164,19 @@ def _samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) 
     return samples
 
 
-def _plant_model(law: PidLaw, plant: Any) -> SampledModel:
-    shape = (len(law.outputs), len(law.inputs) + len(law.disturbances))
+def _process(law: Law, plant: Any) -> Process:
     with located("plant"):
-        return sampled_model(plant, shape, law.sample_time, controlled=len(law.inputs))
+        return as_process(plant, law.inputs, law.outputs, law.disturbances, law.sample_time, law.time_unit)
 
 
 def _golden(law: PidLaw, plant: Any) -> tuple[Golden, list[str]]:
     if plant is None:
         return make_golden(law), []
-    model = _plant_model(law, plant)
-    poles = closed_loop_poles(law, model)
-    notes = check_stability(poles)
-    return make_golden(law, model, [default_scenario([law], model, [poles])]), notes
+    process = _process(law, plant)
+    poles = closed_loop_poles(law, process.linear)
+    notes = [*process.warnings, *check_stability(poles)]
+    scenario = replace(default_scenario([law], process.linear, [poles]), plant=process)
+    return make_golden(law, process.linear, [scenario]), notes
 
 
 def _warn(messages: Iterable[str]) -> None:

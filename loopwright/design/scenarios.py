@@ -1,4 +1,4 @@
-"""What happens to a loop in a simulation: set points and loads, sample by sample."""
+"""What happens to a loop in a simulation: set points, loads, leaks and noise, sample by sample."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -7,19 +7,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.events import Event, apply_events
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import Input, Measurement, Signal
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.process import Process
 from loopwright.design.stability import MARGINAL
-from loopwright.errors import InputError, nearest
+from loopwright.errors import InputError
 
 MOST_SAMPLES = 1_000_000
 _SHORTEST_PAUSE = 30
 _LONGEST_DEFAULT = 30_000
-
-Event = Mapping[str, float]
-"""`at`, a time, and the new value of each signal that changes then."""
 
 
 @dataclass(frozen=True)
@@ -31,45 +30,55 @@ class Scenario:
     disturbances: Array
     input_loads: Array
     output_loads: Array
+    noise: Array
+    leaks: Array
+    """A column for each tank of `plant`."""
+    plant: Process | None = None
+    """What it runs on, in place of the controller's model."""
+    differs: bool = False
+    """`plant` is another one than the controller was designed for."""
     cut_short: bool = False
     """The steps of a default scenario come before the loop has settled."""
 
     @classmethod
-    def at_rest(cls, name: str, law: Law, samples: int) -> "Scenario":
+    def at_rest(cls, name: str, law: Law, samples: int, plant: Process | None = None) -> "Scenario":
         return cls(
             name,
             np.full((samples, len(law.outputs)), [output.nominal for output in law.outputs], dtype=float),
             np.full((samples, len(law.disturbances)), [load.nominal for load in law.disturbances], dtype=float),
             np.zeros((samples, len(law.inputs))),
             np.zeros((samples, len(law.outputs))),
+            np.zeros((samples, len(law.outputs))),
+            np.zeros((samples, plant.tanks if plant else 0)),
+            plant,
         )
 
 
-def scenario_from_events(name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]]) -> Scenario:
-    """The samples from time 0 to `duration`. `events` has the keys setpoints, disturbances and loads."""
+def scenario_from_events(
+    name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]], plant: Process | None = None
+) -> Scenario:
+    """The samples from time 0 to `duration`. `events` has the keys setpoints, disturbances, loads and leaks."""
     if duration / law.sample_time > MOST_SAMPLES:
         raise InputError(f"`duration` is more than {MOST_SAMPLES} samples. Shorten it.")
-    scenario = Scenario.at_rest(name, law, math.floor(duration / law.sample_time + 1e-9) + 1)
-    tracks: dict[str, list[tuple[Sequence[Signal], Array]]] = {
-        "setpoints": [(law.outputs, scenario.setpoints)],
-        "disturbances": [(law.disturbances, scenario.disturbances)],
-        "loads": [(law.inputs, scenario.input_loads), (law.outputs, scenario.output_loads)],
+    scenario = Scenario.at_rest(name, law, math.floor(duration / law.sample_time + 1e-9) + 1, plant)
+    if events.get("leaks") and not scenario.leaks.size:
+        raise InputError("`leaks` needs a built-in plant with tanks. Choose one, or use `loads` instead.")
+
+    def by_name(signals: Sequence[Signal], table: Array) -> dict[str, Array]:
+        return {signal.name: column for signal, column in zip(signals, table.T, strict=True)}
+
+    columns = {
+        "setpoints": by_name(law.outputs, scenario.setpoints),
+        "disturbances": by_name(law.disturbances, scenario.disturbances),
+        "loads": by_name(law.inputs, scenario.input_loads) | by_name(law.outputs, scenario.output_loads),
+        "leaks": {f"tank{number}": column for number, column in enumerate(scenario.leaks.T, 1)},
     }
     for key, listed in events.items():
-        columns = {signal.name: table[:, j] for signals, table in tracks[key] for j, signal in enumerate(signals)}
-        for number, event in sorted(enumerate(listed, 1), key=lambda entry: entry[1].get("at", 0.0)):
-            place = f"entry {number} of `{key}`"
-            if not 0 <= event.get("at", -1.0) <= duration:
-                raise InputError(f"{place} has no time within the scenario. Give `at` from 0 to {duration:g}.")
-            for signal in event.keys() - {"at"}:
-                if signal not in columns:
-                    remedy = f"Did you mean `{nearest(signal, columns)}`?" if columns else "Declare the signal."
-                    raise InputError(f"{place} names `{signal}`, which `{key}` cannot change. {remedy}")
-                columns[signal][math.ceil(event["at"] / law.sample_time - 1e-9) :] = event[signal]
+        apply_events(key, listed, columns[key], duration, law.sample_time)
     return scenario
 
 
-def default_scenario(laws: Sequence[PidLaw], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
+def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
     """Steps each set point in turn, then each load, by amounts that move the inputs a tenth of their span."""
     law = laws[0]
     steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
@@ -82,7 +91,8 @@ def default_scenario(laws: Sequence[PidLaw], plant: SampledModel, poles: Sequenc
     # Just off z = 1, so that an integrating plant has a gain too.
     gain = plant.response_at(math.exp(0.1 / pause))[0].real
     steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
-    effort = np.max([np.abs(steady), *(np.abs(each.gains.kp) / spans[:, None] for each in laws)], axis=0)
+    kicks = [np.abs(each.gains.kp) / spans[:, None] for each in laws if isinstance(each, PidLaw)]
+    effort = np.max([np.abs(steady), *kicks], axis=0)
     for j, output in enumerate(law.outputs):
         scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
     for i, valve in enumerate(law.inputs):

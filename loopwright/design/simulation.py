@@ -8,7 +8,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.models.sampled import RunningModel, SampledModel
+from loopwright.design.plants.process import Plant
 from loopwright.design.references import reference_for
 from loopwright.design.scenarios import Scenario
 
@@ -31,14 +31,16 @@ class Episode:
     """Scans that begin with a reset.
 
     With a `plant`, which starts at rest, its outputs are added to the measurements in `pins`, and
-    `loads` to its inputs. `retuning` gives, by scan, the tunables to change before that scan.
+    `loads` to its inputs; `leaks` has a column for each of its tanks. `retuning` gives, by scan, the
+    tunables to change before that scan.
     """
 
     title: str
     pins: Array
-    plant: SampledModel | None = None
+    plant: Plant | None = None
     loads: Array | None = None
     retuning: dict[int, dict[str, Array]] = field(default_factory=dict)
+    leaks: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -50,11 +52,16 @@ class Response:
     pv: Array
     mv: Array
     status: Array
+    noise: Array
+    """The part of `pv` that is not the plant's."""
+    initial_mv: Array
+    """The commands before time 0."""
+    plant_title: str
 
 
 def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
     """The input pins and the output pins of each scan. With `rounded`, inputs have the block's precision."""
-    plant = RunningModel(episode.plant) if episode.plant else None
+    plant = episode.plant.start() if episode.plant else None
     measurements = law.columns(law.outputs, "pv")
     disturbances = law.columns(law.disturbances, "pv")
     nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
@@ -76,23 +83,36 @@ def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> I
             load = 0.0 if episode.loads is None else episode.loads[scan]
             drive[:controlled] = result[:controlled] - nominal[:controlled] + load
             with np.errstate(all="ignore"):
-                plant.advance(drive)
+                plant.advance(drive, () if episode.leaks is None else episode.leaks[scan].tolist())
 
 
-def scenario_episode(law: Law, plant: SampledModel, scenario: Scenario) -> Episode:
-    """One scan that initialises the block at the operating point, then the scenario from its time 0."""
+def scenario_episode(law: Law, plant: Plant, scenario: Scenario) -> Episode:
+    """One scan that initialises the block at rest, then the scenario from time 0, on its own plant if it has one."""
     pins = np.tile(law.resting_scan(), (len(scenario.setpoints) + 1, 1))
     pins[0, -1] = 1.0
     pins[1:, law.columns(law.outputs, "sp")] = scenario.setpoints
-    pins[1:, law.columns(law.outputs, "pv")] += scenario.output_loads
+    pins[1:, law.columns(law.outputs, "pv")] += scenario.output_loads + scenario.noise
     pins[1:, law.columns(law.disturbances, "pv")] = scenario.disturbances
-    loads = np.vstack([np.zeros(len(law.inputs)), scenario.input_loads])
-    return Episode(f"scenario {scenario.name}", pins, plant, loads)
+    loads, leaks = (np.pad(table, ((1, 0), (0, 0))) for table in (scenario.input_loads, scenario.leaks))
+    if scenario.plant and (resting := scenario.plant.resting_inputs) is not None:
+        # The block takes over from these commands, and the plant counts its deviations from them.
+        pins[:, law.columns(law.inputs, "track")] = resting
+        loads += [valve.nominal for valve in law.inputs] - resting
+    simulated = scenario.plant.simulated if scenario.plant else plant
+    return Episode(f"scenario {scenario.name}", pins, simulated, loads, leaks=leaks)
 
 
-def simulate(law: Law, plant: SampledModel, scenario: Scenario) -> Response:
-    """The float64 reference in closed loop with the plant."""
+def simulate(law: Law, plant: Plant, scenario: Scenario) -> Response:
+    """The float64 reference in closed loop with the plant, or with the scenario's own."""
     scans = run_episode(law, reference_for(law), scenario_episode(law, plant, scenario), rounded=False)
-    pins, results = (np.array(rows)[1:] for rows in zip(*scans, strict=True))
-    time = np.arange(len(pins), dtype=np.float64) * law.sample_time
-    return Response(time, scenario.setpoints, pins[:, law.columns(law.outputs, "pv")], results[:, :-1], results[:, -1])
+    pins, results = (np.array(rows) for rows in zip(*scans, strict=True))
+    return Response(
+        time=np.arange(len(pins) - 1, dtype=np.float64) * law.sample_time,
+        sp=scenario.setpoints,
+        pv=pins[1:, law.columns(law.outputs, "pv")],
+        mv=results[1:, :-1],
+        status=results[1:, -1],
+        noise=scenario.noise,
+        initial_mv=results[0, :-1],
+        plant_title=scenario.plant.title if scenario.plant else "the plant model",
+    )

@@ -6,14 +6,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
+
 from loopwright.design.laws.law import LONGEST_NAME, check_distinct, check_sample_time
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal, check_name
 from loopwright.design.logs.log import Log, LogFormat, read_log
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.builtin import Stated, filled
+from loopwright.design.plants.process import Process
 from loopwright.design.text import read_text
 from loopwright.errors import InputError, located
 from loopwright.project.parsing import parse_project, signal_place
-from loopwright.project.plant import read_plant
+from loopwright.project.plant import read_builtin, read_plant
 from loopwright.project.schema import ProjectFile, SignalTable
 
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
@@ -29,11 +33,17 @@ class Project:
     outputs: tuple[Output, ...]
     disturbances: tuple[Disturbance, ...]
     log: Log | None
-    plant: SampledModel | None
+    process: Process | None
+
+    @property
+    def plant(self) -> SampledModel | None:
+        """The linear model, which design and the stability check use."""
+        return self.process.linear if self.process else None
 
     @property
     def warnings(self) -> list[str]:
         warnings = list(self.log.warnings) if self.log else []
+        warnings += self.process.warnings if self.process else []
         for valve in self.inputs:
             if valve.start != valve.nominal:
                 warnings.append(
@@ -73,12 +83,14 @@ def load_project(path: Path) -> Project:
         if file.data:
             with located("data"):
                 log = read_project_log(path, file, file.data.file, [*file.inputs, *file.outputs, *file.disturbances])
-        inputs = _signals(Input, "inputs", file.inputs, log)
-        outputs = _signals(Output, "outputs", file.outputs, log)
-        disturbances = _signals(Disturbance, "disturbances", file.disturbances, log)
+        with located("plant"):
+            resting_inputs, resting_outputs = _operating_point(file, log)
+        inputs = _signals(Input, "inputs", file.inputs, resting_inputs)
+        outputs = _signals(Output, "outputs", file.outputs, resting_outputs)
+        disturbances = _signals(Disturbance, "disturbances", file.disturbances, _stated(file.disturbances, log))
         check_distinct([*inputs, *outputs, *disturbances])
         with located("plant"):
-            plant = read_plant(file.plant, file) if file.plant else None
+            plant = read_plant(file.plant, file, inputs, outputs) if file.plant else None
             for signal in (*outputs, *disturbances) if plant else ():
                 if not signal.valid[0] <= signal.nominal <= signal.valid[1]:
                     raise InputError(
@@ -113,14 +125,30 @@ def _check_names(file: ProjectFile) -> None:
                 raise InputError("another controller has this name, apart from letter case. Rename one.")
 
 
+def _stated(tables: Sequence[SignalTable], log: Log | None) -> Stated:
+    return [float(log.signals[each.name][0]) if log and each.nominal is None else each.nominal for each in tables]
+
+
+def _operating_point(file: ProjectFile, log: Log | None) -> tuple[Stated, Stated]:
+    """The nominal inputs and outputs: as given, else the log's first row, else where a built-in plant rests."""
+    inputs, outputs = _stated(file.inputs, log), _stated(file.outputs, log)
+    builtin = read_builtin(file.plant, file) if file.plant else None
+    if builtin is None:
+        return inputs, outputs
+    with located("the signals' `nominal` values"):
+        rest = builtin.operating_point(inputs, outputs)
+    # The last digits of a solve differ between computers, and these numbers go into the law and its hash.
+    u, y = (np.array([float(f"{value:.12g}") for value in values]) for values in (rest.inputs, rest.outputs))
+    return filled(inputs, u).tolist(), filled(outputs, y).tolist()
+
+
 def _signals(
-    kind: type[SomeSignal], key: str, tables: Sequence[SignalTable], log: Log | None
+    kind: type[SomeSignal], key: str, tables: Sequence[SignalTable], nominal: Stated
 ) -> tuple[SomeSignal, ...]:
     signals = []
-    for number, table in enumerate(tables, 1):
+    for number, (table, value) in enumerate(zip(tables, nominal, strict=True), 1):
         values = table.model_dump(exclude={"column"})
-        if table.nominal is None:
-            values["nominal"] = float(log.signals[table.name][0]) if log else 0.0
+        values["nominal"] = 0.0 if value is None else value
         if "valid" in values:
             values["valid"] = tuple(values["valid"])
         with located(signal_place(key, number, table)):

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from loopwright.design.plants.catalogue import PLANTS
 from loopwright.errors import InputError, located, nearest
 from loopwright.project import schema
 from loopwright.project.schema import ProjectFile, Table
@@ -45,6 +46,8 @@ def parse_project(text: str) -> ProjectFile:
         with located(f"controllers.{name}"):
             document["controllers"][name] = _validated(_method(table), table)
     for name, table in _named(document, "scenarios").items():
+        if isinstance(plant := table.get("plant"), dict):
+            table["plant"] = _at(f"scenarios.{name}.plant", schema.ScenarioPlantTable, plant)
         document["scenarios"][name] = _at(f"scenarios.{name}", schema.ScenarioTable, table)
     return _validated(ProjectFile, document)
 
@@ -100,6 +103,8 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
             continue
         if key in ("sample_time", "time_unit", "precision", "format"):
             raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
+        if "constants" in known and any(key in plant.known_constants for plant in PLANTS.values()):
+            raise InputError(f"`{key}` is a constant of a built-in plant. Write constants = {{ {key} = ... }}.")
         raise InputError(
             f"`{key}` is not a key here. Did you mean `{nearest(key, known)}`? The keys are {', '.join(known)}."
         )
@@ -112,6 +117,8 @@ def _validated(kind: type[SomeTable], table: dict[str, Any]) -> SomeTable:
     except ValidationError as error:
         key = str(error.errors()[0]["loc"][0])
         fault = f"is {_shown(table[key])}" if key in table else "is missing"
+        if isinstance(table.get(key), dict) and key in ("constants", "noise"):
+            fault = f"is {_shown([table[key]]).strip('[]')}"
         raise InputError(f"`{key}` {fault}. Give {kind.model_fields[key].description}.") from None
 
 

@@ -1,20 +1,77 @@
-"""The [plant] table as a sampled model."""
+"""The [plant] table, and the plant of a scenario."""
+
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.signals import Signal
 from loopwright.design.models.convert import check_shape, sampled_model
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.models.sampling import sample_state_space
+from loopwright.design.plants.builtin import BuiltinPlant
+from loopwright.design.plants.catalogue import builtin_plant
+from loopwright.design.plants.convert import as_process, rest_at_nominal
+from loopwright.design.plants.process import Process
 from loopwright.errors import InputError, located
-from loopwright.project.schema import Matrix, PlantTable, ProjectFile
+from loopwright.project.schema import Matrix, PlantTable, ProjectFile, ScenarioPlantTable
+
+_BUILTIN_KEYS = {"builtin", "variant", "constants"}
 
 
-def read_plant(table: PlantTable, file: ProjectFile) -> SampledModel:
+def read_builtin(table: PlantTable, file: ProjectFile) -> BuiltinPlant | None:
+    """The built-in plant that the table names, if it names one."""
+    keys = _model_keys(table)
+    if table.builtin is None:
+        for key in sorted(keys & _BUILTIN_KEYS):
+            raise InputError(f"`{key}` belongs to a built-in plant. Name one with `builtin`, or remove `{key}`.")
+        return None
+    for key in sorted(keys - _BUILTIN_KEYS):
+        raise InputError(f"`{key}` belongs to a model of your own, but `builtin` is given. Remove one of them.")
+    plant = builtin_plant(table.builtin, variant=table.variant, constants=table.constants, time_unit=file.time_unit)
+    plant.check_signals(len(file.inputs), len(file.outputs), len(file.disturbances))
+    return plant
+
+
+def read_plant(table: PlantTable, file: ProjectFile, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Process:
+    if builtin := read_builtin(table, file):
+        return as_process(builtin, inputs, outputs, (), file.sample_time, file.time_unit)
+    model = _linear_model(table, file)
+    return Process(model, model)
+
+
+def read_differing_plant(table: ScenarioPlantTable, file: ProjectFile, law: Law, own: Process) -> Process:
+    """A scenario's plant, at rest at the nominal outputs. `own` is the project's."""
+    keys = _model_keys(table)
+    if keys and keys <= {"variant", "constants"} and file.plant and file.plant.builtin:
+        inherited = {
+            "builtin": file.plant.builtin,
+            "variant": file.plant.variant if table.variant is None else table.variant,
+            "constants": file.plant.constants | table.constants,
+        }
+        table = table.model_copy(update=inherited)
+    if builtin := read_builtin(table, file):
+        rest = rest_at_nominal(builtin, law.inputs, law.outputs)
+        process = replace(builtin.process(rest, file.sample_time), resting_inputs=rest.inputs)
+    else:
+        process = read_plant(table, file, law.inputs, law.outputs) if keys else own
+    gains = table.gain if isinstance(table.gain, list) else [table.gain] * len(law.inputs)
+    if len(gains) != len(law.inputs):
+        raise InputError(f"`gain` has {len(gains)} factors for {len(law.inputs)} inputs. Give one, or one for each.")
+    return replace(process.with_gains(gains), title="a plant that differs from the model")
+
+
+def _model_keys(table: PlantTable) -> set[str]:
+    return table.model_fields_set - {"gain"}
+
+
+def _linear_model(table: PlantTable, file: ProjectFile) -> SampledModel:
     shape = (len(file.outputs), len(file.inputs) + len(file.disturbances))
     if table.transfer is None:
         return _state_space(table, shape, file)
-    if others := sorted(table.model_fields_set - {"transfer"}):
+    if others := sorted(_model_keys(table) - {"transfer"}):
         raise InputError(
             f"`{others[0]}` belongs to a state-space model, but `transfer` is given. Remove one of them; "
             "in `transfer`, a dead time is written exp(-3*s)."
@@ -29,7 +86,7 @@ def read_plant(table: PlantTable, file: ProjectFile) -> SampledModel:
 
 def _state_space(table: PlantTable, shape: tuple[int, int], file: ProjectFile) -> SampledModel:
     if not (table.a and table.b and table.c):
-        raise InputError("the model is missing or incomplete. Give `transfer`, or all of `a`, `b` and `c`.")
+        raise InputError("the model is missing or incomplete. Give `builtin`, `transfer`, or all of `a`, `b` and `c`.")
     (outputs, inputs), order = shape, len(table.a)
     matrices = (
         _matrix("a", table.a, order, order),

@@ -14,11 +14,12 @@ FORMAT = 1
 
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
+Deviation = Annotated[float, Field(ge=0, le=LARGEST)]
 Limit = Annotated[float, Field(ge=-math.inf)]
 Matrix = list[list[Number]]
 Transfer = str | Number
 Transfers = Transfer | list[Transfer] | list[list[Transfer]]
-Events = list[dict[str, Number]]
+Events = list[dict[str, Number | dict[str, Number]]]
 
 _NAME = 'a name in quotes, such as "level1"'
 _COLUMN = "a header in quotes, or a position counted from 1"
@@ -29,7 +30,7 @@ _MATRIX = "a matrix of numbers, such as [[1, 0], [0, 1]]"
 _GAINS = "a list of numbers for the diagonal, or a matrix [input][output]"
 _PER_OUTPUT = "one number, or a list with one for each output"
 _TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
-_EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }]"
+_EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
 
 
 class Table(BaseModel):
@@ -77,6 +78,13 @@ class PlantTable(Table):
     delay: Number | list[Number] | Matrix = Field(
         0.0, description="one dead time, a list with one for each input, or a matrix [output][input]"
     )
+    builtin: str | None = Field(None, description='the name of a built-in plant in quotes, such as "three_tank"')
+    variant: str | None = Field(None, description='a name in quotes, such as "non_minimum_phase"')
+    constants: dict[str, Number] = Field({}, description="names and numbers, such as { actuator_lag = 2.5 }")
+
+
+class ScenarioPlantTable(PlantTable):
+    gain: Number | list[Number] = Field(1.0, description="one factor, or a list with one for each input")
 
 
 class ControllerTable(Table):
@@ -114,6 +122,12 @@ class ScenarioTable(Table):
     setpoints: Events = Field([], description=_EVENTS)
     disturbances: Events = Field([], description=_EVENTS)
     loads: Events = Field([], description=_EVENTS)
+    leaks: Events = Field([], description="a list of times and openings, such as [{ at = 4, until = 6, tank1 = 0.02 }]")
+    noise: Deviation | dict[str, Deviation] = Field(
+        0.0, description="a standard deviation of 0 or more: one for every output, or by output as { level1 = 0.05 }"
+    )
+    seed: int = Field(0, ge=0, description="a whole number, 0 or more")
+    plant: ScenarioPlantTable | None = Field(None, description="one table, such as { gain = 1.2 }")
 
 
 class ProjectFile(Table):

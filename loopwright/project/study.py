@@ -1,13 +1,16 @@
 """The stages that need no files: designing a project's controllers and simulating them."""
 
-from loopwright.design.laws.law import Status
+from dataclasses import replace
+
 from loopwright.design.laws.pid import PidLaw
-from loopwright.design.scenarios import Scenario, default_scenario, scenario_from_events
+from loopwright.design.robustness import response_warnings, stability_warnings
+from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import simulate
 from loopwright.design.stability import check_stability, closed_loop_poles
-from loopwright.errors import InputError, located
+from loopwright.errors import located
 from loopwright.project.loading import Project
 from loopwright.project.methods import run_method
+from loopwright.project.scenario import read_scenario, start_warnings
 from loopwright.report.content import Controller, Outcome
 
 
@@ -18,7 +21,9 @@ class Study:
         self.project = project
         controllers = [self._design(name) for name in project.file.controllers]
         self.outcome = Outcome(project.file.name, controllers, project.log, project.warnings)
-        self.scenarios = [self._scenario(name) for name in project.file.scenarios]
+        self.scenarios = [read_scenario(name, project, controllers[0].law) for name in project.file.scenarios]
+        for scenario in self.scenarios:
+            self.outcome.warnings += start_warnings(scenario, project)
         if project.plant is None:
             self.outcome.warnings.append(
                 "There is no [plant], so stability was not checked and no scenario was simulated. "
@@ -29,9 +34,11 @@ class Study:
             controller.poles = closed_loop_poles(controller.law, project.plant)
             with located(self.place(controller.name)):
                 controller.warnings += check_stability(controller.poles)
+            for scenario in self.scenarios:
+                controller.warnings += stability_warnings(controller.law, scenario)
         if not self.scenarios:
             laws, poles = [each.law for each in controllers], [each.poles for each in controllers]
-            self.scenarios = [default_scenario(laws, project.plant, poles)]
+            self.scenarios = [replace(default_scenario(laws, project.plant, poles), plant=project.process)]
 
     def place(self, controller: str) -> str:
         return f"{self.project.path}: controllers.{controller}"
@@ -50,13 +57,7 @@ class Study:
             for scenario in self.scenarios:
                 response = simulate(controller.law, self.project.plant, scenario)
                 controller.responses[scenario.name] = response
-                held = response.time[response.status.astype(int) & Status.BAD_INPUT.value != 0]
-                if len(held):
-                    controller.warnings.append(
-                        f"In scenario {scenario.name} a reading leaves its valid range at {held[0]:g} "
-                        f"{controller.law.time_unit}, and the block holds its commands. Check `valid` and the "
-                        "set points, which are absolute values."
-                    )
+                controller.warnings += response_warnings(controller.law, scenario, response)
 
     def _design(self, name: str) -> Controller:
         project, file = self.project, self.project.file
@@ -80,10 +81,3 @@ class Study:
             if output.has_soft_limits
         ]
         return Controller(name, law, warnings, reference=tuning.reference, explained=tuning.explained)
-
-    def _scenario(self, name: str) -> Scenario:
-        table, law = self.project.file.scenarios[name], self.outcome.controllers[0].law
-        with located(f"{self.project.path}: scenarios.{name}"):
-            if any(signal.name == "at" for signal in (*law.inputs, *law.outputs, *law.disturbances)):
-                raise InputError("`at` gives the time of an event, so no signal can have that name. Rename it.")
-            return scenario_from_events(name, law, table.duration, table.model_dump(exclude={"duration"}))

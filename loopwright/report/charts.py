@@ -32,7 +32,10 @@ def scenario_chart(name: str, controllers: Sequence[Controller]) -> Chart:
         # A limit far from the commands would flatten them.
         near = [end for end in (valve.min, valve.max) if np.abs(commands - end).min() <= np.ptp(commands) / 2]
         panels.append(Panel(valve.title, lines + [Line(np.full(len(lines[0].values), end)) for end in near]))
-    return _over_time("The outputs and the commands, in closed loop with the plant model.", law, panels)
+    caption = f"The outputs and the commands, in closed loop with {runs[0][1].plant_title}."
+    if runs[0][1].noise.any():
+        caption += " The outputs are drawn as measured. IAE is taken without the noise."
+    return _over_time(caption, law, panels)
 
 
 def log_chart(log: Log, law: Law) -> Chart:

@@ -50,10 +50,10 @@ def verification_results(verification: Verification) -> dict[str, Any]:
 
 
 def performance(law: Law, response: Response) -> dict[str, dict[str, float | None]]:
-    """IAE is Ts·Σ|sp − pv|. Total movement is Σ|Δmv|, from the operating point on."""
+    """IAE is Ts·Σ|sp − pv|, without the measurement noise. Total movement is Σ|Δmv|, from rest on."""
     with np.errstate(all="ignore"):
-        areas = np.abs(response.sp - response.pv).sum(axis=0) * law.sample_time
-    moves = np.abs(np.diff(response.mv, axis=0, prepend=[[valve.start for valve in law.inputs]])).sum(axis=0)
+        areas = np.abs(response.sp - (response.pv - response.noise)).sum(axis=0) * law.sample_time
+    moves = np.abs(np.diff(response.mv, axis=0, prepend=[response.initial_mv])).sum(axis=0)
     return {
         "iae": {output.name: _figure(area) for output, area in zip(law.outputs, areas, strict=True)},
         "total_movement": {valve.name: _figure(move) for valve, move in zip(law.inputs, moves, strict=True)},

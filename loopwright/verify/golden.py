@@ -13,6 +13,7 @@ from loopwright.design.laws.pid import PidLaw
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.references import reference_for
+from loopwright.design.robustness import can_verify_on
 from loopwright.design.scenarios import Scenario
 from loopwright.design.simulation import Episode, run_episode, scenario_episode
 from loopwright.design.stability import MARGINAL
@@ -79,7 +80,7 @@ def make_golden(
     if plant:
         # An unstable plant that is left alone runs away, and takes any rounding difference with it.
         episodes += [exercises.with_plant(plant)] if plant.spectral_radius <= 1 + MARGINAL else []
-        episodes += [_shortened(scenario_episode(law, plant, scenario)) for scenario in scenarios]
+        episodes += [_shortened(scenario_episode(law, plant, each)) for each in scenarios if can_verify_on(law, each)]
     elif log:
         episodes.append(_shortened(_log_episode(law, log)))
     return answer(law, [*episodes, exercises.retuning()])

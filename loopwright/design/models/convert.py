@@ -31,6 +31,13 @@ def check_shape(matrix: Sequence[Any], rows: int, columns: int) -> None:
             raise InputError(f"row {number} is not a list of {columns} entries. Give a {rows}×{columns} matrix.")
 
 
+def check_size(system: Any, shape: tuple[int, int]) -> None:
+    if (system.noutputs, system.ninputs) != shape:
+        raise InputError(
+            f"the system is {system.noutputs}×{system.ninputs}. Give one with {shape[0]} outputs and {shape[1]} inputs."
+        )
+
+
 def sampled_model(system: Any, shape: tuple[int, int], sample_time: float, *, controlled: int = 0) -> SampledModel:
     """Sample a python-control system, or a matrix of expressions, numbers and single-loop systems.
 
@@ -38,14 +45,10 @@ def sampled_model(system: Any, shape: tuple[int, int], sample_time: float, *, co
     """
     outputs, inputs = shape
     if hasattr(system, "ninputs"):
-        if (system.noutputs, system.ninputs) != shape:
-            raise InputError(
-                f"the system is {system.noutputs}×{system.ninputs}. "
-                f"Give one with {outputs} outputs and {inputs} inputs."
-            )
+        check_size(system, shape)
         if hasattr(system, "A"):
             a, b, c, d = (np.asarray(matrix, float) for matrix in (system.A, system.B, system.C, system.D))
-            domain = _domain(system, sample_time)
+            domain = domain_of(system, sample_time)
             return sample_state_space((a, b, c, d), domain, np.zeros(shape), sample_time, controlled=controlled)
         system = [[system[i, j] for j in range(inputs)] for i in range(outputs)]
     if outputs == inputs:
@@ -71,12 +74,12 @@ def _element(entry: Any, sample_time: float, place: str) -> TransferFunction:
         if not (hasattr(entry, "to_tf") and entry.issiso()):
             raise InputError("this is not a transfer function. Give an expression or a single-loop linear system.")
         rational = entry.to_tf()
-        function = TransferFunction(rational.num[0][0], rational.den[0][0], _domain(entry, sample_time))
+        function = TransferFunction(rational.num[0][0], rational.den[0][0], domain_of(entry, sample_time))
         function.check_realisable()
         return function
 
 
-def _domain(system: Any, sample_time: float) -> Domain:
+def domain_of(system: Any, sample_time: float) -> Domain:
     if not system.dt:
         return "s"
     if system.dt is not True and not math.isclose(system.dt, sample_time):

@@ -1,6 +1,6 @@
 """A linear model as a controller sees it: sampled, with its dead times kept as delay lines."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -50,6 +50,9 @@ class SampledModel:
     @property
     def spectral_radius(self) -> float:
         return float(np.max(np.abs(np.linalg.eigvals(self.a)), initial=0.0))
+
+    def start(self) -> "RunningModel":
+        return RunningModel(self)
 
     def depths(self, inputs: int) -> list[int]:
         """How many past values of each of the first `inputs` inputs the model uses."""
@@ -138,7 +141,7 @@ class RunningModel:
         """This sample's output. Of `inputs`, only those that act without delay matter."""
         return self._model.c @ self._state + self._model.d @ self._taps(inputs)
 
-    def advance(self, inputs: Array) -> None:
+    def advance(self, inputs: Array, leaks: Sequence[float] = ()) -> None:
         self._state = self._model.a @ self._state + self._model.b @ self._taps(inputs)
         self._sample += 1
 

@@ -1,0 +1,1 @@
+"""Plants to simulate: the built-in ones, and nonlinear python-control systems."""
