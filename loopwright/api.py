@@ -22,6 +22,7 @@ from loopwright.design.plants.builtin import BuiltinPlant, Equilibrium
 from loopwright.design.plants.catalogue import builtin_plant
 from loopwright.design.plants.convert import as_process
 from loopwright.design.plants.process import Process
+from loopwright.design.robustness import stability_warnings
 from loopwright.design.scenarios import Scenario, default_scenario
 from loopwright.design.simulation import Response
 from loopwright.design.stability import check_stability, closed_loop_poles, feedback_path
@@ -176,7 +177,7 @@ def _golden(law: PidLaw, plant: Any) -> tuple[Golden, list[str]]:
     poles = closed_loop_poles(law, process.linear)
     notes = [*process.warnings, *check_stability(poles)]
     scenario = replace(default_scenario([law], process.linear, [poles]), plant=process)
-    return make_golden(law, process.linear, [scenario]), notes
+    return make_golden(law, process.linear, [scenario]), notes + stability_warnings(law, scenario)
 
 
 def _warn(messages: Iterable[str]) -> None:

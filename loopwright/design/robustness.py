@@ -1,31 +1,40 @@
-"""What a scenario shows about a loop: whether it is stable on a differing plant, and whether it runs away."""
+"""What a scenario shows about a loop: whether it stays stable away from its model, and whether it runs away."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
+from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law, Status
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import LARGEST
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.process import listed
 from loopwright.design.scenarios import Scenario
 from loopwright.design.simulation import Response
 from loopwright.design.stability import MARGINAL, closed_loop_poles
 
+_MOST_POINTS = 20
+
 
 def can_verify_on(law: PidLaw, scenario: Scenario) -> bool:
     """A loop that may run away takes any rounding difference with it, and would fail code that is correct."""
-    if not (scenario.differs and scenario.plant):
-        return True
-    pole = _largest_pole(law, scenario)
-    return pole is not None and max(pole, scenario.plant.linear.spectral_radius) <= 1 + MARGINAL
+    for _, model in _other_models(law, scenario):
+        poles = closed_loop_poles(law, model)
+        if poles is None or poles.max(initial=model.spectral_radius) > 1 + MARGINAL:
+            return False
+    return True
 
 
 def stability_warnings(law: PidLaw, scenario: Scenario) -> list[str]:
-    pole = _largest_pole(law, scenario)
-    if pole is None or pole <= 1 + MARGINAL:
-        return []
-    return [
-        f"The loop is unstable on the plant of scenario {scenario.name} (a closed-loop pole has magnitude {pole:.6g}), "
-        "so verification leaves that scenario out. Detune the controller if the real plant can differ this much."
-    ]
+    for place, model in _other_models(law, scenario):
+        poles = closed_loop_poles(law, model)
+        if poles is not None and (largest := poles.max(initial=0.0)) > 1 + MARGINAL:
+            return [
+                f"The loop is unstable {place} of scenario {scenario.name} (a closed-loop pole has magnitude "
+                f"{largest:.6g}), so verification leaves that scenario out. Detune the controller to work there."
+            ]
+    return []
 
 
 def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[str]:
@@ -45,7 +54,19 @@ def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[
     return warnings
 
 
-def _largest_pole(law: PidLaw, scenario: Scenario) -> float | None:
-    """On a plant that differs from the model, where it can be worked out."""
-    poles = closed_loop_poles(law, scenario.plant.linear) if scenario.differs and scenario.plant else None
-    return None if poles is None else float(poles.max(initial=0.0))
+def _other_models(law: Law, scenario: Scenario) -> Iterator[tuple[str, SampledModel]]:
+    """What the loop meets besides its own model: a differing plant, and a nonlinear one at other set points."""
+    if scenario.plant is None:
+        return
+    if scenario.differs:
+        yield "on the plant", scenario.plant.linear
+    for point in _held_setpoints(scenario.setpoints):
+        if point.tolist() != [output.nominal for output in law.outputs] and (model := scenario.plant.linear_at(point)):
+            yield f"at the set points {listed(point)}", model
+
+
+def _held_setpoints(setpoints: Array) -> Array:
+    """Those that are held longest."""
+    held = setpoints[1:][np.all(setpoints[1:] == setpoints[:-1], axis=1)]
+    points, samples = np.unique(held, axis=0, return_counts=True)
+    return points[np.argsort(-samples, kind="stable")[:_MOST_POINTS]]

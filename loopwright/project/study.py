@@ -34,11 +34,12 @@ class Study:
             controller.poles = closed_loop_poles(controller.law, project.plant)
             with located(self.place(controller.name)):
                 controller.warnings += check_stability(controller.poles)
-            for scenario in self.scenarios:
-                controller.warnings += stability_warnings(controller.law, scenario)
         if not self.scenarios:
             laws, poles = [each.law for each in controllers], [each.poles for each in controllers]
             self.scenarios = [replace(default_scenario(laws, project.plant, poles), plant=project.process)]
+        for controller in controllers:
+            for scenario in self.scenarios:
+                controller.warnings += stability_warnings(controller.law, scenario)
 
     def place(self, controller: str) -> str:
         return f"{self.project.path}: controllers.{controller}"

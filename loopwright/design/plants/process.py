@@ -1,6 +1,6 @@
 """A plant in the two forms that a loop needs: a linear model to design on, and something to simulate."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -42,13 +42,23 @@ class Process:
     resting_inputs: Array | None = None
     """The commands that keep it at rest, where those are not the nominal ones."""
     warnings: Sequence[str] = ()
+    linear_at: Callable[[Array], SampledModel | None] = lambda _: None
+    """The linearisation at rest at other outputs, where the plant is nonlinear and that is known."""
 
     def with_gains(self, gains: Sequence[float]) -> "Process":
         """The plant on which a change of each manipulated variable has `gains` times the effect."""
         factors = np.append(gains, np.ones(self.linear.inputs - len(gains)))
-        by_tap = factors[[source for source, _ in self.linear.taps]]
-        linear = replace(self.linear, b=self.linear.b * by_tap, d=self.linear.d * by_tap)
-        return replace(self, linear=linear, simulated=_Amplified(self.simulated, factors))
+
+        def amplified(model: SampledModel) -> SampledModel:
+            by_tap = factors[[source for source, _ in model.taps]]
+            return replace(model, b=model.b * by_tap, d=model.d * by_tap)
+
+        def linear_at(outputs: Array) -> SampledModel | None:
+            model = self.linear_at(outputs)
+            return amplified(model) if model else None
+
+        simulated = _Amplified(self.simulated, factors)
+        return replace(self, linear=amplified(self.linear), simulated=simulated, linear_at=linear_at)
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import SECONDS
+from loopwright.design.models.sampled import SampledModel
 from loopwright.design.models.sampling import sample_state_space
 from loopwright.design.plants.builtin import BuiltinPlant, Constant, Equilibrium, Stated, filled
 from loopwright.design.plants.integration import Equations, SampledTanks
@@ -60,8 +61,13 @@ class Tanks(BuiltinPlant):
 
     def process(self, rest: Equilibrium, sample_time: float) -> Process:
         equations, seconds = self.equations(), SECONDS[self.time_unit]
-        matrices = self.jacobians(rest)
-        linear = sample_state_space(matrices, "s", np.zeros(matrices[3].shape), sample_time)
+
+        def linear_at(outputs: Array) -> SampledModel | None:
+            try:
+                return self._sampled(self._rest_at_outputs(outputs), sample_time)
+            except InputError:
+                return None
+
         simulated = SampledTanks(
             equations,
             levels=rest.states[: equations.tanks].tolist(),
@@ -70,7 +76,12 @@ class Tanks(BuiltinPlant):
             lag=self.constants["actuator_lag"] * seconds,
             period=sample_time * seconds,
         )
-        return Process(linear, simulated, f"the nonlinear plant {self.name}", equations.tanks)
+        title = f"the nonlinear plant {self.name}"
+        return Process(self._sampled(rest, sample_time), simulated, title, equations.tanks, linear_at=linear_at)
+
+    def _sampled(self, rest: Equilibrium, sample_time: float) -> SampledModel:
+        matrices = self.jacobians(rest)
+        return sample_state_space(matrices, "s", np.zeros(matrices[3].shape), sample_time)
 
     def _completed(self, inputs: Stated) -> Array:
         return filled(inputs, self._own_rest().inputs) if None in inputs else np.array(inputs)

@@ -37,7 +37,8 @@ class ThreeTank(Tanks):
         speed = math.sqrt(2 * self.constants["g"])
 
         def rates(roots: Floats, inputs: Floats) -> Floats:
-            inflow, a12, a23 = inputs
+            # A valve is at most shut. A negative opening would draw water out of an empty tank.
+            inflow, a12, a23 = inputs[0], max(inputs[1], 0.0), max(inputs[2], 0.0)
             v1, v2, v3 = speed * roots[0], speed * roots[1], speed * roots[2]
             return (
                 (inflow - (a12 + outlet1) * v1) / area1,
@@ -46,7 +47,7 @@ class ThreeTank(Tanks):
             )
 
         def drains(inputs: Floats) -> Floats:
-            _, a12, a23 = inputs
+            a12, a23 = max(inputs[1], 0.0), max(inputs[2], 0.0)
             return (a12 + outlet1) * speed / area1, (a23 + outlet2) * speed / area2, outlet3 * speed / area3
 
         return Equations(rates, drains, leak_drains=[speed / area for area in areas])
