@@ -1,0 +1,72 @@
+"""What a scenario shows about a loop: whether it stays stable away from its model, and whether it runs away."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law, Status
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.signals import LARGEST
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.process import listed
+from loopwright.design.scenarios import Scenario
+from loopwright.design.simulation import Response
+from loopwright.design.stability import MARGINAL, closed_loop_poles
+
+_MOST_POINTS = 20
+
+
+def can_verify_on(law: PidLaw, scenario: Scenario) -> bool:
+    """A loop that may run away takes any rounding difference with it, and would fail code that is correct."""
+    for _, model in _other_models(law, scenario):
+        poles = closed_loop_poles(law, model)
+        if poles is None or poles.max(initial=model.spectral_radius) > 1 + MARGINAL:
+            return False
+    return True
+
+
+def stability_warnings(law: PidLaw, scenario: Scenario) -> list[str]:
+    for place, model in _other_models(law, scenario):
+        poles = closed_loop_poles(law, model)
+        if poles is not None and (largest := poles.max(initial=0.0)) > 1 + MARGINAL:
+            return [
+                f"The loop is unstable {place} of scenario {scenario.name} (a closed-loop pole has magnitude "
+                f"{largest:.6g}), so verification leaves that scenario out. Detune the controller to work there."
+            ]
+    return []
+
+
+def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[str]:
+    lost = response.time[~np.all(np.abs(response.pv) <= LARGEST, axis=1)]
+    held = response.time[response.status.astype(int) & Status.BAD_INPUT.value != 0]
+    warnings = []
+    if len(held) and not (scenario.differs and len(lost) and lost[0] == held[0]):
+        warnings.append(
+            f"In scenario {scenario.name} a reading leaves its valid range at {held[0]:g} {law.time_unit}, and the "
+            "block holds its commands. Check `valid` and the set points, which are absolute values."
+        )
+    if len(lost) and scenario.differs:
+        warnings.append(
+            f"In scenario {scenario.name} the loop diverges: an output is beyond all bounds at {lost[0]:g} "
+            f"{law.time_unit}, so its figures mean nothing. Detune the controller, or check that scenario's `plant`."
+        )
+    return warnings
+
+
+def _other_models(law: Law, scenario: Scenario) -> Iterator[tuple[str, SampledModel]]:
+    """What the loop meets besides its own model: a differing plant, and a nonlinear one at other set points."""
+    if scenario.plant is None:
+        return
+    if scenario.differs:
+        yield "on the plant", scenario.plant.linear
+    for point in _held_setpoints(scenario.setpoints):
+        if point.tolist() != [output.nominal for output in law.outputs] and (model := scenario.plant.linear_at(point)):
+            yield f"at the set points {listed(point)}", model
+
+
+def _held_setpoints(setpoints: Array) -> Array:
+    """Those that are held longest."""
+    held = setpoints[1:][np.all(setpoints[1:] == setpoints[:-1], axis=1)]
+    points, samples = np.unique(held, axis=0, return_counts=True)
+    return points[np.argsort(-samples, kind="stable")[:_MOST_POINTS]]
