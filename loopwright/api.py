@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 
 from loopwright.design import simulation
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, check_sample_time
+from loopwright.design.laws.law import Law, Precision, TimeUnit, check_sample_time
 from loopwright.design.laws.pid import PidGains, PidLaw
+from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.signals import LARGEST, Disturbance, Input, Output
-from loopwright.design.laws.storage import load_law
+from loopwright.design.laws.storage import AnyLaw, load_law
+from loopwright.design.methods.predictive.checks import design_warnings
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import Criterion, VrftSettings, tune
 from loopwright.design.models.convert import sampled_model
@@ -30,7 +32,10 @@ from loopwright.errors import InputError, VerificationError, located
 from loopwright.project.delivery import Delivery
 from loopwright.project.loading import load_project
 from loopwright.project.output import commit
+from loopwright.project.parsing import parse_controller
 from loopwright.project.pipeline import Stages, raise_failures, run_project
+from loopwright.project.predictive import predictive_law
+from loopwright.project.schema import PredictiveTable
 from loopwright.project.study import Study
 from loopwright.report.results import results_of, verification_results
 from loopwright.targets import DEFAULT_TARGETS
@@ -38,7 +43,7 @@ from loopwright.verify.cosimulation import Link, Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
 
 __all__ = ["Disturbance", "Input", "Output", "PidGains", "PidLaw", "Response", "load_law"]
-__all__ += ["BuiltinPlant", "Equilibrium", "builtin_plant"]
+__all__ += ["BuiltinPlant", "Equilibrium", "PredictiveLaw", "builtin_plant", "predictive"]
 __all__ += ["build_project", "design_project", "generate_code", "simulate", "to_control", "verify_code", "vrft"]
 
 
@@ -86,6 +91,44 @@ def vrft(
     return result.gains
 
 
+def predictive(
+    method: str,
+    plant: Any,
+    *,
+    name: str,
+    sample_time: float,
+    inputs: Sequence[Input],
+    outputs: Sequence[Output],
+    disturbances: Sequence[Disturbance] = (),
+    time_unit: TimeUnit = "s",
+    precision: Precision = "float32",
+    **keys: Any,
+) -> PredictiveLaw:
+    """Design a "gpc", "mpc", "dmpc" or "pfc" law. `keys` are those of its table in a project file.
+
+    >>> signals = {"inputs": [Input(name="valve", min=0, max=100)], "outputs": [Output(name="level")]}
+    >>> predictive("mpc", "2*exp(-3*s)/(10*s+1)", name="tank", sample_time=1.0, **signals).prediction_horizon
+    18
+    """
+    table = parse_controller({"method": method} | {key: _plain(value) for key, value in keys.items()})
+    if not isinstance(table, PredictiveTable):
+        raise InputError(f'`method` is "{method}". Choose "gpc", "mpc", "dmpc" or "pfc".')
+    frame = Law(
+        name=name,
+        sample_time=sample_time,
+        inputs=tuple(inputs),
+        outputs=tuple(outputs),
+        disturbances=tuple(disturbances),
+        time_unit=time_unit,
+        precision=precision,
+        method=method,
+    )
+    process = _process(frame, plant)
+    law = predictive_law(table, frame, process.linear)
+    _warn([*process.warnings, *design_warnings(law), *check_stability(law, closed_loop_poles(law, process.linear))])
+    return law
+
+
 def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayLike | None = None) -> Response:
     """The law in closed loop with a plant that starts at rest, with every limit in force.
 
@@ -107,6 +150,8 @@ def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayL
 
 def to_control(law: PidLaw) -> Any:
     """The law as a `control.StateSpace` from sp − pv to mv, without its limits and set-point weights."""
+    if not isinstance(law, PidLaw):
+        raise InputError("only a PID law is a system from sp − pv to mv. Use `simulate` for a predictive one.")
     import control
 
     errors, commands = [f"{each.name}_error" for each in law.outputs], [f"{each.name}_mv" for each in law.inputs]
@@ -114,7 +159,7 @@ def to_control(law: PidLaw) -> Any:
 
 
 def generate_code(
-    law: PidLaw, folder: str | Path, *, targets: Iterable[str] = DEFAULT_TARGETS, plant: Any = None, force: bool = False
+    law: Law, folder: str | Path, *, targets: Iterable[str] = DEFAULT_TARGETS, plant: Any = None, force: bool = False
 ) -> None:
     """Write controller.json, golden.csv and the code into `folder`. An unstable loop with `plant` is refused."""
     delivery = Delivery(law, Path(folder), force=force)
@@ -136,7 +181,7 @@ def verify_code(folder: str | Path, *, plant: Any = None, link: Link = "direct")
     return verification_results(verification)
 
 
-def design_project(project: str | Path) -> dict[str, PidLaw]:
+def design_project(project: str | Path) -> dict[str, AnyLaw]:
     """The law of each controller in a project file. Nothing is written."""
     outcome = Study(load_project(Path(project))).outcome
     _warn(outcome.all_warnings)
@@ -149,6 +194,13 @@ def build_project(project: str | Path, out: str | Path, *, force: bool = False) 
     _warn(outcome.all_warnings)
     raise_failures(outcome, Path(out))
     return results_of(outcome)
+
+
+def _plain(value: Any) -> Any:
+    """As a project file would give it: arrays and tuples as lists."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(map(_plain, value)) if isinstance(value, list | tuple) else value
 
 
 def _samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
@@ -170,12 +222,12 @@ def _process(law: Law, plant: Any) -> Process:
         return as_process(plant, law.inputs, law.outputs, law.disturbances, law.sample_time, law.time_unit)
 
 
-def _golden(law: PidLaw, plant: Any) -> tuple[Golden, list[str]]:
+def _golden(law: Law, plant: Any) -> tuple[Golden, list[str]]:
     if plant is None:
         return make_golden(law), []
     process = _process(law, plant)
     poles = closed_loop_poles(law, process.linear)
-    notes = [*process.warnings, *check_stability(poles)]
+    notes = [*process.warnings, *check_stability(law, poles)]
     scenario = replace(default_scenario([law], process.linear, [poles]), plant=process)
     return make_golden(law, process.linear, [scenario]), notes + stability_warnings(law, scenario)
 

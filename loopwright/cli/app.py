@@ -53,7 +53,9 @@ def loopwright(
 @app.command()
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the project.")],
-    example: Annotated[str, typer.Option(metavar="NAME", help="pilot_plant or wood_berry.")] = "pilot_plant",
+    example: Annotated[
+        str, typer.Option(metavar="NAME", help="pilot_plant, quadruple_tank, three_tank or wood_berry.")
+    ] = "pilot_plant",
 ) -> None:
     """Start a project from an example."""
     from loopwright.project.examples import copy_example

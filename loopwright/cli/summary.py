@@ -3,15 +3,16 @@
 from collections.abc import Iterator
 
 from loopwright.design.laws.pid import PidLaw
-from loopwright.report.content import Outcome
-from loopwright.verify.cosimulation import Check
+from loopwright.report.content import Cost, Outcome
+from loopwright.verify.comparison import Check
 
 
 def summary(outcome: Outcome) -> Iterator[str]:
     for controller in outcome.controllers:
         law = controller.law
         yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"
-        yield from _aligned(list(_gains(law)))
+        yield from _aligned(list(_gains(law)) if isinstance(law, PidLaw) else list(map(list, law.settings())))
+        yield from map(_cost, controller.costs)
         if controller.verification:
             yield from _aligned([_check(check) for check in controller.verification.checks])
 
@@ -23,6 +24,19 @@ def _gains(law: PidLaw) -> Iterator[list[str]]:
             values = {key: getattr(law.gains, key)[i, j] for key in keys}
             if any(values.values()):
                 yield [f"{valve.name} from {output.name}", *(f"{key} {value: .5g}" for key, value in values.items())]
+
+
+def _cost(cost: Cost) -> str:
+    needs = cost.footprint
+    seen = (
+        f"typically {cost.typical_operations:,}, worst seen {cost.worst_operations:,}, "
+        if cost.worst_operations
+        else ""
+    )
+    return (
+        f"  {cost.block} takes {needs.constants:,} bytes of constants and {needs.ram:,} of RAM. "
+        f"Operations per scan: {seen}at most {needs.most_operations:,}."
+    )
 
 
 def _check(check: Check) -> list[str]:

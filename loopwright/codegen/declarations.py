@@ -5,10 +5,12 @@ algorithm as the ordinary Python that it looks like.
 """
 
 from collections.abc import Iterable
+from copy import copy
 from typing import Any, TypeVar, cast
 
 from loopwright.codegen.names import Names
 from loopwright.codegen.program import ZERO, Role, Variable, type_of
+from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Pin, Tunable
 from loopwright.design.laws.signals import with_unit
 
@@ -22,6 +24,7 @@ def bounded(start: int, stop: int, most: int) -> range:
 
 class Declarations:
     def __init__(self, block: str) -> None:
+        self._prefix = ""
         self.variables: list[Variable] = []
         self._names = Names(block)
         self._public: dict[str, Variable] = {}
@@ -29,6 +32,12 @@ class Declarations:
     def __getitem__(self, name: str) -> Any:
         """A pin or a tunable."""
         return self._public[name]
+
+    def within(self, prefix: str) -> "Declarations":
+        """The same declarations, with `prefix` before each new inner name."""
+        part = copy(self)
+        part._prefix = prefix
+        return part
 
     def pins(self, role: Role, pins: Iterable[Pin]) -> None:
         for pin in pins:
@@ -47,7 +56,14 @@ class Declarations:
                 self._add_public(Variable(tunable.name, "real", Role.TUNING, float(value), comment))
 
     def constant(self, name: str, value: Value, comment: str) -> Value:
-        return cast(Value, self.inner(name.upper(), Role.CONSTANT, value, comment))
+        return cast(Value, self.inner(name, Role.CONSTANT, value, comment))
+
+    def table(self, name: str, matrix: Array, comment: str) -> list[float]:
+        """A constant matrix, stored row by row."""
+        values = tuple(matrix.ravel().tolist())
+        table = Variable(self._fresh(name, Role.CONSTANT), "real", Role.CONSTANT, values, comment, matrix.shape[-1])
+        self.variables.append(table)
+        return cast(list[float], table)
 
     def state(self, name: str, initial: Value, comment: str) -> Value:
         return cast(Value, self.inner(name, Role.STATE, initial, comment))
@@ -60,8 +76,12 @@ class Declarations:
         values = initial if isinstance(initial, list) else [initial]
         (type_,) = {type_of(value) for value in values}
         initial = tuple(initial) if isinstance(initial, list) else initial
-        self.variables.append(Variable(self._names.fresh(name), type_, role, initial, comment))
+        self.variables.append(Variable(self._fresh(name, role), type_, role, initial, comment))
         return self.variables[-1]
+
+    def _fresh(self, name: str, role: Role) -> str:
+        name = self._prefix + name
+        return self._names.fresh(name.upper() if role is Role.CONSTANT else name)
 
     def _add_public(self, variable: Variable) -> None:
         self._public[self._names.exact(variable.name)] = variable

@@ -3,7 +3,8 @@
 import ast
 import builtins
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial, reduce
 from itertools import pairwise
 from types import FunctionType
 from typing import Any, TypeGuard
@@ -110,9 +111,19 @@ class Scope:
                 return join("and", [combine(type(kind), *pair) for kind, pair in zip(kinds, pairs, strict=True)])
             case ast.IfExp(test, then, otherwise) if not is_run_time(choice := self.evaluate(test)):
                 return self.evaluate(then if choice else otherwise)
+            case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, [passes]), *start], []) if not passes.ifs:
+                return reduce(partial(combine, ast.Add), [*map(self.evaluate, start), *self._terms(term, passes)])
             case ast.Call(function, arguments, []):
                 return _call(self.evaluate(function), list(map(self.evaluate, arguments)))
         raise AlgorithmError(f"`{ast.unparse(node)}` is outside the subset")
+
+    def _terms(self, term: ast.expr, passes: ast.comprehension) -> Iterator[Any]:
+        if not isinstance(passes.target, ast.Name) or passes.target.id in self.names:
+            raise AlgorithmError(f"`{ast.unparse(passes.target)}` must be a name that is not in use")
+        for item in self.evaluate(passes.iter):
+            self.names[passes.target.id] = item
+            yield self.evaluate(term)
+        self.names.pop(passes.target.id, None)
 
 
 def _element(array: Any, index: Any) -> Any:

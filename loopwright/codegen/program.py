@@ -99,10 +99,11 @@ class For:
 
 @dataclass(frozen=True)
 class While:
-    """A counted loop whose length varies. Only the reader makes one, always with a fixed bound."""
+    """A counted loop whose length varies. Only the reader makes one, always with `most` passes as its bound."""
 
     condition: Expression
     body: "Body"
+    most: int
 
 
 @dataclass(frozen=True)
@@ -170,11 +171,12 @@ def written_in(body: Iterable[Statement]) -> set[Variable]:
     return written
 
 
-def used_in(body: Body) -> set[Variable]:
-    used = written_in(body)
+def read_in(body: Body) -> set[Variable]:
+    read: set[Variable] = set()
     for statement in walk(body):
         if isinstance(statement, Assign):
-            used |= read_by(statement.target) | read_by(statement.value)
+            read |= read_by(statement.value)
+            read |= read_by(statement.target.index) if isinstance(statement.target, Element) else set()
         elif isinstance(statement, If | While):
-            used |= read_by(statement.condition)
-    return used
+            read |= read_by(statement.condition)
+    return read

@@ -6,7 +6,7 @@ from types import FunctionType
 from typing import Any
 
 from loopwright.codegen.declarations import Declarations, bounded
-from loopwright.codegen.expressions import Scope, combine, is_run_time, join, scalar
+from loopwright.codegen.expressions import Scope, combine, is_run_time, scalar
 from loopwright.codegen.program import (
     ZERO,
     Assign,
@@ -23,9 +23,10 @@ from loopwright.codegen.program import (
     Variable,
     While,
     read_by,
-    used_in,
+    read_in,
     written_in,
 )
+from loopwright.codegen.pruning import without_dead_stores
 from loopwright.codegen.source import AlgorithmError
 from loopwright.design.laws.law import Precision
 
@@ -34,8 +35,8 @@ _OPTIONAL = (Role.STATE, Role.CONSTANT, Role.SCRATCH)
 
 def read_program(scan: Callable[[Any], None], block: object, declared: Declarations, precision: Precision) -> Program:
     """The program of `scan(block)`, where the attributes of `block` come from `declared`."""
-    body = _Reader(declared).inline(scan, [block])
-    used = used_in(body)
+    body = without_dead_stores(_Reader(declared).inline(scan, [block]))
+    used = written_in(body) | read_in(body)
     variables = tuple(each for each in declared.variables if each in used or each.role not in _OPTIONAL)
     return Program(precision, variables, body)
 
@@ -85,6 +86,8 @@ class _Reader:
                 if not is_run_time(condition := evaluate(test)):
                     return self._body(then if condition else otherwise)
                 return [If(scalar(condition, "bool"), self._body(then), self._body(otherwise))]
+            case ast.For(ast.Tuple(targets), passes, body, []):
+                return list(self._unpacking_loop([ast.unparse(target) for target in targets], evaluate(passes), body))
             case ast.For(ast.Name(name), passes, body, []):
                 loop = list(self._loop(name, passes, body))
                 # A PLC leaves a counter undefined after its loop.
@@ -100,7 +103,8 @@ class _Reader:
         if isinstance(node, ast.Name):
             if node.id in self._scope.parameters:
                 raise AlgorithmError(f"the parameter {node.id} is assigned")
-            self._scope.names.setdefault(node.id, self._local(node.id, scalar(value).type))
+            if node.id not in self._scope.names:
+                self._scope.names[node.id] = self._local(node.id, scalar(value).type)
         target = self._scope.evaluate(node)
         variable = target.array if isinstance(target, Element) else target
         if not isinstance(variable, Variable) or variable.role in (Role.INPUT, Role.CONSTANT, Role.TUNING):
@@ -109,9 +113,9 @@ class _Reader:
             raise AlgorithmError(f"the array {variable.name} is assigned whole")
         return Assign(target, scalar(value, target.type))
 
-    def _local(self, name: str, type_: Type) -> Variable:
+    def _local(self, name: str, type_: Type, owner: str = "") -> Variable:
         """Functions share a local of the same name and type, unless one of them calls the other."""
-        callers = sum(name in scope.source.function.__code__.co_varnames for scope in self._scopes[:-1])
+        callers = sum((owner or name) in scope.source.function.__code__.co_varnames for scope in self._scopes[:-1])
         key = (name, type_, callers)
         if key not in self._locals:
             self._locals[key] = self._declared.inner(name, Role.SCRATCH, ZERO[type_])
@@ -144,6 +148,15 @@ class _Reader:
             else:
                 raise AlgorithmError("`break` cannot leave an unrolled loop")
 
+    def _unpacking_loop(self, names: list[str], items: list[Any], nodes: list[ast.stmt]) -> Iterator[Statement]:
+        for item in items:
+            self._scope.names |= dict(zip(names, item, strict=True))
+            if _exits(body := self._body(nodes)):
+                raise AlgorithmError("`break` cannot leave an unrolled loop")
+            yield from body
+        for name in names:
+            self._scope.names.pop(name, None)
+
     def _counted_body(self, name: str, nodes: list[ast.stmt]) -> tuple[Variable, Body]:
         counter = self._scope.names[name] = self._local(name, "int")
         body = self._body(nodes)
@@ -166,9 +179,15 @@ class _Reader:
             condition = combine(ast.GtE, counter, start)
         else:
             yield Assign(counter, scalar(start, "int"))
-            within = combine(ast.Lt, counter, most) if is_run_time(stop) else True
-            condition = join("and", [combine(ast.Lt, counter, stop), within])
-        yield While(condition, (*body, Assign(counter, combine(ast.Sub if backwards else ast.Add, counter, 1))))
+            if is_run_time(stop):
+                # Bounding the end beforehand leaves one comparison for each pass.
+                end = self._local(f"{name}_end", "int", name)
+                yield Assign(end, stop)
+                yield If(combine(ast.Gt, end, most), (Assign(end, scalar(most)),))
+                stop = end
+            condition = combine(ast.Lt, counter, stop)
+        count = Assign(counter, combine(ast.Sub if backwards else ast.Add, counter, 1))
+        yield While(condition, (*body, count), most - (0 if is_run_time(start) else start))
 
 
 def _exits(body: Body) -> bool:

@@ -6,7 +6,6 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.plants.process import listed
@@ -17,7 +16,7 @@ from loopwright.design.stability import MARGINAL, closed_loop_poles
 _MOST_POINTS = 20
 
 
-def can_verify_on(law: PidLaw, scenario: Scenario) -> bool:
+def can_verify_on(law: Law, scenario: Scenario) -> bool:
     """A loop that may run away takes any rounding difference with it, and would fail code that is correct."""
     for _, model in _other_models(law, scenario):
         poles = closed_loop_poles(law, model)
@@ -26,7 +25,7 @@ def can_verify_on(law: PidLaw, scenario: Scenario) -> bool:
     return True
 
 
-def stability_warnings(law: PidLaw, scenario: Scenario) -> list[str]:
+def stability_warnings(law: Law, scenario: Scenario) -> list[str]:
     for place, model in _other_models(law, scenario):
         poles = closed_loop_poles(law, model)
         if poles is not None and (largest := poles.max(initial=0.0)) > 1 + MARGINAL:

@@ -12,6 +12,7 @@ from loopwright.verify.cosimulation import Link, Tools, Verification, verify_fol
 from loopwright.verify.golden import Golden
 
 LAW = "controller.json"
+GOLDEN = "golden.csv"
 FAILED = "VERIFICATION-FAILED.txt"
 
 
@@ -25,12 +26,17 @@ class Delivery:
         self.kept_edits: dict[str, bytes] = {}
 
     def add_code(self, targets: Iterable[str], golden: Golden) -> None:
-        self._files |= emit(self._law, targets) | {"golden.csv": golden.csv()}
+        targets = list(targets)
+        self._files |= emit(self._law, targets) | {GOLDEN: golden.csv()}
+        for folder, part in golden.parts.items():
+            files = emit(part.law, targets) | {LAW: law_to_json(part.law), GOLDEN: part.csv()}
+            self._files |= {f"{folder}/{name}": text for name, text in files.items()}
 
     def verify(self, golden: Golden, link: Link, tools: Tools) -> Verification:
         """Verify the bytes that the folder will hold. Code that the user has edited stays, and is judged as it is."""
         if not self._force:
-            self.kept_edits = self._folder.edits_of({name: text for name, text in self._files.items() if "/" in name})
+            code = {name: text for name, text in self._files.items() if Path(name).name not in (LAW, GOLDEN)}
+            self.kept_edits = self._folder.edits_of(code)
             self._files = {name: text for name, text in self._files.items() if name not in self.kept_edits}
             self._folder.check_replaceable(self._folder.would_replace(self._files))
         contents = {name: text.encode() for name, text in self._files.items()} | self.kept_edits

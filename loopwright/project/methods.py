@@ -1,12 +1,15 @@
-"""From a controller's table to its gains: one function for each method."""
+"""From a controller's table to its law: one function for each method."""
 
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidGains
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.pid import PidGains, PidLaw
+from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.logs.log import Log
+from loopwright.design.methods.predictive.checks import design_warnings
 from loopwright.design.methods.vrft.baseline import tune_logged
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import VrftSettings, first_order_reference
@@ -14,26 +17,39 @@ from loopwright.design.models.convert import sampled_model
 from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError, located
 from loopwright.project.loading import Project, read_project_log
-from loopwright.project.schema import PidTable, Transfers, VrftTable
+from loopwright.project.predictive import predictive_law
+from loopwright.project.schema import PidTable, PredictiveTable, Transfers, VrftTable
 
 
 @dataclass(frozen=True)
 class Tuning:
     """`reference` and `explained` are VRFT's: the response asked for, and how well each input was fitted."""
 
-    gains: PidGains
+    law: AnyLaw
     warnings: list[str] = field(default_factory=list)
     reference: SampledModel | None = None
     explained: dict[str, float] = field(default_factory=dict)
 
 
-def run_method(table: PidTable | VrftTable, project: Project) -> Tuning:
+def run_method(table: PidTable | VrftTable | PredictiveTable, frame: Law, project: Project) -> Tuning:
+    """`frame` has the law's name, times and signals."""
     if isinstance(table, VrftTable):
-        return _vrft(table, project)
-    return Tuning(PidGains(**table.model_dump(exclude={"method", "precision", "decoupler"})))
+        return _vrft(table, frame, project)
+    if isinstance(table, PidTable):
+        return Tuning(*_pid_law(frame, PidGains(**table.model_dump(exclude={"method", "precision", "decoupler"})), []))
+    law = predictive_law(table, frame, project.plant)
+    return Tuning(law, design_warnings(law))
 
 
-def _vrft(table: VrftTable, project: Project) -> Tuning:
+def _pid_law(frame: Law, gains: PidGains, warnings: list[str]) -> tuple[PidLaw, list[str]]:
+    return PidLaw(**frame.common_fields(), gains=gains), warnings + [
+        f"A PID law does not keep {output.name} within its `min` and `max`."
+        for output in frame.outputs
+        if output.has_soft_limits
+    ]
+
+
+def _vrft(table: VrftTable, frame: Law, project: Project) -> Tuning:
     log, size = project.log, len(project.outputs)
     if log is None:
         raise InputError('VRFT tunes from a log. Add a [data] table with file = "your_log.csv".')
@@ -67,7 +83,7 @@ def _vrft(table: VrftTable, project: Project) -> Tuning:
     logged = Experiment(inputs, outputs, input_names, output_names, log.name, instrument)
     nominal = np.array([valve.nominal for valve in project.inputs])
     result = tune_logged(logged, settings, project.file.sample_time, nominal)
-    return Tuning(result.gains, warnings + result.warnings, settings.reference, result.explained)
+    return Tuning(*_pid_law(frame, result.gains, warnings + result.warnings), settings.reference, result.explained)
 
 
 def _reference(table: VrftTable, project: Project) -> SampledModel:

@@ -13,7 +13,14 @@ from loopwright.project.schema import ProjectFile, Table
 
 SomeTable = TypeVar("SomeTable", bound=Table)
 
-METHODS: dict[str, type[Table]] = {"pid": schema.PidTable, "vrft": schema.VrftTable}
+METHODS: dict[str, type[Table]] = {
+    "pid": schema.PidTable,
+    "vrft": schema.VrftTable,
+    "gpc": schema.GpcTable,
+    "mpc": schema.MpcTable,
+    "dmpc": schema.DmpcTable,
+    "pfc": schema.PfcTable,
+}
 
 _LISTED: dict[str, type[Table]] = {
     "inputs": schema.InputTable,
@@ -44,12 +51,16 @@ def parse_project(text: str) -> ProjectFile:
             document[key] = _at(key, kind, table)
     for name, table in _named(document, "controllers").items():
         with located(f"controllers.{name}"):
-            document["controllers"][name] = _validated(_method(table), table)
+            document["controllers"][name] = parse_controller(table)
     for name, table in _named(document, "scenarios").items():
         if isinstance(plant := table.get("plant"), dict):
             table["plant"] = _at(f"scenarios.{name}.plant", schema.ScenarioPlantTable, plant)
         document["scenarios"][name] = _at(f"scenarios.{name}", schema.ScenarioTable, table)
     return _validated(ProjectFile, document)
+
+
+def parse_controller(table: dict[str, Any]) -> Table:
+    return _validated(_method(table), table)
 
 
 def signal_place(key: str, number: int, table: Any) -> str:
@@ -86,7 +97,7 @@ def _method(table: dict[str, Any]) -> type[Table]:
     fault = "`method` is missing" if method is None else f"`method` is {_shown(method)}, which this release lacks"
     if method is None and (misspelt := nearest("method", table, cutoff=0.7)):
         fault = f"`{misspelt}` is not a key. Did you mean `method`? It is missing"
-    raise InputError(f"{fault}. Give {' or '.join(map(_shown, METHODS))}.")
+    raise InputError(f"{fault}. Give one of {', '.join(map(_shown, METHODS))}.")
 
 
 def _at(place: str, kind: type[SomeTable], table: Any) -> SomeTable:
@@ -101,7 +112,7 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
     for key in table:
         if key in known:
             continue
-        if key in ("sample_time", "time_unit", "precision", "format"):
+        if key in ("sample_time", "time_unit", "precision", "memory_budget", "format"):
             raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
         if "constants" in known and any(key in plant.known_constants for plant in PLANTS.values()):
             raise InputError(f"`{key}` is a constant of a built-in plant. Write constants = {{ {key} = ... }}.")

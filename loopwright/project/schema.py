@@ -6,15 +6,20 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from loopwright.design.laws.law import Precision, TimeUnit
+from loopwright.design.laws.predictive import LONGEST_HORIZON, Padding
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.logs.numbers import Decimal
 from loopwright.design.methods.vrft.tune import Criterion
 
 FORMAT = 1
+MEMORY_BUDGET = 2**20
 
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Deviation = Annotated[float, Field(ge=0, le=LARGEST)]
+Share = Annotated[float, Field(gt=0, le=1)]
+Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
+Weights = Deviation | list[Deviation]
 Limit = Annotated[float, Field(ge=-math.inf)]
 Matrix = list[list[Number]]
 Transfer = str | Number
@@ -29,6 +34,10 @@ _PRECISION = '"float32" or "float64"'
 _MATRIX = "a matrix of numbers, such as [[1, 0], [0, 1]]"
 _GAINS = "a list of numbers for the diagonal, or a matrix [input][output]"
 _PER_OUTPUT = "one number, or a list with one for each output"
+_BY_OUTPUT = "one number, 0 or more, or a list with one for each output"
+_TIMES = "one time, 0 or more, or a list with one for each output"
+_SAMPLES = f"a whole number of samples, from 1 to {LONGEST_HORIZON}"
+_SWITCH = "true or false, without quotes"
 _TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
 
@@ -112,9 +121,60 @@ class VrftTable(ControllerTable):
     reference: Transfers | None = Field(None, description=_TRANSFERS)
     settling_time: Positive | list[Positive] | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
     filter: Transfers | None = Field(None, description=_TRANSFERS)
-    spectral_correction: bool = Field(False, description="true or false, without quotes")
+    spectral_correction: bool = Field(False, description=_SWITCH)
     instrument: str | None = Field(None, description="the path of a second log of the same test, in quotes")
     criterion: Criterion = Field("unbiased", description='"unbiased" or "older"')
+
+
+class HorizonTable(ControllerTable):
+    prediction_horizon: Samples | None = Field(None, description=_SAMPLES)
+    prediction_start: Samples | list[Samples] = Field(1, description=f"{_SAMPLES}, or a list with one for each output")
+    control_horizon: Samples | None = Field(None, description="a whole number of moves, 1 or more")
+    move_blocks: list[Samples] | None = Field(
+        None, min_length=1, description="a list of the samples that each move lasts, such as [1, 2, 4, 8]"
+    )
+    output_weights: Weights | None = Field(None, description=_BY_OUTPUT)
+    move_weights: Weights | None = Field(None, description="one number, 0 or more, or a list with one for each input")
+    limit_weights: Weights | None = Field(None, description=_BY_OUTPUT)
+    reference_time_constant: Weights = Field(0.0, description=_TIMES)
+    reference_trajectory: Literal["ahead", "flat"] = Field("ahead", description='"ahead" or "flat"')
+    constrained: bool = Field(True, description=_SWITCH)
+    iteration_limit: int | None = Field(None, ge=1, le=100_000, description="a whole number from 1 to 100000")
+
+
+class GpcTable(HorizonTable):
+    method: Literal["gpc"]
+    predictor: Literal["filtered", "arx"] = Field("filtered", description='"filtered" or "arx"')
+    residual_gain: Share | list[Share] = Field(0.05, description=f"a number above 0 and up to 1: {_PER_OUTPUT}")
+    measured_poles: int | None = Field(None, ge=0, description="a whole number, 0 or more")
+
+
+class ObserverTable(HorizonTable):
+    load_speed: Deviation = Field(1.0, le=1e6, description="a number from 0 to 1e6; 1 is the usual speed")
+    noise_filter: Weights = Field(0.0, description=_TIMES)
+
+
+class MpcTable(ObserverTable):
+    method: Literal["mpc"]
+
+
+class DmpcTable(ObserverTable):
+    method: Literal["dmpc"]
+    agents: list[list[str]] | None = Field(
+        None, min_length=1, description='the signals of each agent, such as [["reflux", "top"], ["steam", "bottom"]]'
+    )
+    padding: Padding = Field("zero", description='"zero" or "repeat"')
+    separate_blocks: bool = Field(False, description=_SWITCH)
+
+
+class PfcTable(ControllerTable):
+    method: Literal["pfc"]
+    reference_time_constant: Weights | None = Field(None, description=_TIMES)
+    internal_model: Literal["realigned", "parallel"] = Field("realigned", description='"realigned" or "parallel"')
+    siso: bool = Field(False, description=_SWITCH)
+
+
+PredictiveTable = GpcTable | MpcTable | DmpcTable | PfcTable
 
 
 class ScenarioTable(Table):
@@ -136,12 +196,13 @@ class ProjectFile(Table):
     time_unit: TimeUnit = Field("s", description=_TIME_UNIT)
     sample_time: Positive = Field(description="a positive time without quotes, above the first table")
     precision: Precision = Field("float32", description=_PRECISION)
+    memory_budget: int = Field(MEMORY_BUDGET, ge=1, description="a whole number of bytes, such as 65536")
     inputs: list[InputTable] = Field(min_length=1, description="an [[inputs]] table for each manipulated variable")
     outputs: list[OutputTable] = Field(min_length=1, description="an [[outputs]] table for each controlled variable")
     disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
     data: DataTable | None = Field(None, description="one [data] table")
     plant: PlantTable | None = Field(None, description="one [plant] table")
-    controllers: dict[str, PidTable | VrftTable] = Field(
+    controllers: dict[str, PidTable | VrftTable | PredictiveTable] = Field(
         min_length=1, description="a [controllers.NAME] table for each controller"
     )
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")

@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.law import Law
 from loopwright.design.robustness import response_warnings, stability_warnings
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import simulate
 from loopwright.design.stability import check_stability, closed_loop_poles
 from loopwright.errors import located
+from loopwright.project.budget import footprints
 from loopwright.project.loading import Project
 from loopwright.project.methods import run_method
 from loopwright.project.scenario import read_scenario, start_warnings
@@ -33,7 +34,7 @@ class Study:
         for controller in controllers:
             controller.poles = closed_loop_poles(controller.law, project.plant)
             with located(self.place(controller.name)):
-                controller.warnings += check_stability(controller.poles)
+                controller.warnings += check_stability(controller.law, controller.poles)
         if not self.scenarios:
             laws, poles = [each.law for each in controllers], [each.poles for each in controllers]
             self.scenarios = [replace(default_scenario(laws, project.plant, poles), plant=project.process)]
@@ -64,8 +65,7 @@ class Study:
         project, file = self.project, self.project.file
         table = file.controllers[name]
         with located(self.place(name)):
-            tuning = run_method(table, project)
-            law = PidLaw(
+            frame = Law(
                 name=f"{file.name}_{name}",
                 sample_time=file.sample_time,
                 inputs=project.inputs,
@@ -74,11 +74,9 @@ class Study:
                 time_unit=file.time_unit,
                 precision=table.precision or file.precision,
                 method=table.method,
-                gains=tuning.gains,
             )
-        warnings = tuning.warnings + [
-            f"A PID law does not keep {output.name} within its `min` and `max`."
-            for output in project.outputs
-            if output.has_soft_limits
-        ]
-        return Controller(name, law, warnings, reference=tuning.reference, explained=tuning.explained)
+            tuning = run_method(table, frame, project)
+            needs = footprints(tuning.law, file.memory_budget)
+        return Controller(
+            name, tuning.law, tuning.warnings, needs, reference=tuning.reference, explained=tuning.explained
+        )

@@ -20,18 +20,26 @@ def _over_time(caption: str, law: Law, panels: Sequence[Panel]) -> Chart:
     return draw(caption, f"Time [{law.time_unit}]", law.sample_time, panels)
 
 
+def _limits_near(lines: Sequence[Line], *ends: float) -> list[Line]:
+    """A limit far from the curves would flatten them."""
+    values = np.concatenate([line.values for line in lines])
+    with np.errstate(all="ignore"):
+        near = [end for end in ends if math.isfinite(end) and np.abs(values - end).min() <= np.ptp(values) / 2]
+    return [Line(np.full(len(lines[0].values), end)) for end in near]
+
+
 def scenario_chart(name: str, controllers: Sequence[Controller]) -> Chart:
     law, runs = controllers[0].law, [(each.name, each.responses[name]) for each in controllers]
     panels = []
     for j, output in enumerate(law.outputs):
         lines = [Line(run.pv[:, j], label, n) for n, (label, run) in enumerate(runs)]
-        panels.append(Panel(output.title, [*lines, Line(runs[0][1].sp[:, j], "set point or limit", held=True)]))
+        limits = _limits_near(lines, output.min, output.max)
+        panels.append(
+            Panel(output.title, [*lines, Line(runs[0][1].sp[:, j], "set point or limit", held=True), *limits])
+        )
     for i, valve in enumerate(law.inputs):
         lines = [Line(run.mv[:, i], label, n, held=True) for n, (label, run) in enumerate(runs)]
-        commands = np.concatenate([line.values for line in lines])
-        # A limit far from the commands would flatten them.
-        near = [end for end in (valve.min, valve.max) if np.abs(commands - end).min() <= np.ptp(commands) / 2]
-        panels.append(Panel(valve.title, lines + [Line(np.full(len(lines[0].values), end)) for end in near]))
+        panels.append(Panel(valve.title, lines + _limits_near(lines, valve.min, valve.max)))
     caption = f"The outputs and the commands, in closed loop with {runs[0][1].plant_title}."
     if runs[0][1].noise.any():
         caption += " The outputs are drawn as measured. IAE is taken without the noise."

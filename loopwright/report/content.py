@@ -3,8 +3,9 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
+from loopwright.codegen.footprint import Footprint
 from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.simulation import Response
@@ -12,13 +13,25 @@ from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
 
+@dataclass(frozen=True)
+class Cost:
+    """What a block takes. The operations that were seen are known once its ST has been verified."""
+
+    block: str
+    footprint: Footprint
+    typical_operations: int | None
+    worst_operations: int | None
+
+
 @dataclass
 class Controller:
     """Each stage fills in its part. `poles` is None where stability could not be checked."""
 
     name: str
-    law: PidLaw
+    law: AnyLaw
     warnings: list[str]
+    footprints: Mapping[str, Footprint]
+    """That of its block under "", and those of the law's parts by folder."""
     poles: Array | None = None
     reference: SampledModel | None = None
     explained: Mapping[str, float] = field(default_factory=dict)
@@ -29,6 +42,14 @@ class Controller:
     @property
     def largest_pole(self) -> float | None:
         return None if self.poles is None else float(self.poles.max(initial=0.0))
+
+    @property
+    def costs(self) -> list[Cost]:
+        """That of its block, then those of its parts."""
+        checks = self.verification.checks if self.verification else []
+        seen = {check.part: check.operations for check in checks if check.operations}
+        laws = {"": self.law, **self.law.parts}
+        return [Cost(laws[part].name, needs, *seen.get(part, (None, None))) for part, needs in self.footprints.items()]
 
     @property
     def failed(self) -> bool:

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.storage import AnyLaw, law_hash
 from loopwright.design.simulation import Response
-from loopwright.report.content import Controller, Outcome
+from loopwright.report.content import Controller, Cost, Outcome
 from loopwright.verify.cosimulation import Verification
 from loopwright.version import __version__
 
@@ -39,6 +40,7 @@ def verification_results(verification: Verification) -> dict[str, Any]:
         "checks": [
             {
                 "engine": check.engine,
+                **({"folder": check.part} if check.part else {}),
                 "scans": check.scans,
                 "largest_error": _figure(check.largest_error),
                 "identical_to_c": check.identical_to_c,
@@ -67,13 +69,27 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "block": law.name,
         "hash": law_hash(law),
         "precision": law.precision,
-        **{key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")},
+        **_tuning(law),
+        "cost": {cost.block: _cost(cost) for cost in controller.costs},
         "largest_pole": None if pole is None else _figure(pole),
         "explained": {name: _figure(share) for name, share in controller.explained.items()},
         "warnings": controller.warnings,
         "scenarios": {name: performance(law, response) for name, response in controller.responses.items()},
         "verification": verification_results(controller.verification) if controller.verification else None,
     }
+
+
+def _tuning(law: AnyLaw) -> dict[str, Any]:
+    if isinstance(law, PidLaw):
+        return {key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")}
+    lists = {key: list(getattr(law, key)) for key in ("move_times", "output_weights", "move_weights")}
+    return {"prediction_horizon": law.prediction_horizon, **lists, "constrained": law.constrained}
+
+
+def _cost(cost: Cost) -> dict[str, Any]:
+    needs = cost.footprint
+    operations = {"typical": cost.typical_operations, "worst": cost.worst_operations, "bound": needs.most_operations}
+    return {"constant_bytes": needs.constants, "ram_bytes": needs.ram, "operations": operations}
 
 
 def _figure(value: float) -> float | None:

@@ -1,7 +1,7 @@
 """Portable C99: the block, and its Modbus server in files of their own."""
 
 from loopwright.codegen.c_printer import CPrinter, is_in_state
-from loopwright.codegen.program import Program, Role
+from loopwright.codegen.program import Program, Role, Variable
 from loopwright.design.laws.law import Law
 from loopwright.targets.header import block_header
 from loopwright.targets.modbus import server_files
@@ -9,25 +9,28 @@ from loopwright.templates import render
 
 
 def files(law: Law, program: Program) -> dict[str, str]:
-    return block_files(law, program) | server_files(law, CPrinter(program))
-
-
-def block_files(law: Law, program: Program) -> dict[str, str]:
-    tuning, constants = program.having(Role.TUNING), program.having(Role.CONSTANT)
-    state = [variable for variable in program.variables if is_in_state(variable)]
-    scalars = [variable for variable in program.having(Role.SCRATCH) if not is_in_state(variable)]
+    scalars = _locals(program)
+    instance = program.having(Role.TUNING) + [variable for variable in program.variables if is_in_state(variable)]
     memory = (
-        f"{program.bytes_of(tuning + state)} bytes per instance, {program.bytes_of(scalars)} of locals "
-        f"and {program.bytes_of(constants)} of constants, before padding"
+        f"{program.bytes_of(instance)} bytes per instance, {program.bytes_of(scalars)} of locals "
+        f"and {program.bytes_of(program.having(Role.CONSTANT))} of constants, before padding"
     )
+    return block_files(law.name, program, block_header(law, program, memory)) | server_files(law, CPrinter(program))
+
+
+def block_files(name: str, program: Program, header: list[str]) -> dict[str, str]:
     values = {
-        "name": law.name,
-        "header": block_header(law, memory),
+        "name": name,
+        "header": header,
         "printer": CPrinter(program),
         "inputs": program.having(Role.INPUT),
         "outputs": program.having(Role.OUTPUT),
-        "tuning": tuning,
-        "state": state,
-        "locals": constants + scalars,
+        "tuning": program.having(Role.TUNING),
+        "state": [variable for variable in program.variables if is_in_state(variable)],
+        "locals": program.having(Role.CONSTANT) + _locals(program),
     }
-    return {f"{law.name}.{suffix}": render(f"c/block.{suffix}.j2", **values) for suffix in "ch"}
+    return {f"{name}.{suffix}": render(f"c/block.{suffix}.j2", **values) for suffix in "ch"}
+
+
+def _locals(program: Program) -> list[Variable]:
+    return [variable for variable in program.having(Role.SCRATCH) if not is_in_state(variable)]

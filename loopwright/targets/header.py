@@ -2,21 +2,24 @@
 
 import textwrap
 
+from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.literals import comment_text
-from loopwright.codegen.lowering import describe
+from loopwright.codegen.program import Program
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import law_hash
+from loopwright.targets.description import describe
 from loopwright.version import __version__
 
 _HANG = " " * len("Task period: ")
 
 
-def block_header(law: Law, memory: str) -> list[str]:
+def block_header(law: Law, program: Program, memory: str) -> list[str]:
     return _lines(
         _title(law),
         "",
         *describe(law),
         f"Memory:      {memory}",
+        f"Operations:  at most {Footprint.of(program).most_operations} operators and assignments per scan",
         "",
         "This block does not replace the plant's own interlocks, or commissioning.",
     )

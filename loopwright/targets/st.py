@@ -1,5 +1,6 @@
 """Portable IEC 61131-3 Structured Text: one function block."""
 
+from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.program import Program, Role
 from loopwright.codegen.st_printer import StPrinter
 from loopwright.design.laws.law import Law
@@ -17,14 +18,12 @@ _SECTIONS = (
 
 
 def files(law: Law, program: Program) -> dict[str, str]:
-    constants = program.bytes_of(program.having(Role.CONSTANT))
-    instance = program.bytes_of(program.variables) - constants
-    memory = f"{instance} bytes per instance and {constants} of constants, before padding"
-    text = render(
-        "st/block.st.j2",
-        name=law.name,
-        header=block_header(law, memory),
-        printer=StPrinter(program),
-        sections=[(keyword, title, program.having(role)) for keyword, title, role in _SECTIONS],
-    )
-    return {f"{law.name}.st": text}
+    needs = Footprint.of(program)
+    memory = f"{needs.ram} bytes per instance and {needs.constants} of constants, before padding"
+    return block_files(law.name, program, block_header(law, program, memory))
+
+
+def block_files(name: str, program: Program, header: list[str]) -> dict[str, str]:
+    sections = [(keyword, title, program.having(role)) for keyword, title, role in _SECTIONS]
+    text = render("st/block.st.j2", name=name, header=header, printer=StPrinter(program), sections=sections)
+    return {f"{name}.st": text}

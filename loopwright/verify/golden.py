@@ -1,27 +1,23 @@
 """The scans of a verification with the reference's answers, and golden.csv, which holds them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import accumulate
 
 import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
-from loopwright.design.references import reference_for
 from loopwright.design.robustness import can_verify_on
 from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import Episode, run_episode, scenario_episode
+from loopwright.design.simulation import Episode, scenario_episode
 from loopwright.design.stability import MARGINAL
-from loopwright.verify.exercises import Exercises
+from loopwright.verify.answers import Answered, Answerer
+from loopwright.verify.exercises import exercises_for
 from loopwright.verify.scans import format_rows
-
-TOLERANCES = {"float32": 1e-4, "float64": 1e-9}
-"""How far a command may be from the reference, as a share of its input's span."""
 
 MOST_SCANS = 10_000
 """Of one scenario, or of the log."""
@@ -31,22 +27,47 @@ _ROWS_PER_SET_POINT = 50
 
 @dataclass(frozen=True)
 class Golden:
-    """A row for each scan. The last episode changes the tuning, which pins cannot express: it is not `stored`."""
+    """A row for each scan, of which golden.csv has the first `stored`. `parts` belong to the law's parts.
+
+    The rest need more than pins: they change the tuning, or cannot be repeated without the plant.
+    """
 
     law: Law
     episodes: Sequence[Episode]
     pins: Array
     results: Array
     limit_distances: Array
+    stored: int
+    parts: Mapping[str, "Golden"] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, law: Law, stored: Sequence[Answered], others: Sequence[Answered] = ()) -> "Golden":
+        runs = [*stored, *others]
+        return cls(
+            law,
+            [run.episode for run in runs],
+            np.vstack([run.pins for run in runs]),
+            np.vstack([run.results for run in runs]),
+            np.vstack([run.limit_distances for run in runs]),
+            stored=sum(len(run.pins) for run in stored),
+        )
 
     @property
-    def stored(self) -> int:
-        return len(self.pins) - len(self.episodes[-1].pins)
+    def scenario_scans(self) -> list[slice]:
+        runs = zip(self.contents, self.episodes, strict=True)
+        return [slice(start, start + len(episode.pins)) for (start, _), episode in runs if episode.loads is not None]
+
+    @property
+    def scenarios(self) -> list[Answered]:
+        return [
+            Answered(self.episode_of(scans.start), self.pins[scans], self.results[scans], self.limit_distances[scans])
+            for scans in self.scenario_scans
+        ]
 
     @property
     def spans(self) -> Array:
         """Each input's span. Where a limit is open, the range that the reference covers counts too."""
-        covered = np.ptp(self.results[: self.stored, :-1], axis=0)
+        covered = np.ptp(self.results[: self.stored, : len(self.law.inputs)], axis=0)
         return np.array(
             [
                 valve.span if math.isfinite(valve.max - valve.min) else max(valve.span, extent)
@@ -72,10 +93,10 @@ class Golden:
 
 
 def make_golden(
-    law: PidLaw, plant: SampledModel | None = None, scenarios: Sequence[Scenario] = (), log: Log | None = None
+    law: Law, plant: SampledModel | None = None, scenarios: Sequence[Scenario] = (), log: Log | None = None
 ) -> Golden:
     """The exercises, then the scenarios in closed loop or, without a plant, scans made from the log."""
-    exercises = Exercises(law)
+    exercises = exercises_for(law)
     episodes = exercises.open_loop()
     if plant:
         # An unstable plant that is left alone runs away, and takes any rounding difference with it.
@@ -83,18 +104,14 @@ def make_golden(
         episodes += [_shortened(scenario_episode(law, plant, each)) for each in scenarios if can_verify_on(law, each)]
     elif log:
         episodes.append(_shortened(_log_episode(law, log)))
-    return answer(law, [*episodes, exercises.retuning()])
-
-
-def answer(law: Law, episodes: Sequence[Episode]) -> Golden:
-    reference = reference_for(law)
-    rows = [
-        (pins, result, reference.limit_distance)
-        for episode in episodes
-        for pins, result in run_episode(law, reference, episode, rounded=True)
-    ]
-    pins, results, distances = (np.array(column) for column in zip(*rows, strict=True))
-    return Golden(law, episodes, pins, results, distances)
+    answerer = Answerer(law)
+    stored, others = [], []
+    for run in map(answerer.answer, episodes):
+        repeatable = answerer.repeatable_part(run)
+        stored.append(repeatable)
+        others += [] if repeatable is run else [run]
+    golden = Golden.of(law, stored, [*others, answerer.answer(exercises.retuning())])
+    return replace(golden, parts={folder: make_golden(part) for folder, part in law.parts.items()})
 
 
 def _shortened(episode: Episode) -> Episode:

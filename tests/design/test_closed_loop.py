@@ -10,6 +10,10 @@ from loopwright.design.stability import check_stability, closed_loop_poles
 from tests.support import WOOD_BERRY, make_law
 
 
+def stability(law, model):
+    return check_stability(law, closed_loop_poles(law, model))
+
+
 def test_a_weighted_and_filtered_pid_loop_matches_python_control():
     kp, ki, kd, b, c, lag, period = 0.8, 0.15, 0.6, 0.4, 0.25, 0.7, 0.5
     z = control.tf([1, 0], [1], period)
@@ -51,21 +55,21 @@ def test_the_plant_works_around_its_operating_point():
 def test_the_stability_limit_is_the_textbook_one():
     # For y(k+1) = y(k) + u(k−1), a proportional gain is stable up to exactly 1.
     model = sampled_model([["exp(-s)/s"]], (1, 1), 1.0, controlled=1)
-    assert check_stability(closed_loop_poles(make_law(PidGains(0.999)), model)) == []
-    assert "marginally" in check_stability(closed_loop_poles(make_law(PidGains(1.0)), model))[0]
+    assert stability(make_law(PidGains(0.999)), model) == []
+    assert "marginally" in stability(make_law(PidGains(1.0)), model)[0]
     with pytest.raises(DesignError, match="unstable"):
-        check_stability(closed_loop_poles(make_law(PidGains(1.001)), model))
+        stability(make_law(PidGains(1.001)), model)
 
 
 def test_shared_integrators_leave_no_false_marginal_pole():
     two_valves = make_law(PidGains([[0.2], [-0.1]], [[0.01], [-0.005]]))
     tank = sampled_model([["0.5*exp(-1.2*s)/s", "-0.3/s"]], (1, 2), 1.0, controlled=2)
-    assert check_stability(closed_loop_poles(two_valves, tank)) == []
+    assert stability(two_valves, tank) == []
 
 
 def test_a_loop_too_large_to_examine_says_so():
     model = sampled_model([["exp(-5000*s)/(s+1)"]], (1, 1), 1.0, controlled=1)
-    assert "not checked" in check_stability(closed_loop_poles(make_law(PidGains(0.1)), model))[0]
+    assert "not checked" in stability(make_law(PidGains(0.1)), model)[0]
 
 
 def test_the_default_scenario_steps_each_set_point_then_each_load_and_lets_them_settle():

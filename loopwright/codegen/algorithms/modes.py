@@ -3,6 +3,9 @@
 A comment on a line of its own inside a scan function is printed into the generated code.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.design.laws.law import Law, Status
@@ -53,8 +56,18 @@ class Loop(Reading):
         self.bad: bool = declare[f"{signal.name}_bad"]
 
 
+@dataclass(frozen=True)
+class Flag:
+    """A further status bit."""
+
+    raised: bool
+    bit: int
+
+
 class Block:
     """A law's algorithm fills `move` unless `hold` is set, and learns what the limits `granted` and `refused`."""
+
+    flags: Sequence[Flag] = ()
 
     def __init__(self, declare: Declarations, law: Law) -> None:
         declare.pins(Role.INPUT, law.input_pins)
@@ -186,5 +199,8 @@ def end_scan(block: Block) -> None:
         bits += Status.BAD_INPUT.value
     if block.limited:
         bits += Status.AT_LIMIT.value
+    for flag in block.flags:
+        if flag.raised:
+            bits += flag.bit
     block.status = bits
     block.had_readings = not block.hold

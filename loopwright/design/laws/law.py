@@ -2,10 +2,10 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from enum import IntFlag
 from functools import cached_property
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -94,6 +94,33 @@ class Law:
 
     @cached_property
     def input_pins(self) -> tuple[Pin, ...]:
+        """`reset` is always the last."""
+        return self.common_input_pins()
+
+    @cached_property
+    def output_pins(self) -> tuple[Pin, ...]:
+        """The commands come first, and `status` is always the last."""
+        return self.common_output_pins()
+
+    @property
+    def scaled_like(self) -> list[int]:
+        """For each real output pin, the input in whose unit it is."""
+        return list(range(len(self.inputs)))
+
+    @property
+    def parts(self) -> dict[str, "Law"]:
+        """The laws of further blocks that together do this one's work, by their folder within its own."""
+        return {}
+
+    def exceeds_soft_limits(self, pins: Array) -> bool:
+        """Whether these input pins, if they are good, set that status bit."""
+        return False
+
+    def common_fields(self) -> dict[str, Any]:
+        """The arguments that every kind of law takes."""
+        return {field.name: getattr(self, field.name) for field in fields(Law)}
+
+    def common_input_pins(self) -> tuple[Pin, ...]:
         pins = []
         for output in self.outputs:
             pins += [
@@ -109,8 +136,7 @@ class Law:
             ]
         return (*pins, Pin("reset", "bool", "Start again"))
 
-    @cached_property
-    def output_pins(self) -> tuple[Pin, ...]:
+    def common_output_pins(self) -> tuple[Pin, ...]:
         commands = [Pin(f"{valve.name}_mv", "real", "Command to the actuator", valve.unit) for valve in self.inputs]
         return (*commands, Pin("status", "int", "Bits: 1 initialising, 2 manual, 4 bad input, 8 at a limit"))
 

@@ -4,20 +4,32 @@ import hashlib
 import json
 import math
 from dataclasses import fields
+from operator import index
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidGains, PidLaw
+from loopwright.design.laws.predictive import Agent, PredictiveLaw
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal
+from loopwright.design.models.sampled import SampledModel
 from loopwright.design.text import read_text
 from loopwright.errors import InputError, located
 
 FORMAT = 1
 
+AnyLaw = PidLaw | PredictiveLaw
+
 _SIGNALS = {"inputs": Input, "outputs": Output, "disturbances": Disturbance}
 _SETTINGS = ("name", "method", "sample_time", "time_unit", "precision")
 _GAINS = ("kp", "ki", "kd", "setpoint_weight", "derivative_weight", "derivative_filter")
+_TUNING = (
+    *("prediction_start", "prediction_horizon", "move_times", "output_weights", "move_weights", "limit_weights"),
+    *("reference_time_constant", "trajectory", "constrained", "iteration_limit", "padding", "separate_blocks"),
+)
 # JSON has no infinity, so an open limit is stored as null.
 _OPEN = {"min": -math.inf, "max": math.inf, "max_move": math.inf}
 
@@ -33,7 +45,7 @@ def law_to_json(law: Law) -> str:
     return "{\n" + ",\n".join(entries) + "\n}\n"
 
 
-def load_law(path: str | Path) -> PidLaw:
+def load_law(path: str | Path) -> AnyLaw:
     """The law in a controller.json."""
     text = read_text(Path(path))
     remedy = "Write the file again with `loopwright design`."
@@ -44,7 +56,7 @@ def load_law(path: str | Path) -> PidLaw:
             raise
         except KeyError as error:
             raise InputError(f"the key {error} is missing. {remedy}") from None
-        except (ValueError, TypeError, AttributeError) as error:
+        except (ValueError, TypeError, AttributeError, IndexError) as error:
             raise InputError(f"this is not a controller file ({error}). {remedy}") from None
 
 
@@ -55,13 +67,33 @@ def _row_per_line(value: Any) -> str:
 
 
 def _document(law: Law) -> dict[str, Any]:
-    assert isinstance(law, PidLaw)
     return {
         "format": FORMAT,
         "kind": law.kind,
         **{key: _plain(getattr(law, key)) for key in _SETTINGS},
         **{key: [_signal_document(signal) for signal in getattr(law, key)] for key in _SIGNALS},
-        **{key: getattr(law.gains, key).tolist() for key in _GAINS},
+        **_own_keys(law),
+    }
+
+
+def _own_keys(law: Law) -> dict[str, Any]:
+    if isinstance(law, PidLaw):
+        return {key: getattr(law.gains, key).tolist() for key in _GAINS}
+    assert isinstance(law, PredictiveLaw)
+    return {
+        **{key: getattr(law, key) for key in _TUNING},
+        "partners": [_signal_document(signal) for signal in law.partners],
+        "agents": [_agent_document(agent) for agent in law.agents],
+    }
+
+
+def _agent_document(agent: Agent) -> dict[str, Any]:
+    return {
+        "inputs": agent.inputs,
+        "outputs": agent.outputs,
+        "taps": agent.model.taps,
+        **{key: getattr(agent.model, key).tolist() for key in "abcd"},
+        **{key: getattr(agent, key).tolist() for key in ("state_gain", "output_gain")},
     }
 
 
@@ -77,15 +109,30 @@ def _plain(value: Any) -> Any:
     return float(value) if math.isfinite(value) else None
 
 
-def _law(document: dict[str, Any]) -> PidLaw:
-    if document["format"] != FORMAT or document["kind"] != PidLaw.kind:
+def _law(document: dict[str, Any]) -> AnyLaw:
+    if document["format"] != FORMAT or document["kind"] not in (PidLaw.kind, PredictiveLaw.kind):
         raise InputError(
             f"this release cannot read format {document['format']} of kind {document['kind']!r}. Upgrade Loopwright."
         )
     values = {key: document[key] for key in _SETTINGS}
     for key, kind in _SIGNALS.items():
         values[key] = tuple(kind(**_signal_values(entry)) for entry in document[key])
-    return PidLaw(**values, gains=PidGains(**{key: document[key] for key in _GAINS}))
+    if document["kind"] == PidLaw.kind:
+        return PidLaw(**values, gains=PidGains(**{key: document[key] for key in _GAINS}))
+    values |= {key: tuple(document[key]) if isinstance(document[key], list) else document[key] for key in _TUNING}
+    values["partners"] = tuple(Input(**_signal_values(entry)) for entry in document["partners"])
+    sources = sum(len(values[key]) for key in ("inputs", "partners", "disturbances"))
+    return PredictiveLaw(**values, agents=tuple(_agent(entry, sources) for entry in document["agents"]))
+
+
+def _agent(entry: dict[str, Any], sources: int) -> Agent:
+    def matrix(key: str, columns: int) -> Array:
+        return np.array(entry[key], dtype=float) if entry[key] else np.zeros((0, columns))
+
+    taps, outputs = tuple((index(source), index(delay)) for source, delay in entry["taps"]), len(entry["outputs"])
+    model = SampledModel(matrix("a", 0), matrix("b", len(taps)), matrix("c", 0), matrix("d", 0), taps, sources)
+    owned = (tuple(map(index, entry[key])) for key in ("inputs", "outputs"))
+    return Agent(next(owned), next(owned), model, matrix("state_gain", outputs), matrix("output_gain", outputs))
 
 
 def _signal_values(entry: dict[str, Any]) -> dict[str, Any]:

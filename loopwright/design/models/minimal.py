@@ -21,7 +21,7 @@ def without_hidden_unstable_modes(model: SampledModel) -> SampledModel:
     if np.count_nonzero(np.abs(np.linalg.eigvals(model.a)) >= _NOT_STABLE) < 2:
         return model
     a, b, c, count = _separate(model)
-    seen = _reachable(a[count:, count:].T, c[:, count:].T)
+    seen = reachable(a[count:, count:].T, c[:, count:].T)
     a_bad, b_bad, c_bad = seen.T @ a[count:, count:] @ seen, seen.T @ b[count:], c[:, count:] @ seen
 
     # Artstein's reduction: the predicted state needs no delays, so the usual rank test applies to it.
@@ -29,7 +29,7 @@ def without_hidden_unstable_modes(model: SampledModel) -> SampledModel:
     drive = np.zeros((len(a_bad), model.inputs))
     for column, (source, delay) in zip(b_bad.T, model.taps, strict=True):
         drive[:, source] += np.linalg.matrix_power(inverse, delay) @ column
-    driven = _reachable(a_bad, drive)
+    driven = reachable(a_bad, drive)
     if driven.shape[1] == len(a) - count:
         return model
 
@@ -60,7 +60,7 @@ def _separate(model: SampledModel) -> tuple[Array, Array, Array, int]:
     return a, b, c, count
 
 
-def _reachable(a: Array, b: Array) -> Array:
+def reachable(a: Array, b: Array) -> Array:
     """An orthonormal basis of the states that the columns of b can reach through a."""
     basis = np.zeros((len(a), 0))
     sizes = np.linalg.norm(b, axis=0)

@@ -127,6 +127,14 @@ class SampledModel:
         return system[:size, :size], system[:size, size:], system[size:, :size], system[size:, size:]
 
 
+def velocity_form(a: Array, c: Array) -> tuple[Array, Array]:
+    """a and c of the velocity form, whose state is the change of the model's state, and then the outputs."""
+    order, outputs = len(a), len(c)
+    return np.block([[a, np.zeros((order, outputs))], [c @ a, np.eye(outputs)]]), np.eye(
+        outputs, order + outputs, order
+    )
+
+
 class RunningModel:
     """A sampled model that is stepped one sample at a time, from rest."""
 

@@ -13,8 +13,13 @@ from loopwright.design.laws.signals import LARGEST
 
 @dataclass(frozen=True)
 class Readings:
+    """A scan's good input `pins`, and their real values by kind. `others` are those that only some laws have."""
+
+    pins: Array
     sp: Array
     pv: Array
+    disturbances: Array
+    others: Array
 
 
 class Reference(ABC):
@@ -26,7 +31,10 @@ class Reference(ABC):
         self.applied = np.array([valve.start for valve in law.inputs])
         self.limit_distance = np.full(len(law.inputs), np.inf)
         """How near each demand came to deciding the AT_LIMIT bit the other way, on the last scan."""
-        self._limits = self._requested_limits()
+        self.limits = self._requested_limits()
+        """The rows min, max and max_move that are in force."""
+        self.known = np.full(len(law.inputs), np.nan)
+        """This scan's move of each input that is in manual or beyond its limits, and NaN for the others."""
         self._running = False
         self._had_readings = False
         measured = [*law.outputs, *law.disturbances]
@@ -34,6 +42,8 @@ class Reference(ABC):
         self._measured = law.columns(measured, "pv")
         self._sp, self._bad = law.columns(law.outputs, "sp"), law.columns(law.outputs, "bad")
         self._manual, self._track = law.columns(law.inputs, "man"), law.columns(law.inputs, "track")
+        common = law.common_input_pins()
+        self._others = [column for column, pin in enumerate(law.input_pins) if pin not in common]
 
     @abstractmethod
     def demand(self, readings: Readings, afresh: bool) -> Array:
@@ -47,6 +57,13 @@ class Reference(ABC):
     def forget(self, inputs: NDArray[np.bool_]) -> None:
         """Drop what is still owed to these inputs."""
 
+    def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:  # noqa: B027
+        """Let a scan pass, before any `demand`, also where its readings are bad."""
+
+    def further_outputs(self) -> tuple[Array, int]:
+        """The output pins after the commands, and the status bits, that belong to this kind of law."""
+        return np.zeros(0), 0
+
     def tune(self, name: str, value: Array) -> None:
         self.tuning[name] = np.array(value, dtype=float)
 
@@ -57,18 +74,21 @@ class Reference(ABC):
         starting = bool(pins[-1]) or not self._running
         self._running = True
         limits_refused = self._adopt_limits()
-        low, high, max_move = self._limits
+        low, high, max_move = self.limits
 
-        move = self._move(pins, starting)
         manual = pins[self._manual] != 0
         track = pins[self._track]
         tracking = manual | starting
         bad_track = tracking & ~(np.abs(track) <= LARGEST)
+        given = np.where(tracking & ~bad_track, track, self.applied)
+        imposed = np.clip(given, low, high)
+        self.known = np.where(manual | (imposed != given), imposed - self.applied, np.nan)
+        move = self._move(pins, starting)
         automatic = ~tracking & (move is not None)
 
         wanted = np.where(automatic, 0.0 if move is None else move, 0.0)
         allowed = np.clip(wanted, -max_move, max_move)
-        position = np.where(tracking & ~bad_track, track, self.applied + allowed)
+        position = given + allowed
         before, self.applied = self.applied, np.clip(position, low, high)
         refused = np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0)
         self.follow(self.applied - before, refused, low, high)
@@ -82,22 +102,25 @@ class Reference(ABC):
             + Status.BAD_INPUT.value * (move is None or limits_refused or bad_track.any())
             + Status.AT_LIMIT.value * at_limit.any()
         )
-        return np.append(self.applied, status)
+        further, bits = self.further_outputs()
+        return np.concatenate([self.applied, further, [status + bits]])
 
     def _move(self, pins: Array, starting: bool) -> Array | None:
         """The law's demand, or None where the automatic outputs must be held."""
         sp, measured = pins[self._sp], pins[self._measured]
         good = (
             not pins[self._bad].any()
-            and np.all(np.abs(sp) <= LARGEST)
+            and np.all(np.abs(pins[self._sp + self._others]) <= LARGEST)
             and np.all((measured >= self._valid[0]) & (measured <= self._valid[1]))
         )
         afresh = starting or not self._had_readings
         self._had_readings = False
-        if not good:
-            return None
+        readings = Readings(pins, sp, measured[: len(sp)], measured[len(sp) :], pins[self._others]) if good else None
         with np.errstate(all="ignore"):
-            move = self.demand(Readings(sp, measured[: len(sp)]), afresh)
+            self.observe(readings, starting, afresh)
+            if readings is None:
+                return None
+            move = self.demand(readings, afresh)
         self._had_readings = bool(np.all(np.abs(move) <= LARGEST))
         return move if self._had_readings else None
 
@@ -108,11 +131,11 @@ class Reference(ABC):
     def _adopt_limits(self) -> bool:
         """Take over the limits that make sense, and say whether any did not."""
         requested = self._requested_limits()
-        changed = np.any(requested != self._limits, axis=0)
+        changed = np.any(requested != self.limits, axis=0)
         if not changed.any():
             return False
         low, high, max_move = requested
         sensible = (low <= high) & (low <= LARGEST) & (high >= -LARGEST) & (max_move > 0)
-        self._limits = np.where(sensible, requested, self._limits)
+        self.limits = np.where(sensible, requested, self.limits)
         self.forget(changed & sensible)
         return not sensible.all()

@@ -21,6 +21,8 @@ class StEngine:
         path = st_file(law, folder)
         text = read_text(path)
         self._law, self._file = law, path.name
+        self.operations: list[int] = []
+        """The operators and assignments of each scan so far."""
         with located(self._file):
             self._block = FunctionBlock(text)
             self._check_interface()
@@ -29,7 +31,7 @@ class StEngine:
         for pin, value in zip(self._law.input_pins, pins.tolist(), strict=True):
             self._block[pin.name] = value
         with located(self._file):
-            self._block.scan()
+            self.operations.append(self._block.scan())
         return np.array([self._block[pin.name] for pin in self._law.output_pins], dtype=float)
 
     def tune(self, name: str, value: Array) -> None:

@@ -42,8 +42,9 @@ class FunctionBlock:
         convert = _CONVERSIONS[variable.type]
         self._memory[variable.slot] = convert(value) if variable.size is None else list(map(convert, value))
 
-    def scan(self) -> None:
-        self._memory["scan"]()
+    def scan(self) -> int:
+        """Run one scan, and return how many operators and assignments it took."""
+        return int(self._memory["scan"]())
 
 
 def _real(value: float) -> float:

@@ -11,12 +11,16 @@ from loopwright.verify.engines.st.syntax import descendants, fault, field, field
 
 
 def translate(block: Node, variables: dict[str, Declared]) -> str:
-    """The source of `scan()`, whose globals are the block's variables."""
+    """The source of `scan()`, whose globals are the block's variables. It returns its count of operations."""
     scalars = [variable for variable in variables.values() if variable.size is None]
     lines = [f"global {variable.slot}" for variable in scalars]
     lines += [f"{each.slot} = {each.initial!r}" for each in scalars if each.section == "temporary"]
-    lines += ["passes = 0", *_Statements(variables).body(fields(block, "body"))]
+    lines += ["passes = done = 0", *_Statements(variables).body(fields(block, "body")), "return done"]
     return "\n".join(["def scan():", *_indented(lines)])
+
+
+def _operators(nodes: Sequence[Node]) -> int:
+    return sum(each.type in ("binary_expression", "unary_expression") for node in nodes for each in descendants(node))
 
 
 def _indented(lines: Sequence[str]) -> list[str]:
@@ -28,8 +32,17 @@ class _Statements:
         self._expressions = Expressions(variables)
         self._loops = 0
 
-    def body(self, nodes: Sequence[Node]) -> list[str]:
-        return [line for node in nodes for line in self._statement(node)]
+    def body(self, nodes: Sequence[Node], operations: int = 0) -> list[str]:
+        """`operations` have been spent on the way in. They are counted before each statement that can jump."""
+        lines = []
+        for node in nodes:
+            if node.type == "assignment_statement":
+                operations += 1 + _operators([node])
+            elif operations := operations + _operators(fields(node, "condition")):
+                lines.append(f"done += {operations}")
+                operations = 0
+            lines += self._statement(node)
+        return [*lines, f"done += {operations}"] if operations else lines
 
     def _statement(self, node: Node) -> list[str]:
         if node.type == "assignment_statement":
@@ -45,14 +58,14 @@ class _Statements:
             condition = field(node, "condition")
             head = f"while {self._expressions.converted(condition, 'BOOL')}:"
             with self._narrowed_by([condition]):
-                body = self._loop_body(node)
+                body = self._loop_body(node, _operators([condition]))
             return [head, *_indented([f"passes = watchdog(passes, {line_of(node)})", *body])]
         if node.type == "exit_statement":
             if not self._loops:
                 raise fault(node, "EXIT is outside any loop.")
             return ["break"]
         if node.type == "return_statement":
-            return ["return"]
+            return ["return done"]
         if node.type == "empty_statement":
             return []
         raise fault(node, f"{text_of(node).splitlines()[0]} is outside the portable subset.")
@@ -66,14 +79,15 @@ class _Statements:
 
     def _if(self, node: Node) -> list[str]:
         clauses = [node, *(child for child in parts(node) if child.type in ("elsif_clause", "else_clause"))]
-        lines = []
+        lines, tested = [], 0
         with self._narrowed_by([condition for clause in clauses for condition in fields(clause, "condition")]):
             for clause in clauses:
                 conditions = [self._expressions.converted(each, "BOOL") for each in fields(clause, "condition")]
                 keyword = "if" if clause is node else "elif" if conditions else "else"
-                body = self.body(fields(clause, "consequence" if clause is node else "body"))
+                tested += 0 if clause is node else _operators(fields(clause, "condition"))
+                body = self.body(fields(clause, "consequence" if clause is node else "body"), tested)
                 lines += [f"{' '.join([keyword, *conditions])}:", *_indented(body)]
-        return lines
+        return [*lines, "else:", f" done += {tested}"] if tested and conditions else lines
 
     def _for(self, node: Node) -> list[str]:
         counter, slot = self._expressions.place(field(node, "control"))
@@ -87,7 +101,7 @@ class _Statements:
             raise fault(node, "a FOR must make at least two passes, or some compilers skip it.")
         leaves = any(each.type in ("exit_statement", "return_statement") for each in descendants(node))
         self._expressions.counters[counter] = None if leaves else (min(first, passes[-1]), max(first, passes[-1]))
-        body = self._loop_body(node)
+        body = self._loop_body(node, 1)
         del self._expressions.counters[counter]
         self._expressions.spent.add(counter)
         return [f"for {slot} in {passes!r}:", *_indented(body)]
@@ -98,9 +112,9 @@ class _Statements:
             raise fault(node, "the bounds of a FOR must be constant whole numbers. Use WHILE where they vary.")
         return interval[0]
 
-    def _loop_body(self, node: Node) -> list[str]:
+    def _loop_body(self, node: Node, operations: int) -> list[str]:
         self._loops += 1
-        body = self.body(fields(node, "body"))
+        body = self.body(fields(node, "body"), operations)
         self._loops -= 1
         return body
 

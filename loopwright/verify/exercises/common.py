@@ -5,47 +5,52 @@ Their sizes come from the law, so that a wrong gain or limit shows far above the
 
 import math
 import random
+from abc import ABC, abstractmethod
 from dataclasses import replace
 
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.law import Law
 from loopwright.design.laws.signals import LARGEST, Input
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.simulation import Episode
-from loopwright.verify.script import Script, mid_position, mid_reading
+from loopwright.verify.exercises.script import Script, mid_position, mid_reading
 
-_NOT_NUMBERS = (math.nan, math.inf, -math.inf, 10 * LARGEST)
+NOT_NUMBERS = (math.nan, math.inf, -math.inf, 10 * LARGEST)
 # A gain that would need a larger error than this is too small to probe; reading the tuning back covers it.
-_LARGEST_PROBE = 1e7
+LARGEST_PROBE = 1e7
 _MIXED_SCANS = 200
 
 
-class Exercises:
-    def __init__(self, law: PidLaw) -> None:
-        self._law = law
-        gains = law.gains
-        self._kp, self._ki = gains.kp, gains.ki * law.sample_time
-        self._kd = gains.kd / (gains.derivative_filter + law.sample_time)
+class Exercises(ABC):
+    """`by_sp` and `by_pv` [input][output] are the moves that a unit step brings at once, and `strength` bounds them."""
+
+    def __init__(self, law: Law, by_sp: Array, by_pv: Array, strength: Array) -> None:
+        self._law, self._by_sp, self._by_pv, self._strength = law, by_sp, by_pv, strength
         self._moves = np.array([min(0.19 * valve.span, 0.77 * valve.max_move) for valve in law.inputs])
         """For each input, a move that is large but that no limit cuts."""
-        self._strength: Array = (
-            np.abs(self._kp) * np.maximum(gains.setpoint_weight, 1)
-            + np.abs(self._ki)
-            + np.abs(self._kd) * np.maximum(gains.derivative_weight, 1)
-        )
         ranges = np.array([output.valid_range for output in law.outputs])
         middles = np.array([mid_reading(output) for output in law.outputs])
         self._room: Array = np.abs(ranges - middles[:, None]).min(axis=1)
         effect = (self._strength / self._moves[:, None]).max(axis=0)
-        self._errors: Array = np.minimum(1 / np.where(effect > 1 / _LARGEST_PROBE, effect, 1.0), self._room / 4)
+        self._errors: Array = np.minimum(1 / np.where(effect > 1 / LARGEST_PROBE, effect, 1.0), self._room / 4)
         """For each output, an error that gives such a move."""
 
+    @abstractmethod
+    def _probes(self) -> list[Episode]:
+        """What shows the numbers of this kind of law."""
+
+    @abstractmethod
+    def _creep(self, script: Script, positions: Array) -> None:
+        """Ask for moves below float32's resolution at these positions."""
+
+    def _retune_law(self, script: Script) -> None:  # noqa: B027
+        """Change the tunables that are not limits."""
+
     def open_loop(self) -> list[Episode]:
-        probes = [self._gains(i, j) for i, j in np.argwhere(self._strength > self._moves[:, None] / _LARGEST_PROBE)]
         limits = [self._limits(i) for i in range(len(self._law.inputs))]
-        return [self._first_scan(), *probes, *limits, self._manual(), self._bad_readings(), self._mixed()]
+        return [self._first_scan(), *self._probes(), *limits, self._manual(), self._bad_readings(), self._mixed()]
 
     def _start(self, title: str, alone: Input | None = None) -> Script:
         """A script after its reset. With `alone`, every other input is in manual."""
@@ -65,35 +70,12 @@ class Exercises:
         script.run(3)
         return script.episode()
 
-    def _gains(self, i: int, j: int) -> Episode:
-        valve, output = self._law.inputs[i], self._law.outputs[j]
-        script = self._start(f"the gains of {valve.name} from {output.name}", valve)
-        sp, pv = f"{output.name}_sp", f"{output.name}_pv"
-        steps = [self._moves[i] / self._strength[i, j]]
-        if self._kp[i, j] and self._kd[i, j]:
-            # The derivative's kick would hide a much smaller kp, so a second step lets the kick saturate.
-            steps.append(min(self._moves[i] / abs(self._kp[i, j]), 20 * steps[0]))
-        for step in steps:
-            script.run(3, {sp: script.pins[sp] + step})
-            script.reset()
-            script.run(3, {pv: script.pins[pv] + min(0.9 * step, 0.9 * self._room[j])})
-            script.reset()
-        per_scan = min(valve.span / 41, self._moves[i])
-        if abs(self._ki[i, j]) * _LARGEST_PROBE > per_scan:
-            # An error that is there from the start moves the output by the integral alone.
-            script.pins[sp] += per_scan / self._ki[i, j]
-            script.reset()
-            script.run(8)
-        return script.episode()
-
     def _push(self, script: Script, i: int, move: float) -> None:
         """Change one pin so that the next scan asks `move` of input i."""
-        gains = self._law.gains
-        by_sp = self._kp[i] * gains.setpoint_weight + self._ki[i] + self._kd[i] * gains.derivative_weight
-        by_pv = -(self._kp[i] + self._ki[i] + self._kd[i])
-        suffix, effects = ("sp", by_sp) if np.abs(by_sp).max() * _LARGEST_PROBE > abs(move) else ("pv", by_pv)
+        by_sp, by_pv = self._by_sp[i], self._by_pv[i]
+        suffix, effects = ("sp", by_sp) if np.abs(by_sp).max() * LARGEST_PROBE > abs(move) else ("pv", by_pv)
         j = int(np.abs(effects).argmax())
-        if abs(effects[j]) * _LARGEST_PROBE > abs(move):
+        if abs(effects[j]) * LARGEST_PROBE > abs(move):
             script.pins[f"{self._law.outputs[j].name}_{suffix}"] += move / effects[j]
 
     def _limits(self, i: int) -> Episode:
@@ -133,10 +115,10 @@ class Exercises:
     def _bad_readings(self) -> Episode:
         law, script = self._law, self._start("bad readings")
         faults = [(f"{output.name}_bad", 1.0) for output in law.outputs]
-        faults += [(f"{output.name}_sp", value) for output in law.outputs for value in _NOT_NUMBERS]
+        faults += [(f"{output.name}_sp", value) for output in law.outputs for value in NOT_NUMBERS]
         edges = []
         for signal in (*law.outputs, *law.disturbances):
-            faults += [(f"{signal.name}_pv", value) for value in _NOT_NUMBERS]
+            faults += [(f"{signal.name}_pv", value) for value in NOT_NUMBERS]
             for side, edge in zip((-1, 1), signal.valid, strict=True):
                 if abs(edge) < LARGEST:
                     margin = max(1e-3 * abs(edge - mid_reading(signal)), 1e-6 * abs(edge))
@@ -190,42 +172,24 @@ class Exercises:
     def retuning(self) -> Episode:
         """Gains and limits that change, sensibly or not, while the block runs."""
         law, script = self._law, self._start("changes of tuning")
-
-        def carry_on() -> None:
-            for amount in (0.11, -0.07):
-                self._shift(script, "sp", amount)
-                script.run(1)
-
-        carry_on()
-        for tunable in law.tunables():
-            if tunable.value.ndim:
-                per_scan = {"ki": 1 / law.sample_time, "kd": law.sample_time}.get(tunable.name, 1.0)
-                coupling = 0.01 * per_scan * np.outer(self._moves, 1 / self._errors)
-                for change in (math.nan, math.inf, coupling):
-                    script.tune(tunable.name, 0.6 * tunable.value + change)
-                    carry_on()
-        # Without integral action, what a limit has refused stays owed, so a slip in that sum shows.
-        script.tune("ki", np.zeros_like(self._ki))
-        for side in (1, -1):
-            ends = {valve: valve.max if side > 0 else valve.min for valve in law.inputs}
-            beyond = {valve: end + side * valve.span for valve, end in ends.items() if math.isfinite(end)}
-            manual = {f"{valve.name}_man": 1.0 for valve in beyond}
-            script.run(1, manual | {f"{valve.name}_track": value for valve, value in beyond.items()})
-            for amount in (0.7, -1.3, 0.9, -0.3):
-                self._shift(script, "pv", amount)
-                script.run(2)
-        script.reset()
+        self._carry_on(script)
+        self._retune_law(script)
         for valve, move in zip(law.inputs, self._moves, strict=True):
             middle = mid_position(valve)
             changes = [("max_move", -1.0), ("max_move", 0.03 * move), ("max", middle - 0.3 * move)]
             changes += [("min", middle + move), ("max", middle + 2 * move), ("min", math.nan), ("min", middle - move)]
             for key, limit in changes:
                 script.tune(f"{valve.name}_{key}", limit)
-                carry_on()
-        self._creep(script)
+                self._carry_on(script)
+        self._go_far_out(script)
         return script.episode()
 
-    def _creep(self, script: Script) -> None:
+    def _carry_on(self, script: Script) -> None:
+        for amount in (0.11, -0.07):
+            self._shift(script, "sp", amount)
+            script.run(1)
+
+    def _go_far_out(self, script: Script) -> None:
         """Moves below float32's resolution, so far from zero that losing them soon exceeds the tolerance."""
         law = self._law
         positions = np.array([2.0 ** math.ceil(math.log2(32 * valve.span)) for valve in law.inputs])
@@ -235,11 +199,7 @@ class Exercises:
             for key, limit in (("max", 2 * position), ("min", position / 2), ("max_move", position)):
                 script.tune(f"{valve.name}_{key}", limit)
             script.pins[f"{valve.name}_track"] = position
-        error = max(1.0, abs(mid_reading(law.outputs[0])))
         script.pins |= {f"{output.name}_{pin}": mid_reading(output) for output in law.outputs for pin in ("sp", "pv")}
-        script.pins[f"{law.outputs[0].name}_sp"] += error
-        ki = np.zeros_like(self._ki)
-        ki[:, 0] = 0.4 * np.finfo(np.float32).eps * positions / (error * law.sample_time)
-        script.tune("ki", ki)
+        self._creep(script, positions)
         script.reset()
         script.run(100)

@@ -1,0 +1,61 @@
+"""What a program needs of a processor: memory, and the most operations that one scan can take."""
+
+from dataclasses import dataclass
+
+from loopwright.codegen.program import (
+    Assign,
+    Binary,
+    Body,
+    Element,
+    Expression,
+    For,
+    If,
+    Program,
+    Role,
+    Statement,
+    Unary,
+    While,
+)
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """Bytes, before padding and without the code. An operation is one operator or assignment."""
+
+    constants: int
+    ram: int
+    most_operations: int
+
+    @classmethod
+    def of(cls, program: Program) -> "Footprint":
+        constants = program.bytes_of(program.having(Role.CONSTANT))
+        return cls(constants, program.bytes_of(program.variables) - constants, _most(program.body))
+
+
+def _most(body: Body) -> int:
+    """With the dearer side of every branch, and every loop run to its bound."""
+    return sum(map(_most_of, body))
+
+
+def _most_of(statement: Statement) -> int:
+    match statement:
+        case Assign(target, value):
+            return 1 + _operators(target) + _operators(value)
+        case If(condition, then, otherwise):
+            return _operators(condition) + max(_most(then), _most(otherwise))
+        case For(_, first, last, body):
+            return (abs(last - first) + 1) * (1 + _most(body))
+        case While(condition, body, most):
+            return (most + 1) * _operators(condition) + most * _most(body)
+    return 0
+
+
+def _operators(expression: Expression) -> int:
+    match expression:
+        case Element(_, index):
+            return _operators(index)
+        case Unary(_, operand):
+            return 1 + _operators(operand)
+        case Binary(_, left, right):
+            return 1 + _operators(left) + _operators(right)
+    return 0

@@ -1,0 +1,134 @@
+"""GPC, MPC and DMPC: one cost over a horizon, with different observers, shared out in different ways."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import Agent, Padding, PredictiveLaw
+from loopwright.design.methods.predictive.checks import check_model, check_solvable
+from loopwright.design.methods.predictive.observers import Observer, filtered_residual, kalman, side_by_side
+from loopwright.design.methods.predictive.tuning import (
+    Group,
+    Numbers,
+    Settings,
+    for_each,
+    horizons,
+    source_spans,
+    step_responses,
+    tuning_fields,
+)
+from loopwright.design.models.reduction import compact, rounded
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.stability import MARGINAL, closed_loop_poles
+from loopwright.errors import InputError, nearest
+
+Observe = Callable[[list[int], Array, int], Observer]
+"""The observer for some outputs, given the size of each source and the prediction horizon."""
+
+
+def gpc(
+    frame: Law, plant: SampledModel, settings: Settings, beta: Numbers, measured_poles: int | None
+) -> PredictiveLaw:
+    """Generalised predictive control on each output's ARX model (Boeira et al.), with its residual filtered by β."""
+    betas = for_each("residual_gain", beta, frame.outputs)
+
+    def observe(outputs: list[int], spans: Array, horizon: int) -> Observer:
+        rows = [compact(plant, [j], spans, horizon) for j in outputs]
+        return side_by_side([filtered_residual(row, betas[j], measured_poles) for j, row in enumerate(rows)])
+
+    return _design(frame, plant, settings, observe, [_everything(frame)])
+
+
+def mpc(frame: Law, plant: SampledModel, settings: Settings, load_speed: float, noise_filter: Numbers) -> PredictiveLaw:
+    """Predictive control in the state-space velocity form, with a Kalman filter."""
+    return _design(frame, plant, settings, _kalman(frame, plant, load_speed, noise_filter), [_everything(frame)])
+
+
+def dmpc(
+    frame: Law,
+    plant: SampledModel,
+    settings: Settings,
+    load_speed: float,
+    noise_filter: Numbers,
+    *,
+    agents: Sequence[Sequence[str]] | None,
+    padding: Padding,
+    separate_blocks: bool,
+) -> PredictiveLaw:
+    """Decentralised MPC (Sha'aban et al., 2013): each agent takes the others' last plans as known."""
+    groups = _named_groups(frame, agents) if agents else _loops(frame, plant, next(horizons(settings, plant, 1)))
+    observe = _kalman(frame, plant, load_speed, noise_filter)
+    return _design(frame, plant, settings, observe, groups, padding=padding, separate_blocks=separate_blocks)
+
+
+def _design(
+    frame: Law, plant: SampledModel, settings: Settings, observe: Observe, groups: list[Group], **options: Any
+) -> PredictiveLaw:
+    """Without a given horizon, the first that gives a stable loop, or else the first of all."""
+    check_model(frame, plant)
+    laws = []
+    for horizon in horizons(settings, plant, len(frame.inputs)):
+        tuning = tuning_fields(frame, plant, settings, horizon, groups)
+        spans = source_spans(frame, plant, horizon)
+        agents = []
+        for inputs, outputs in groups:
+            model, state_gain, output_gain = observe(outputs, spans, horizon)
+            agents.append(Agent(tuple(inputs), tuple(outputs), model, rounded(state_gain), rounded(output_gain)))
+        laws.append(PredictiveLaw(**frame.common_fields(), **tuning, **options, agents=tuple(agents)))
+        check_solvable(laws[-1])
+        poles = None if settings.prediction_horizon else closed_loop_poles(laws[-1], plant)
+        if poles is None or poles.max(initial=0.0) <= 1 + MARGINAL:
+            return laws[-1]
+    return laws[0]
+
+
+def _kalman(frame: Law, plant: SampledModel, load_speed: float, noise_filter: Numbers) -> Observe:
+    lags = for_each("noise_filter", noise_filter, frame.outputs)
+    smoothing = np.array([-math.expm1(-frame.sample_time / lag) if lag else 1.0 for lag in lags])
+
+    def observe(outputs: list[int], spans: Array, horizon: int) -> Observer:
+        sizes = np.abs(step_responses(plant, horizon) * spans).max(axis=(0, 2))[outputs]
+        return kalman(compact(plant, outputs, spans, horizon), sizes, horizon, load_speed, smoothing[outputs])
+
+    return observe
+
+
+def _everything(frame: Law) -> Group:
+    return list(range(len(frame.inputs))), list(range(len(frame.outputs)))
+
+
+def _loops(frame: Law, plant: SampledModel, horizon: int) -> list[Group]:
+    """Input i with output i. A signal that is left over joins the loop that it has most to do with."""
+    inputs, outputs = len(frame.inputs), len(frame.outputs)
+    loops = min(inputs, outputs)
+    reach = np.abs(step_responses(plant, horizon)).max(axis=0)[:, :inputs] * [valve.span for valve in frame.inputs]
+    share = np.nan_to_num(reach / np.maximum(reach.max(axis=1, keepdims=True), np.finfo(float).tiny))
+    groups = [([i], [i]) for i in range(loops)]
+    for i in range(loops, inputs):
+        groups[share[:loops, i].argmax()][0].append(i)
+    for j in range(loops, outputs):
+        groups[share[j, :loops].argmax()][1].append(j)
+    return groups
+
+
+def _named_groups(frame: Law, agents: Sequence[Sequence[str]]) -> list[Group]:
+    inputs, outputs = ([signal.name for signal in signals] for signals in (frame.inputs, frame.outputs))
+    named = [name for agent in agents for name in agent]
+    for name in named:
+        if name not in inputs + outputs:
+            meant = nearest(name, inputs + outputs)
+            raise InputError(f"`agents` names `{name}`, which is no input or output. Did you mean `{meant}`?")
+    for name in inputs + outputs:
+        if named.count(name) != 1:
+            raise InputError(f"`agents` names {name} {named.count(name)} times. Give each signal to exactly one agent.")
+    groups = [
+        ([inputs.index(name) for name in agent if name in inputs], [outputs.index(n) for n in agent if n in outputs])
+        for agent in agents
+    ]
+    if not all(own and watched for own, watched in groups):
+        raise InputError("an agent in `agents` lacks an input or an output. Give each at least one of both.")
+    return groups

@@ -1,0 +1,103 @@
+"""How each method corrects its model from the readings."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, block_diag, schur, solve_discrete_are
+
+from loopwright.design.arrays import Array
+from loopwright.design.models.reduction import in_basis, observable_basis, tap_steps, tidied
+from loopwright.design.models.sampled import SampledModel, velocity_form
+from loopwright.design.stability import MARGINAL
+from loopwright.errors import DesignError, InputError
+
+Observer = tuple[SampledModel, Array, Array]
+"""A model, and the gains that correct its state and its outputs."""
+
+_GONE_IN_A_SAMPLE = 1e-3
+
+
+def kalman(model: SampledModel, sizes: Array, samples: int, load_speed: float, smoothing: Array) -> Observer:
+    """The steady Kalman filter for loads that drift at the outputs and at the inputs.
+
+    `sizes` has each output's scale. With `load_speed` 1, a drift at an input shows after `samples` as much as one at
+    an output does at once. Alone, output j would be corrected by the share `smoothing[j]` of each surprise.
+    """
+    order, outputs = len(model.a), model.outputs
+    if not (order and load_speed):
+        if model.spectral_radius > 1 - MARGINAL:
+            raise InputError("`load_speed` is 0, which needs a stable plant. Raise it, or leave it out.")
+        return model, np.zeros((order, outputs)), np.diag(smoothing)
+    c = model.c / sizes[:, None]
+    effects = np.abs(c @ tap_steps(model, max(samples, order))).max(axis=(0, 1))
+    drift = load_speed * model.b[:, effects > 0] / effects[effects > 0]
+    try:
+        if np.all(smoothing == 1):
+            gain = np.vstack([_filter_gain(model.a, c, drift @ drift.T, np.eye(outputs)), np.eye(outputs)])
+        else:
+            drifts = np.block([[drift, np.zeros((order, outputs))], [c @ drift, np.eye(outputs)]])
+            noise = np.diag(np.maximum(1 - smoothing, 1e-9) / smoothing**2)
+            gain = _filter_gain(*velocity_form(model.a, c), drifts @ drifts.T, noise)
+    except (LinAlgError, ValueError):
+        raise DesignError(
+            "no stable observer was found, because the outputs hardly show a slow or unstable part of the model. "
+            "Raise `load_speed`, or simplify the model."
+        ) from None
+    return model, gain[:order] / sizes, gain[order:] * sizes[:, None] / sizes
+
+
+def _filter_gain(a: Array, c: Array, drift: Array, noise: Array) -> Array:
+    covariance = solve_discrete_are(a.T, c.T, drift, noise)
+    return np.asarray(np.linalg.solve(c @ covariance @ c.T + noise, c @ covariance).T, float)
+
+
+def filtered_residual(row: SampledModel, beta: float, measured_poles: int | None) -> Observer:
+    """GPC's predictor for one output, as an observer.
+
+    Iterating A·y = B·u + d from past readings, with d ← (1 − β)·d + β·(A·y − B·u), is the observer with one pole
+    at 1 − β and the others at 0. Beyond the slowest `measured_poles`, the plant's poles are left where they are.
+    """
+    row, count = _slow_poles_first(row, measured_poles)
+    if not count:
+        return row, np.zeros((len(row.a), 1)), np.array([[beta]])
+    basis = observable_basis(row.a[:count, :count], row.c[:, :count])
+    if basis.shape[1] < count:
+        raise DesignError(
+            'two of an output\'s poles cannot be told apart. Lower `measured_poles`, or use method "mpc".'
+        )
+    row = tidied(in_basis(row, np.asarray(block_diag(basis, np.eye(len(row.a) - count)), float)))
+    a, c = velocity_form(row.a[:count, :count], row.c[:, :count])
+    # Ackermann's formula. In this basis, and with a − I in place of a, the observability matrix is triangular.
+    change = a - np.eye(count + 1)
+    seen = np.vstack([c @ np.linalg.matrix_power(change, power) for power in range(count + 1)])
+    gain = (change + beta * np.eye(count + 1)) @ np.linalg.matrix_power(a, count - 1) @ np.linalg.inv(seen)[:, -1:]
+    return row, np.pad(gain[:count], ((0, len(row.a) - count), (0, 0))), np.ones((1, 1))
+
+
+def _slow_poles_first(row: SampledModel, wanted: int | None) -> tuple[SampledModel, int]:
+    """Poles that are not stable always count as slow, and poles that nearly coincide stay together."""
+    sizes = np.append(np.sort(np.abs(np.linalg.eigvals(row.a)))[::-1], 0.0)
+    lasting = np.count_nonzero(sizes > _GONE_IN_A_SAMPLE)
+    count = max(min(lasting, lasting if wanted is None else wanted), np.count_nonzero(sizes > 1 - MARGINAL))
+    while 0 < count < len(row.a) and sizes[count - 1] - sizes[count] < 0.02 * abs(1 - sizes[count]):
+        count += 1
+    if 0 < count < len(row.a):
+        border = (sizes[count - 1] + sizes[count]) / 2
+        row = in_basis(row, schur(row.a - np.eye(len(row.a)), sort=lambda re, im: abs(complex(1 + re, im)) > border)[1])
+    return row, int(count)
+
+
+def side_by_side(observers: list[Observer]) -> Observer:
+    """One observer for the outputs of several."""
+    models = [model for model, _, _ in observers]
+    taps = sorted({tap for model in models for tap in model.taps})
+
+    def by_tap(model: SampledModel, matrix: Array) -> Array:
+        spread = np.zeros((len(matrix), len(taps)))
+        spread[:, [taps.index(tap) for tap in model.taps]] = matrix
+        return spread
+
+    a, c, state_gain, output_gain = (
+        np.asarray(block_diag(*blocks), float)
+        for blocks in zip(*((model.a, model.c, *gains) for model, *gains in observers), strict=True)
+    )
+    b, d = (np.vstack([by_tap(model, getattr(model, key)) for model in models]) for key in "bd")
+    return SampledModel(a, b, c, d, tuple(taps), models[0].inputs), state_gain, output_gain

@@ -1,0 +1,130 @@
+"""Predictive functional control of a plant whose states are its outputs (Arnold, Aissa and Lambeck)."""
+
+import math
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import expm, logm
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import Agent, PredictiveLaw
+from loopwright.design.methods.predictive.tuning import Numbers, for_each, source_spans
+from loopwright.design.models.reduction import compact, rounded, tidied
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.stability import MARGINAL
+from loopwright.errors import InputError
+
+InternalModel = Literal["realigned", "parallel"]
+
+_SINGULAR = 1e8
+_ELSE = 'Use method "mpc" or "gpc".'
+
+
+def pfc(
+    frame: Law, plant: SampledModel, time_constant: Numbers | None, internal_model: InternalModel, siso: bool
+) -> PredictiveLaw:
+    """Δu = B⁻¹·((1 − λ)·(sp − x) − A·Δx̂), with λ = exp(−Ts/τ).
+
+    That is the paper's law, differenced. Δx̂ is the measured change with the "realigned" model, and the model's own
+    with the "parallel" one. It is the predictive cost with one step, one move and no weight on that move.
+    """
+    size = len(frame.outputs)
+    model = _in_outputs(frame, plant)
+    if siso:
+        model = _diagonal(model, size)
+    spans = np.array([valve.span for valve in frame.inputs])
+    effect = _input_matrix(model, size) * spans
+    reach = np.linalg.norm(effect, axis=1)
+    _check_invertible(effect / np.where(reach > 0, reach, 1.0)[:, None], siso)
+    if internal_model == "parallel" and model.spectral_radius > 1 - MARGINAL:
+        raise InputError('a "parallel" model of this plant would run away. Set internal_model = "realigned".')
+    if time_constant is None:
+        time_constant = _half_the_slowest_lag(model) * frame.sample_time
+    lags = for_each("reference_time_constant", time_constant, frame.outputs)
+    own = tuple(range(size))
+    return PredictiveLaw(
+        **frame.common_fields(),
+        agents=(Agent(own, own, model, np.eye(size) * (internal_model == "realigned"), np.eye(size)),),
+        prediction_start=(1,) * size,
+        prediction_horizon=1,
+        move_times=(0,),
+        # With a square B the weights change nothing but the rounding.
+        output_weights=tuple(rounded(reach**-2.0).tolist()),
+        move_weights=(0.0,) * size,
+        limit_weights=(0.0,) * size,
+        reference_time_constant=tuple(rounded(lags).tolist()),
+        trajectory="measured",
+        constrained=False,
+    )
+
+
+def _in_outputs(frame: Law, plant: SampledModel) -> SampledModel:
+    inputs, outputs = len(frame.inputs), len(frame.outputs)
+    if inputs != outputs:
+        raise InputError(f"PFC inverts B, which for {outputs} outputs and {inputs} inputs is not square. {_ELSE}")
+    depths = plant.depths(inputs)
+    # A short delay may stand for a pole that the outputs show, as in 1/((z − a)·(z − b)).
+    if max(depths) <= outputs:
+        spans = source_spans(frame, plant, 2 * outputs)
+        plant = compact(_with_delays_as_states(plant, inputs), list(range(outputs)), spans, 2 * outputs)
+    if max(depths) > outputs or len(plant.a) > outputs:
+        states = f"dead times of up to {max(depths)} samples" if max(depths) > outputs else f"{len(plant.a)} states"
+        raise InputError(
+            f"PFC inverts B, which needs an input and a measurement for each state. This plant has {inputs} "
+            f"inputs but {states}, so its B is not square. {_ELSE}"
+        )
+    sizes = np.linalg.norm(plant.c, axis=1, keepdims=True)
+    _check_invertible(plant.c / np.where(sizes > 0, sizes, 1.0), siso=False)
+    change = plant.c @ (plant.a - np.eye(outputs)) @ np.linalg.inv(plant.c)
+    return tidied(replace(plant, a=np.eye(outputs) + change, b=plant.c @ plant.b, c=np.eye(outputs)))
+
+
+def _sources(model: SampledModel) -> NDArray[np.int_]:
+    return np.array([source for source, _ in model.taps], dtype=int)
+
+
+def _with_delays_as_states(plant: SampledModel, inputs: int) -> SampledModel:
+    """The disturbances keep their delay lines."""
+    a, b, c, d = plant.without_delay_lines(inputs)
+    loads = _sources(plant) >= inputs
+    taps = (*((i, 0) for i in range(inputs)), *(tap for tap in plant.taps if tap[0] >= inputs))
+    by_loads = np.pad(plant.b[:, loads], ((0, len(a) - len(plant.a)), (0, 0)))
+    return SampledModel(a, np.hstack([b, by_loads]), c, np.hstack([d, plant.d[:, loads]]), taps, plant.inputs)
+
+
+def _input_matrix(model: SampledModel, size: int) -> Array:
+    return np.asarray(model.b @ (_sources(model)[:, None] == np.arange(size)), float)
+
+
+def _check_invertible(matrix: Array, siso: bool) -> None:
+    if matrix.shape[1] < len(matrix) or not np.linalg.cond(matrix) < _SINGULAR:
+        if siso:
+            raise InputError("B is singular once only its diagonal is kept. List the inputs in their outputs' order.")
+        raise InputError(
+            f"PFC inverts B, which is singular: the inputs cannot move the outputs independently in one sample. {_ELSE}"
+        )
+
+
+def _diagonal(model: SampledModel, size: int) -> SampledModel:
+    """Keeps the diagonals of the continuous A and B, and nothing of the disturbances."""
+    poles = np.linalg.eigvals(model.a)
+    if np.any((poles.real <= 0) & (np.abs(poles.imag) < 1e-9)):
+        raise InputError("`siso` needs a continuous form of the model, and this one has none. Leave `siso` out.")
+    sampled = np.eye(2 * size)
+    sampled[:size] = np.hstack([model.a, _input_matrix(model, size)])
+    rates = np.real(logm(sampled))
+    # The logarithm leaves dust where the continuous B has a zero.
+    rates[np.abs(rates) < 1e-9 * np.abs(rates).max(axis=0)] = 0.0
+    alone = np.asarray(expm(rates * np.tile(np.eye(size), (2, 2))), float)[:size]
+    taps = tuple((i, 0) for i in range(size))
+    return tidied(
+        SampledModel(alone[:, :size], alone[:, size:], np.eye(size), np.zeros((size, size)), taps, model.inputs)
+    )
+
+
+def _half_the_slowest_lag(model: SampledModel) -> float:
+    """In samples, and from 5 to 100 of them."""
+    return min(max(0.5 / max(abs(math.log(max(model.spectral_radius, 0.1))), 1e-9), 5.0), 100.0)

@@ -1,0 +1,164 @@
+"""The horizons and weights that GPC, MPC and DMPC share, checked, with defaults from the plant."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.design.laws.signals import Signal
+from loopwright.design.models.reduction import rounded
+from loopwright.design.models.sampled import SampledModel
+from loopwright.errors import InputError
+
+Numbers = float | Sequence[float]
+Group = tuple[list[int], list[int]]
+"""The inputs and the outputs of an agent."""
+
+_USUAL_MOVES = 4
+_MOVE_SHARE = 0.05
+"""By default a move costs this share of the errors that it makes on its own over the horizon."""
+_STIFFNESS = 1000.0
+"""By default an excess over a soft limit costs this many times as much as an error of the same size."""
+_LARGEST_GROWTH = 1e6
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keys of the same names in the project file. None leaves a value to the plant."""
+
+    prediction_horizon: int | None = None
+    prediction_start: int | Sequence[int] = 1
+    control_horizon: int | None = None
+    move_blocks: Sequence[int] | None = None
+    output_weights: Numbers | None = None
+    move_weights: Numbers | None = None
+    limit_weights: Numbers | None = None
+    reference_time_constant: Numbers = 0.0
+    reference_trajectory: Trajectory = "ahead"
+    constrained: bool = True
+    iteration_limit: int | None = None
+
+
+def for_each(key: str, values: Numbers, signals: Sequence[Signal]) -> Array:
+    numbers = np.array(values, dtype=float)
+    if numbers.shape not in ((), (len(signals),)):
+        names = ", ".join(signal.name for signal in signals)
+        raise InputError(f"`{key}` has {numbers.size} values. Give one, or one for each of {names}.")
+    return np.full(len(signals), numbers, dtype=float)
+
+
+def source_spans(frame: Law, plant: SampledModel, samples: int) -> Array:
+    """Each input's span, and for each disturbance a size that moves the outputs as much."""
+    spans = np.array([valve.span for valve in frame.inputs])
+    reach = np.abs(step_responses(plant, samples + plant.longest_delay)).max(axis=0)
+    sizes = (reach[:, : len(spans)] * spans).max(axis=1, keepdims=True)
+    effects = (reach[:, len(spans) :] / np.where(sizes > 0, sizes, np.inf)).max(axis=0)
+    return np.append(spans, 1 / np.where(effects > 0, effects, 1.0))
+
+
+def step_responses(plant: SampledModel, samples: int) -> Array:
+    """[step][output][source], from one sample after the step."""
+    with np.errstate(all="ignore"):
+        return np.stack([plant.filter_input(j, np.ones(samples + 1))[1:] for j in range(plant.inputs)], axis=2)
+
+
+def horizons(settings: Settings, plant: SampledModel, inputs: int) -> Iterator[int]:
+    """The given prediction horizon, or ever longer ones to try, beginning with the dead time and the slowest lag."""
+    if settings.prediction_horizon:
+        yield settings.prediction_horizon
+        return
+    radius = plant.spectral_radius
+    pace = abs(math.log(max(radius, 0.5)))
+    lag = min(max(math.ceil(1.5 / pace), 10), 60) if pace > 1e-6 else 30
+    least = max(sum(settings.move_blocks or [settings.control_horizon or 1]), *np.ravel(settings.prediction_start))
+    for factor in (1, 2, 4, 8) if radius <= 1 or pace < 1e-3 else (1, 2):
+        yield int(min(max(max(plant.depths(inputs)) + factor * lag, least), LONGEST_HORIZON))
+
+
+def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]:
+    blocks = settings.move_blocks or [1] * (settings.control_horizon or min(_USUAL_MOVES, horizon))
+    if settings.control_horizon not in (None, len(blocks)):
+        raise InputError(
+            f"`control_horizon` is {settings.control_horizon}, but `move_blocks` has {len(blocks)} moves. "
+            "Leave `control_horizon` out."
+        )
+    times = tuple(accumulate(blocks[:-1], initial=0))
+    if times[-1] >= horizon:
+        key = "`move_blocks`" if settings.move_blocks else "`control_horizon`"
+        raise InputError(
+            f"the last move of {key} comes after {times[-1]} samples, too late for a `prediction_horizon` of "
+            f"{horizon}. Plan fewer moves, or raise `prediction_horizon`."
+        )
+    if inputs * len(times) > MOST_VARIABLES:
+        raise InputError(
+            f"{len(times)} moves of {inputs} inputs are more than the {MOST_VARIABLES} that one QP may have. Lower "
+            "`control_horizon`, or let `move_blocks` such as [1, 2, 4, 8, 16] cover the same time with fewer moves."
+        )
+    return times
+
+
+def tuning_fields(
+    frame: Law, plant: SampledModel, settings: Settings, horizon: int, groups: Sequence[Group]
+) -> dict[str, Any]:
+    """The fields of a `PredictiveLaw` that state its cost."""
+    start = for_each("prediction_start", settings.prediction_start, frame.outputs).astype(int)
+    if start.max() > horizon:
+        raise InputError(f"`prediction_start` is beyond the `prediction_horizon` of {horizon}. Lower it.")
+    if horizon * math.log(max(plant.spectral_radius, 1.0)) > math.log(_LARGEST_GROWTH):
+        most = int(math.log(_LARGEST_GROWTH) / math.log(plant.spectral_radius))
+        raise InputError(
+            f"over {horizon} samples this unstable plant grows more than {_LARGEST_GROWTH:g} times, which drowns the "
+            f"first predictions. Lower `prediction_horizon` to {most} or less, or shorten `sample_time`."
+        )
+    energy = np.zeros((len(frame.outputs), len(frame.inputs)))
+    responses = step_responses(plant, horizon)
+    for inputs, outputs in groups:
+        energy[np.ix_(outputs, inputs)] = np.sum(responses[:, outputs][:, :, inputs] ** 2, axis=0)
+    spans = np.array([valve.span for valve in frame.inputs])
+    reach = energy @ spans**2
+    _check_reach(frame, energy, horizon, len(groups) > 1)
+
+    if settings.output_weights is None and settings.move_weights is None:
+        output_weights = reach.max() / reach
+    else:
+        given = 1.0 if settings.output_weights is None else settings.output_weights
+        output_weights = for_each("output_weights", given, frame.outputs)
+    if not output_weights.any():
+        raise InputError("all `output_weights` are 0, so nothing would be controlled. Make one positive.")
+    move_weights = _MOVE_SHARE * output_weights @ energy
+    if settings.move_weights is not None:
+        move_weights = for_each("move_weights", settings.move_weights, frame.inputs)
+    limit_weights = _STIFFNESS * np.max(output_weights * reach) / reach
+    if settings.limit_weights is not None:
+        limit_weights = for_each("limit_weights", settings.limit_weights, frame.outputs)
+    lags = for_each("reference_time_constant", settings.reference_time_constant, frame.outputs)
+    return {
+        "prediction_start": tuple(start.tolist()),
+        "prediction_horizon": horizon,
+        "move_times": move_times(settings, horizon, max(len(inputs) for inputs, _ in groups)),
+        "output_weights": tuple(rounded(output_weights).tolist()),
+        "move_weights": tuple(rounded(move_weights).tolist()),
+        "limit_weights": tuple(rounded(limit_weights).tolist()),
+        "reference_time_constant": tuple(lags.tolist()),
+        "trajectory": settings.reference_trajectory,
+        "constrained": settings.constrained,
+        "iteration_limit": settings.iteration_limit or 0,
+    }
+
+
+def _check_reach(frame: Law, energy: Array, horizon: int, shared_out: bool) -> None:
+    remedy = "Raise `prediction_horizon` well beyond the dead time, and check the model"
+    remedy += " and the pairing in `agents`." if shared_out else "."
+    whose = " of its agent" if shared_out else ""
+    for output, row in zip(frame.outputs, energy, strict=True):
+        if not row.any():
+            raise InputError(f"no input{whose} moves {output.name} within {horizon} samples. {remedy}")
+    for valve, column in zip(frame.inputs, energy.T, strict=True):
+        if not column.any():
+            raise InputError(f"{valve.name} moves no output{whose} within {horizon} samples. {remedy}")

@@ -1,0 +1,90 @@
+"""A predictive law without its limits, in closed loop, as one matrix from scan to scan.
+
+The state is in changes from scan to scan, as the law's own is, so the law and the plant share their delay lines.
+"""
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.condensed import Condensed, condense
+from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.models.sampled import SampledModel, velocity_form
+
+_AT_ONE = 1e-5
+
+
+class _Scan:
+    """Every signal is a matrix with a column for each state. States are taken in the order that they are given."""
+
+    def __init__(self, law: PredictiveLaw, models: list[SampledModel]) -> None:
+        inputs = len(law.inputs)
+        self._depths = np.max([model.depths(inputs) for model in models], axis=0) + 1
+        self._plans = inputs * len(law.plan_times) if len(law.agents) > 1 else 0
+        size = sum(self._depths) + self._plans + sum(len(model.a) + model.outputs for model in models)
+        self._identity, self._taken = np.eye(size), 0
+        self.lines = [self.take(depth) for depth in self._depths]
+        """By input, its moves from the last scan's backwards."""
+        self.plans = self.take(self._plans).reshape(inputs, -1, size)
+
+    def take(self, count: int) -> Array:
+        self._taken += count
+        return self._identity[self._taken - count : self._taken]
+
+    def advance(self, model: SampledModel, state: Array) -> tuple[Array, Array]:
+        """The model's next state, and the change of its outputs."""
+        state, change = model.a @ state, np.zeros((model.outputs, len(self._identity)))
+        for index, (source, delay) in enumerate(model.taps):
+            if source < len(self.lines):
+                state += np.outer(model.b[:, index], self.lines[source][delay])
+                change += np.outer(model.d[:, index], self.lines[source][delay - 1]) if delay else 0.0
+        return state, change + model.c @ state
+
+    def situation(self, part: Condensed, state: Array, outputs: Array) -> Array:
+        layout = part.layout
+        rows = np.zeros((layout.size, len(self._identity)))
+        rows[: len(state)], rows[layout.errors : layout.lags] = state, -outputs
+        for source, line in layout.lines.items():
+            if source < len(self.lines):
+                rows[line.at(1) : line.at(line.oldest) + 1] = self.lines[source][: line.oldest]
+        for source, start in layout.plans.items():
+            if source < len(self.lines):
+                rows[start : start + self.plans.shape[1]] = self.plans[source]
+        return rows
+
+
+def _transition(law: PredictiveLaw, plant: SampledModel) -> Array:
+    scan = _Scan(law, [plant, *(agent.model for agent in law.agents)])
+    plant_state, change = scan.advance(plant, scan.take(len(plant.a)))
+    outputs = scan.take(plant.outputs) + change
+    following = [plant_state, outputs]
+    plans = np.zeros((len(law.inputs), len(law.move_times), outputs.shape[1]))
+    for agent, part in zip(law.agents, condense(law), strict=True):
+        own = list(agent.outputs)
+        state, expected = scan.advance(agent.model, scan.take(len(agent.model.a)))
+        surprise = change[own] - scan.take(len(own)) - expected
+        state, offset = state + agent.state_gain @ surprise, agent.output_gain @ surprise - surprise
+        following += [state, offset]
+        planned = part.gain @ scan.situation(part, state, outputs[own] + offset)
+        plans[list(agent.inputs)] = planned.reshape(len(agent.inputs), *plans.shape[1:])
+    lines = [np.vstack([plan[0], line[:-1]]) for plan, line in zip(plans, scan.lines, strict=True)]
+    shifted = np.hstack([plans[:, 1:], plans[:, -1:] * (law.padding == "repeat")])[:, : scan.plans.shape[1]]
+    return np.vstack([*lines, shifted.reshape(-1, outputs.shape[1]), *following])
+
+
+def predictive_poles(law: PredictiveLaw, plant: SampledModel) -> Array:
+    """Pole magnitudes, without those at 1 that only stand for an offset which the law is not meant to remove."""
+    poles = np.linalg.eigvals(_transition(law, plant))
+    steered = sum(min(len(agent.inputs), sum(law.output_weights[j] > 0 for j in agent.outputs)) for agent in law.agents)
+    offsets = len(law.outputs) - steered + _uncorrected(law)
+    nearest = np.argsort(np.abs(poles - 1))[:offsets]
+    return np.abs(np.delete(poles, nearest[np.abs(poles[nearest] - 1) < _AT_ONE])).astype(float)
+
+
+def _uncorrected(law: PredictiveLaw) -> int:
+    """How many of the observers' poles are at 1, as with the plain ARX predictor."""
+    count = 0
+    for agent in law.agents:
+        a, c = velocity_form(agent.model.a, agent.model.c)
+        error = a - np.vstack([agent.state_gain, agent.output_gain]) @ c @ a
+        count += int(np.sum(np.abs(np.linalg.eigvals(error) - 1) < 1e-8))
+    return count

@@ -1,0 +1,32 @@
+"""The memory that a block may take."""
+
+from loopwright.codegen.footprint import Footprint
+from loopwright.codegen.lowering import program_for
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.errors import DesignError
+
+
+def footprints(law: Law, budget: int) -> dict[str, Footprint]:
+    """That of the block under "", and those of its parts by folder. Only what is installed must fit."""
+    found = {folder: Footprint.of(program_for(each)) for folder, each in {"": law, **law.parts}.items()}
+    for folder, each in (law.parts or {"": law}).items():
+        needs = found[folder]
+        if needs.constants + needs.ram > budget:
+            raise DesignError(
+                f"the block {each.name} needs {needs.constants + needs.ram} bytes ({needs.constants} of constants and "
+                f"{needs.ram} of RAM), and `memory_budget` is {budget}. {_savings(each)}aise `memory_budget`."
+            )
+    return found
+
+
+def _savings(law: Law) -> str:
+    hints = []
+    if isinstance(law, PredictiveLaw) and law.method != "pfc":
+        if len(law.move_times) > 1:
+            hints.append("plan fewer moves (`control_horizon`), or cover the same time by blocking (`move_blocks`)")
+        if law.constrained and any(output.has_soft_limits for output in law.outputs):
+            hints.append("shorten `prediction_horizon`, each sample of which costs memory for a soft limit")
+        hints += ["set constrained = false"] * law.constrained
+    hints += ['set precision = "float32"'] * (law.precision == "float64")
+    return f"To save memory: {'; '.join(hints)}. Or r" if hints else "R"

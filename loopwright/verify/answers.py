@@ -1,0 +1,85 @@
+"""The reference's answers to scans, and how far they can be trusted to repeat.
+
+Fed readings that do not answer its moves, a controller can be unstable on its own: one for an unstable plant often
+is. A rounding difference then grows until correct code fails. So a twin of the reference, whose moves are slightly
+off, runs beside it and shows where that begins.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.references import reference_for
+from loopwright.design.references.modes import Readings
+from loopwright.design.references.predictive import PredictiveReference
+from loopwright.design.simulation import Episode, run_episode
+
+_TWIN_ERROR = 0.01
+_TWIN_DISTANCE = 0.1
+"""Both as shares of the tolerance in float32."""
+
+
+def tolerance(law: Law) -> float:
+    """How far a command may be from the reference, as a share of its input's span."""
+    if law.precision == "float64":
+        return 1e-9
+    return 1e-3 if isinstance(law, PredictiveLaw) and law.constrained else 1e-4
+
+
+@dataclass(frozen=True)
+class Answered:
+    episode: Episode
+    pins: Array
+    results: Array
+    limit_distances: Array
+
+
+class _Twin(PredictiveReference):
+    def __init__(self, law: PredictiveLaw) -> None:
+        super().__init__(law, with_cvxpy=False)
+        allowed = tolerance(replace(law, precision="float32"))
+        self._error = _TWIN_ERROR * allowed
+        self._distances = _TWIN_DISTANCE * allowed * np.array([valve.span for valve in law.inputs])
+
+    def demand(self, readings: Readings, afresh: bool) -> Array:
+        return super().demand(readings, afresh) * (1 + self._error)
+
+    def keeps_up(self, pins: Array, result: Array) -> bool:
+        commands = len(self._distances)
+        return bool(np.all(np.abs(self.scan(pins) - result)[:commands] <= self._distances))
+
+
+class Answerer:
+    """One instance of the reference, which answers episode after episode."""
+
+    def __init__(self, law: Law) -> None:
+        self._law, self._reference = law, reference_for(law)
+        self._twin = _Twin(law) if isinstance(law, PredictiveLaw) else None
+
+    def answer(self, episode: Episode) -> Answered:
+        """In open loop, a scan on which the twin has drifted away becomes a reset."""
+        law, reference, twin = self._law, self._reference, None if episode.plant else self._twin
+        track = law.columns(law.inputs, "track")
+        rows = []
+        for pins, result in run_episode(law, reference, episode, rounded=True):
+            if twin:
+                twin.tuning = reference.tuning
+            if twin and not twin.keeps_up(pins, result):
+                pins[track], pins[-1] = law.representable(result[: len(track)]), 1.0
+                result = reference.scan(pins)
+                twin.scan(pins)
+            rows.append((pins, result, reference.limit_distance))
+        pins, results, distances = (np.array(column) for column in zip(*rows, strict=True))
+        return Answered(replace(episode, pins=pins) if twin else episode, pins, results, distances)
+
+    def repeatable_part(self, run: Answered) -> Answered:
+        """As much of a closed-loop run as can be repeated without the plant."""
+        if self._twin and run.episode.plant:
+            for scan, (pins, result) in enumerate(zip(run.pins, run.results, strict=True)):
+                if not self._twin.keeps_up(pins, result):
+                    episode = Episode(f"the start of {run.episode.title}, replayed", run.pins[:scan])
+                    return Answered(episode, run.pins[:scan], run.results[:scan], run.limit_distances[:scan])
+        return run

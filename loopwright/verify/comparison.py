@@ -1,0 +1,127 @@
+"""Runs one engine through the golden scans, and finds the first scan and pin that differ."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Status
+from loopwright.design.simulation import Block, Episode, run_episode
+from loopwright.errors import VerificationError
+from loopwright.verify.answers import tolerance
+from loopwright.verify.engines.st.engine import StEngine
+from loopwright.verify.golden import Golden
+
+Opener = Callable[[], AbstractContextManager[Block]]
+
+
+@dataclass(frozen=True)
+class Check:
+    """One engine's run. `errors` has each scan's, as a share of the span; `failure` says what differed first."""
+
+    engine: str
+    title: str
+    errors: Array
+    identical_to_c: bool | None
+    failure: str | None
+    part: str = ""
+    """The folder of the part of the law that was checked, if not the law's own block."""
+    operations: tuple[int, int] | None = None
+    """Per scan, where the engine counts them: the median in the scenarios or else in all scans, and the most."""
+
+    @property
+    def scans(self) -> int:
+        return len(self.errors)
+
+    @property
+    def largest_error(self) -> float:
+        return float(self.errors.max(initial=0.0))
+
+
+class Comparison:
+    """One engine against the reference and, bit for bit, against the results of the C."""
+
+    def __init__(self, golden: Golden, baseline: Sequence[Array] | None, spans: Array | None = None) -> None:
+        self._golden, self._law, self._baseline = golden, golden.law, baseline
+        self._spans = (golden.spans if spans is None else spans)[golden.law.scaled_like]
+        self._tolerance = tolerance(golden.law)
+        self._errors: list[float] = []
+        self.results: list[Array] = []
+
+    def check(self, engine: str, title: str, opened: Opener, episodes: Sequence[Episode]) -> Check:
+        failure = operations = None
+        try:
+            with opened() as block:
+                for pins, result in self._run(block, episodes):
+                    self._compare(len(self.results), pins, result)
+                    self.results.append(result)
+                operations = self._summary(block.operations) if isinstance(block, StEngine) else None
+        except VerificationError as error:
+            failure = str(error)
+        identical = None if self._baseline is None else not failure
+        return Check(engine, title, np.array(self._errors), identical, failure, operations=operations)
+
+    def _summary(self, operations: list[int]) -> tuple[int, int]:
+        ordinary = [count for scans in self._golden.scenario_scans for count in operations[scans]]
+        return int(np.median(ordinary or operations)), max(operations)
+
+    def _run(self, block: Block, episodes: Sequence[Episode]) -> Iterator[tuple[Array, Array]]:
+        for episode in episodes:
+            if episode.retuning:
+                self._check_tuning(block)
+            try:
+                yield from run_episode(self._law, block, episode, rounded=True)
+            except VerificationError as error:
+                raise VerificationError(f"{self._place(len(self.results))}: {error}") from None
+
+    def _place(self, scan: int) -> str:
+        line = f", line {scan + 2} of golden.csv" if scan < self._golden.stored else ""
+        return f"scan {scan} ({self._golden.episode_of(scan).title}{line})"
+
+    def _compare(self, scan: int, pins: Array, result: Array) -> None:
+        expected = self._golden.results[scan]
+        errors = np.nan_to_num(np.abs(result[:-1] - expected[:-1]) / self._spans, nan=np.inf)
+        self._errors.append(float(errors.max()))
+        wrong = [*(errors > self._tolerance), not self._status_agrees(scan, pins, result[-1])]
+        if any(wrong) and result[-1] % 32 >= Status.SOLVER_FELL_BACK.value:
+            raise VerificationError(
+                f"{self._place(scan)}: the solver fell back. Raise `iteration_limit` if you have set it; otherwise "
+                'raise `move_weights`, lower `limit_weights`, or set precision = "float64".'
+            )
+        if any(wrong):
+            k = wrong.index(True)
+            allowed = f" (allowed: ±{self._tolerance * self._spans[k]:.3g})" if k < len(errors) else ""
+            raise VerificationError(
+                f"{self._place(scan)}, pin {self._law.output_pins[k].name}: got {result[k]:.9g}, "
+                f"the reference gives {expected[k]:.9g}{allowed}."
+            )
+        if self._baseline is not None and result.tobytes() != self._baseline[scan].tobytes():
+            k = int(np.flatnonzero(result.view(np.int64) != self._baseline[scan].view(np.int64))[0])
+            raise VerificationError(
+                f"{self._place(scan)}, pin {self._law.output_pins[k].name}: got {result[k]:.17g}, "
+                f"the C gives {self._baseline[scan][k]:.17g}, and they must agree bit for bit."
+            )
+
+    def _status_agrees(self, scan: int, pins: Array, status: float) -> bool:
+        expected = int(self._golden.results[scan, -1])
+        # In closed loop each engine has its own readings, and rounding can put those across a soft limit.
+        crossed = self._law.exceeds_soft_limits(pins) != self._law.exceeds_soft_limits(self._golden.pins[scan])
+        expected ^= Status.SOFT_LIMIT_EXCEEDED.value * crossed
+        # Within the tolerance of a limit, being at it or just short of it are the same answer.
+        distances = self._golden.limit_distances[scan]
+        tie = np.any(distances <= self._tolerance * self._spans[: len(distances)])
+        return status == expected or bool(tie and status == expected ^ Status.AT_LIMIT.value)
+
+    def _check_tuning(self, block: Block) -> None:
+        """Finds a wrong gain or limit that is too small, or too far out, to show in a command."""
+        smallest = np.finfo(self._law.precision).tiny
+        for tunable in self._law.tunables():
+            designed, found = (self._law.representable(tunable.value).ravel(), block.read_tuning(tunable.name).ravel())
+            for k in np.flatnonzero(~(np.abs(found - designed) <= smallest))[:1]:
+                name = f"{tunable.name}[{k}]" if tunable.value.ndim else tunable.name
+                raise VerificationError(
+                    f"after scan {len(self.results) - 1}, {name} reads {found[k]:.9g}, "
+                    f"but the law has {designed[k]:.9g}."
+                )

@@ -1,0 +1,48 @@
+"""The blocks of a law's agents, wired together as on separate PLCs, behind the pins of the whole law."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.simulation import Block
+from loopwright.verify.engines.c import c_engine
+from loopwright.verify.engines.compiler import Compiler
+
+
+class Team:
+    """Pins of one name are connected. Each agent reads the plans that the others wrote on the scan before."""
+
+    def __init__(self, law: Law, members: Sequence[tuple[Law, Block]]) -> None:
+        self._law, self._members = law, members
+        self._written = {pin.name: 0.0 for member, _ in members for pin in member.output_pins}
+
+    def scan(self, pins: Array) -> Array:
+        wires = self._written | {pin.name: value for pin, value in zip(self._law.input_pins, pins, strict=True)}
+        status = 0
+        for member, block in self._members:
+            result = block.scan(np.array([wires[pin.name] for pin in member.input_pins]))
+            self._written |= {pin.name: value for pin, value in zip(member.output_pins, result, strict=True)}
+            status |= int(result[-1])
+        return np.array([*(self._written[pin.name] for pin in self._law.output_pins[:-1]), status], dtype=float)
+
+    def tune(self, name: str, value: Array) -> None:
+        self._owner(name).tune(name, value)
+
+    def read_tuning(self, name: str) -> Array:
+        return self._owner(name).read_tuning(name)
+
+    def _owner(self, name: str) -> Block:
+        return next(block for member, block in self._members if any(each.name == name for each in member.tunables()))
+
+
+@contextmanager
+def team_of(law: Law, folder: Path, compiler: Compiler) -> Iterator[Team]:
+    with ExitStack() as cleanup:
+        parts = law.parts.items()
+        yield Team(
+            law, [(part, cleanup.enter_context(c_engine(part, folder / name, compiler))) for name, part in parts]
+        )

@@ -1,0 +1,55 @@
+"""Predictive laws on published plants, which tests and benchmarks share."""
+
+import numpy as np
+
+from loopwright import Input, Output
+from loopwright.design.laws.law import Law
+from loopwright.design.models.convert import sampled_model
+from loopwright.project.parsing import parse_controller
+from loopwright.project.predictive import predictive_law
+from tests.support import WOOD_BERRY
+
+PILOT = [
+    ["3.972e-5/((z-0.9926)*(z-0.9943))", "-2.974e-3*(z-1)/((z-0.9926)*(z-0.9943))"],
+    ["6.331e-3/(z-0.9943)", "2.720e-3/(z-0.9943)"],
+]
+SHAABAN = {"prediction_horizon": 20, "control_horizon": 4, "output_weights": [1, 1], "move_weights": [10, 100]}
+BOEIRA = {"prediction_horizon": 30, "control_horizon": 30, "output_weights": 2, "move_weights": 1}
+
+
+def design(method, plant, *, limits=np.inf, max_move=np.inf, soft=None, disturbances=(), precision="float32", **keys):
+    """A law and its model, with inputs u1, u2 … within ±limits, and outputs y1, y2 … within the `soft` pairs."""
+    outputs, inputs = len(plant), len(plant[0]) - len(disturbances)
+    limits, max_move = np.broadcast_to(limits, inputs).tolist(), np.broadcast_to(max_move, inputs).tolist()
+    soft = soft or [(-np.inf, np.inf)] * outputs
+    frame = Law(
+        name="test_law",
+        sample_time=1.0,
+        inputs=[Input(name=f"u{i + 1}", min=-limits[i], max=limits[i], max_move=max_move[i]) for i in range(inputs)],
+        outputs=[Output(name=f"y{j + 1}", min=low, max=high) for j, (low, high) in enumerate(soft)],
+        disturbances=disturbances,
+        precision=precision,
+        method=method,
+    )
+    model = sampled_model(plant, (outputs, len(plant[0])), 1.0, controlled=inputs)
+    return predictive_law(parse_controller({"method": method, **keys}), frame, model), model
+
+
+def steps(samples, changes):
+    """A row of set points for each sample, from the values that begin at some of them."""
+    rows = np.zeros((samples, len(next(iter(changes.values())))))
+    for start, values in changes.items():
+        rows[start:] = values
+    return rows
+
+
+def w1(method="mpc", **keys):
+    return design(method, WOOD_BERRY, **{"limits": [0.25, 0.15], "max_move": [0.03, 0.015]} | SHAABAN | keys)
+
+
+def w2(method="mpc", **keys):
+    return design(method, PILOT, limits=6, max_move=0.5, **BOEIRA | keys)
+
+
+W1_SETPOINTS = steps(300, {10: (1, 0), 70: (1, 1), 130: (-1, 0.5), 190: (0.5, -1), 250: (0, 0)})
+W2_SETPOINTS = steps(300, {10: (0, 2), 110: (0.5, 0), 210: (0, 1.5)})
