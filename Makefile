@@ -18,9 +18,12 @@ lint: .venv/installed-dev
 	$(BIN)/lint-imports
 
 bench: .venv/installed-dev
+	$(BIN)/python -m pip install --quiet -e ".[bench]"
 	$(BIN)/python -m benchmarks.vrft_speed
 	$(BIN)/python benchmarks/build_time.py
 	$(BIN)/python -m benchmarks.agreement_sweep
+	$(BIN)/python -m benchmarks.random_qps
+	$(BIN)/python -m benchmarks.solver
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -12,6 +12,9 @@ from tests.solver_rig import write_solver
 
 KINDS = ("ordinary", "degenerate", "saturated", "drifting")
 LARGEST_CONDITION = 1e5
+ALLOWED_ERROR = {"float32": 1e-3, "float64": 1e-9}
+ALLOWED_VIOLATION = {"float32": 1e-6, "float64": 1e-14}
+"""In spans. A plan's running sum is rounded; the block clips its command exactly."""
 
 
 def single(values):
@@ -49,7 +52,7 @@ def random_qp(seed):
         hessian = ((shape + shape.T) / 2 + ridge * np.eye(size)) / np.outer(units, units)
         # The situation is a least-squares residual, as in a controller, or the gradient itself.
         gradient = np.linalg.cholesky(hessian) if seed % 4 in (1, 2) else np.eye(size)
-        return Qp(hessian, gradient, spans, soft if len(forced) else None)
+        return Qp(hessian, gradient, spans, soft if len(forced) else None, shifts=seed % 5 < 2)
 
     # Every fourth is as badly conditioned as is allowed.
     wanted = LARGEST_CONDITION if seed % 8 < 2 else LARGEST_CONDITION ** rng.uniform(0.1, 1)
@@ -144,7 +147,6 @@ class Answer:
     error: float
     first_error: float
     violation: float
-    first_violation: float
     exceeds_soft_limit: bool
     saturated: bool
 
@@ -169,7 +171,6 @@ def judge(qp, seed, case, result, expected):
         errors.max(),
         errors[:, 0].max(),
         (beyond / spans).max(),
-        (beyond / spans)[:, 0].max(),
         bool(np.any(soft_matrix(qp) @ expected.ravel() + case.excess > 0)),
         bool(np.all(beyond[free] > -1e-6 * spans[free])),
     )

@@ -7,12 +7,7 @@ from loopwright.codegen.printer import INDENT, Printer
 from loopwright.codegen.program import ZERO, For, Number, Role, Type, Variable
 
 _PREFIXES = {Role.INPUT: "in->", Role.OUTPUT: "out->", Role.TUNING: "state->tuning.", Role.STATE: "state->"}
-_LONGEST_UNROLLED = 16
-
-
-def is_in_state(variable: Variable) -> bool:
-    """Working arrays are kept with the state: the stack stays small, and no compiler doubts that they are set."""
-    return variable.role is Role.STATE or (variable.role is Role.SCRATCH and variable.size is not None)
+_LONGEST_UNROLLED = 4
 
 
 class CPrinter(Printer):
@@ -31,6 +26,12 @@ class CPrinter(Printer):
     }
     operators: ClassVar[dict[str, str]] = {"and": "&&", "or": "||", "not": "!"}
 
+    def is_in_state(self, variable: Variable) -> bool:
+        """Working arrays are kept with the state, so the stack stays small, unless they can be held in registers."""
+        if variable.role is not Role.SCRATCH or variable.size is None:
+            return variable.role is Role.STATE
+        return variable.size > _LONGEST_UNROLLED or variable in self.program.indexed_at_run_time
+
     def type_name(self, type_: Type) -> str:
         real = "float" if self.program.precision == "float32" else "double"
         return {"real": real, "int": "int32_t", "bool": "bool"}[type_]
@@ -41,7 +42,7 @@ class CPrinter(Printer):
         return real_digits(value, self.program.precision) + ("f" if self.program.precision == "float32" else "")
 
     def variable(self, variable: Variable) -> str:
-        return _PREFIXES.get(Role.STATE if is_in_state(variable) else variable.role, "") + variable.name
+        return _PREFIXES.get(Role.STATE if self.is_in_state(variable) else variable.role, "") + variable.name
 
     def for_line(self, loop: For) -> str:
         name = loop.counter.name
@@ -56,8 +57,9 @@ class CPrinter(Printer):
             text += f"[{variable.size}]"
         if variable.role is Role.CONSTANT:
             text = f"static const {text} = {self._initialiser(variable)}"
-        elif variable.role is Role.SCRATCH and variable.size is None:
-            text += f" = {self.number(ZERO[variable.type], variable.type)}"
+        elif variable.role is Role.SCRATCH and not self.is_in_state(variable):
+            zeros = ", ".join([self.number(ZERO[variable.type], variable.type)] * (variable.size or 1))
+            text += f" = {zeros}" if variable.size is None else f" = {{{zeros}}}"
         return f"{text}; {self.comment(variable.comment)}" if variable.comment else f"{text};"
 
     def initialisation(self, variable: Variable) -> list[str]:

@@ -4,7 +4,7 @@ Each method returns a `Variable` but is typed as the value that it stands for, s
 algorithm as the ordinary Python that it looks like.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from typing import Any, TypeVar, cast
 
@@ -17,9 +17,18 @@ from loopwright.design.laws.signals import with_unit
 Value = TypeVar("Value", bool, int, float, list[bool], list[int], list[float])
 
 
+SHORT = 4
+"""The passes up to which a loop with a short body is written out."""
+
+
 def bounded(start: int, stop: int, most: int) -> range:
     """`range(start, stop)` for ends that are known only at run time. The counter stays below `most`."""
     return range(start, min(stop, most))
+
+
+def each_of(count: int, *, written_out: bool) -> Sequence[int]:
+    """`range(count)`, as a loop or written out. Very short loops cost more in counting than in work."""
+    return list(range(count)) if written_out else range(count)
 
 
 class Declarations:

@@ -4,17 +4,14 @@ from dataclasses import dataclass
 
 from loopwright.codegen.program import (
     Assign,
-    Binary,
     Body,
-    Element,
-    Expression,
     For,
     If,
     Program,
     Role,
     Statement,
-    Unary,
     While,
+    operators_in,
 )
 
 
@@ -39,23 +36,12 @@ def _most(body: Body) -> int:
 
 def _most_of(statement: Statement) -> int:
     match statement:
-        case Assign(target, value):
-            return 1 + _operators(target) + _operators(value)
-        case If(condition, then, otherwise):
-            return _operators(condition) + max(_most(then), _most(otherwise))
+        case Assign():
+            return 1 + operators_in(statement)
+        case If(_, then, otherwise):
+            return operators_in(statement) + max(_most(then), _most(otherwise))
         case For(_, first, last, body):
             return (abs(last - first) + 1) * (1 + _most(body))
-        case While(condition, body, most):
-            return (most + 1) * _operators(condition) + most * _most(body)
-    return 0
-
-
-def _operators(expression: Expression) -> int:
-    match expression:
-        case Element(_, index):
-            return _operators(index)
-        case Unary(_, operand):
-            return 1 + _operators(operand)
-        case Binary(_, left, right):
-            return 1 + _operators(left) + _operators(right)
+        case While(_, body, most):
+            return (most + 1) * operators_in(statement) + most * _most(body)
     return 0

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from enum import Enum
+from functools import cached_property
 
 from loopwright.design.laws.law import PinType, Precision
 
@@ -129,6 +130,12 @@ class Program:
     def having(self, *roles: Role) -> list[Variable]:
         return [variable for variable in self.variables if variable.role in roles]
 
+    @cached_property
+    def indexed_at_run_time(self) -> set[Variable]:
+        """The arrays with an index that is not a plain number."""
+        nodes = (node for statement in walk(self.body) for each in _expressions(statement) for node in _nodes(each))
+        return {node.array for node in nodes if isinstance(node, Element) and not isinstance(node.index, Literal)}
+
     def bytes_of(self, variables: Iterable[Variable]) -> int:
         """The memory of these variables, without a compiler's padding."""
         sizes = {"real": 4 if self.precision == "float32" else 8, "int": 4, "bool": 1}
@@ -148,17 +155,31 @@ def walk(body: Iterable[Statement]) -> Iterator[Statement]:
             yield from walk(statement.body)
 
 
+def _expressions(statement: Statement) -> tuple[Expression, ...]:
+    if isinstance(statement, Assign):
+        return statement.target, statement.value
+    return (statement.condition,) if isinstance(statement, If | While) else ()
+
+
+def _nodes(expression: Expression) -> Iterator[Expression]:
+    pending = [expression]
+    while pending:
+        yield (node := pending.pop())
+        if isinstance(node, Binary):
+            pending += [node.left, node.right]
+        elif isinstance(node, Element):
+            pending += [node.array, node.index]
+        elif isinstance(node, Unary):
+            pending.append(node.operand)
+
+
 def read_by(expression: Expression) -> set[Variable]:
-    match expression:
-        case Variable():
-            return {expression}
-        case Element(array, index):
-            return {array} | read_by(index)
-        case Unary(_, operand):
-            return read_by(operand)
-        case Binary(_, left, right):
-            return read_by(left) | read_by(right)
-    return set()
+    return {node for node in _nodes(expression) if isinstance(node, Variable)}
+
+
+def operators_in(statement: Statement) -> int:
+    """Those of the statement itself, without the statements inside it."""
+    return sum(isinstance(node, Unary | Binary) for each in _expressions(statement) for node in _nodes(each))
 
 
 def written_in(body: Iterable[Statement]) -> set[Variable]:

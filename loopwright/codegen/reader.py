@@ -2,6 +2,7 @@
 
 import ast
 from collections.abc import Callable, Iterable, Iterator
+from math import inf
 from types import FunctionType
 from typing import Any
 
@@ -45,6 +46,7 @@ class _Reader:
     def __init__(self, declared: Declarations) -> None:
         self._declared = declared
         self._scopes: list[Scope] = []
+        self._bounds: dict[Variable, int] = {}
         self._locals: dict[tuple[str, Type, int], Variable] = {}
 
     def inline(self, function: Any, arguments: list[Any]) -> Body:
@@ -169,17 +171,21 @@ class _Reader:
         start, stop, most = ends
         if is_run_time(most):
             raise AlgorithmError("the bound of a loop must be known at design time")
+        self._bounds[self._local(name, "int")] = most
         counter, body = self._counted_body(name, nodes)
+        del self._bounds[counter]
         _check_unchanged([start, stop], body, "an end of the loop")
         stop = stop if is_run_time(stop) else min(stop, most)
+        # The counter of an enclosing loop has its bound already.
+        unbounded = is_run_time(stop) and not (isinstance(stop, Variable) and self._bounds.get(stop, inf) <= most)
         if backwards:
             yield Assign(counter, scalar(combine(ast.Sub, stop, 1), "int"))
-            if is_run_time(stop):
+            if unbounded:
                 yield If(combine(ast.GtE, counter, most), (Assign(counter, scalar(most - 1)),))
             condition = combine(ast.GtE, counter, start)
         else:
             yield Assign(counter, scalar(start, "int"))
-            if is_run_time(stop):
+            if unbounded:
                 # Bounding the end beforehand leaves one comparison for each pass.
                 end = self._local(f"{name}_end", "int", name)
                 yield Assign(end, stop)

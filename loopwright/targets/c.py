@@ -1,6 +1,6 @@
 """Portable C99: the block, and its Modbus server in files of their own."""
 
-from loopwright.codegen.c_printer import CPrinter, is_in_state
+from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.program import Program, Role, Variable
 from loopwright.design.laws.law import Law
 from loopwright.targets.header import block_header
@@ -10,7 +10,7 @@ from loopwright.templates import render
 
 def files(law: Law, program: Program) -> dict[str, str]:
     scalars = _locals(program)
-    instance = program.having(Role.TUNING) + [variable for variable in program.variables if is_in_state(variable)]
+    instance = program.having(Role.TUNING) + _state(program)
     memory = (
         f"{program.bytes_of(instance)} bytes per instance, {program.bytes_of(scalars)} of locals "
         f"and {program.bytes_of(program.having(Role.CONSTANT))} of constants, before padding"
@@ -26,11 +26,16 @@ def block_files(name: str, program: Program, header: list[str]) -> dict[str, str
         "inputs": program.having(Role.INPUT),
         "outputs": program.having(Role.OUTPUT),
         "tuning": program.having(Role.TUNING),
-        "state": [variable for variable in program.variables if is_in_state(variable)],
+        "state": _state(program),
+        "initialised": program.having(Role.TUNING) + program.having(Role.STATE),
         "locals": program.having(Role.CONSTANT) + _locals(program),
     }
     return {f"{name}.{suffix}": render(f"c/block.{suffix}.j2", **values) for suffix in "ch"}
 
 
+def _state(program: Program) -> list[Variable]:
+    return list(filter(CPrinter(program).is_in_state, program.variables))
+
+
 def _locals(program: Program) -> list[Variable]:
-    return [variable for variable in program.having(Role.SCRATCH) if not is_in_state(variable)]
+    return [variable for variable in program.having(Role.SCRATCH) if not CPrinter(program).is_in_state(variable)]

@@ -65,7 +65,7 @@ class Flag:
 
 
 class Block:
-    """A law's algorithm fills `move` unless `hold` is set, and learns what the limits `granted` and `refused`."""
+    """A law's algorithm fills `move` unless `hold` is set, and learns what the limits `granted`."""
 
     flags: Sequence[Flag] = ()
 
@@ -84,9 +84,9 @@ class Block:
         self.disturbances = [Reading(declare, signal, self.largest) for signal in law.disturbances]
         per_input = [0.0] * len(law.inputs)
         self.owed = declare.state("owed", per_input, "By input: movement that a limit has put off")
+        self.owed_carry = declare.state("owed_carry", per_input, "By input: what rounding has left out of owed")
         self.move = declare.scratch("demand", per_input, "By input: the move that the law asks for")
         self.granted = declare.scratch("granted", per_input, "By input: the part of it that the limits allow")
-        self.refused = declare.scratch("refused", per_input, "By input: the rest; 0 unless it moves in automatic")
         self.running = declare.state("running", False, "The first scan is over")
         self.had_readings = declare.state("had_readings", False, "The last scan had good readings")
         self.starting = declare.scratch("starting", False, "This scan only initialises")
@@ -109,7 +109,9 @@ def is_valid(reading: Reading) -> bool:
 def begin_scan(block: Block) -> None:
     # The first scan, and a scan with reset, only initialises.
     block.starting = block.reset or not block.running
-    block.running = True
+    if block.starting:
+        block.running = True
+        block.had_readings = False
     block.hold = False
     block.manual = False
     block.rejected = False
@@ -139,6 +141,7 @@ def adopt_limits(block: Block, valve: Valve) -> None:
             valve.high = valve.max
             valve.fastest = valve.max_move
             block.owed[valve.index] = 0.0
+            block.owed_carry[valve.index] = 0.0
         else:
             block.rejected = True
 
@@ -182,10 +185,6 @@ def apply_move(block: Block, valve: Valve) -> None:
             valve.carry = 0.0
     valve.mv = valve.applied
     block.granted[valve.index] = allowed
-    if block.starting or valve.man or block.hold:
-        block.refused[valve.index] = 0.0
-    else:
-        block.refused[valve.index] = block.move[valve.index] - allowed
 
 
 def end_scan(block: Block) -> None:

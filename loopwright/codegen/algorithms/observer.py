@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopwright.codegen.algorithms.products import Place, SparseMatrix, multiply_sparse
-from loopwright.codegen.declarations import Declarations
+from loopwright.codegen.declarations import SHORT, Declarations, each_of
 from loopwright.design.laws.condensed import Condensed, Line
 
 
@@ -14,6 +14,7 @@ class Observer:
         agent, layout, model = part.agent, part.layout, part.agent.model
         self.order, self.outputs, self.size = len(model.a), model.outputs, layout.size
         self.moved = moved
+        self.each_state = each_of(self.order, written_out=self.order <= SHORT)
         self.lines = [line for line in layout.lines.values() if line.oldest >= line.youngest]
         self.runs_away = agent.runs_away
         self.smooths = not np.array_equal(agent.output_gain, np.eye(self.outputs))
@@ -58,7 +59,7 @@ def clear(observer: Observer) -> None:
 def advance(observer: Observer) -> None:
     # Advance the model by the moves that were applied.
     multiply_sparse(observer.change, observer.step)
-    for n in range(observer.order):
+    for n in observer.each_state:
         observer.situation[n] += observer.change[n]
     # Past moves wait out their dead times.
     for line in observer.lines:

@@ -1,7 +1,7 @@
 """The PID matrix in velocity form: each scan adds a move to the value that was applied."""
 
 from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
-from loopwright.codegen.declarations import Declarations
+from loopwright.codegen.declarations import SHORT, Declarations, each_of
 from loopwright.design.laws.pid import SPANS_OWED, PidLaw
 from loopwright.design.laws.signals import with_unit
 
@@ -31,6 +31,9 @@ class PidBlock(Block):
     def __init__(self, declare: Declarations, law: PidLaw) -> None:
         super().__init__(declare, law)
         self.inputs, self.outputs = len(law.inputs), len(law.outputs)
+        small = self.inputs * self.outputs <= SHORT
+        self.each_input = each_of(self.inputs, written_out=small)
+        self.each_output = each_of(self.outputs, written_out=small)
         self.histories = [History(declare, law, loop) for loop in self.loops]
         self.has_derivative = law.gains.has_derivative
         self.kp: list[float] = declare["kp"]
@@ -43,7 +46,7 @@ class PidBlock(Block):
         self.bend = declare.scratch("slope_change", per_output, "By output: what kd multiplies")
         per_input = [0.0] * self.inputs
         self.spans_owed = declare.constant("spans_owed", SPANS_OWED, "The most of the P term that is put off, in spans")
-        self.owed_carry = declare.state("owed_carry", per_input, "By input: what rounding has left out of owed")
+        self.refused = declare.scratch("refused", per_input, "By input: the part of an automatic move that was cut")
         self.prompt = declare.scratch("prompt_move", per_input, "By input: the change in the P and D terms")
         self.gradual = declare.scratch("gradual_move", per_input, "By input: the change in the I term")
         self.above = declare.scratch("room_above", per_input, "By input: from the command up to max")
@@ -55,7 +58,7 @@ def scan(block: PidBlock) -> None:
     # The control law, which never sees a bad reading.
     if not block.hold:
         # After a start or a bad reading, begin from the present values, so that nothing bumps.
-        if block.starting or not block.had_readings:
+        if not block.had_readings:
             for history in block.histories:
                 history.sp = history.loop.sp
                 history.pv = history.loop.pv
@@ -92,12 +95,10 @@ def measure(block: PidBlock, loop: Loop, last: History) -> None:
 
 def compute_moves(block: PidBlock) -> None:
     # Each input's move. The gains act on changes only, so retuning does not bump.
-    for i in range(block.inputs):
-        if block.owed[i] == 0.0:
-            block.owed_carry[i] = 0.0
+    for i in block.each_input:
         block.prompt[i] = block.owed_carry[i]
         total = 0.0
-        for j in range(block.outputs):
+        for j in block.each_output:
             block.prompt[i] += block.kp[i * block.outputs + j] * block.change[j]
             if block.has_derivative:
                 block.prompt[i] += block.kd[i * block.outputs + j] * block.bend[j]
@@ -112,20 +113,34 @@ def compute_moves(block: PidBlock) -> None:
 def prevent_windup(block: PidBlock) -> None:
     # Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays owed,
     # or noise and decaying kicks would drive the command away from it.
-    for valve in block.valves:
-        block.above[valve.index] = valve.high - valve.applied
-        block.below[valve.index] = valve.applied - valve.low
-    for i in range(block.inputs):
-        if block.refused[i] == 0.0:
+    if block.limited and not (block.starting or block.hold):
+        for valve in block.valves:
+            block.above[valve.index] = valve.high - valve.applied
+            block.below[valve.index] = valve.applied - valve.low
+            block.refused[valve.index] = 0.0
+            if not valve.man:
+                block.refused[valve.index] = block.move[valve.index] - block.granted[valve.index]
+        for i in block.each_input:
+            defer(block, i)
+    else:
+        for i in block.each_input:
             block.owed[i] = 0.0
-        else:
-            side = 1.0
-            room = block.above[i]
-            if block.refused[i] < 0.0:
-                side = -side
-                room = block.below[i]
-            put_off(block, i, side)
-            bound_owed(block, i, side, room)
+            block.owed_carry[i] = 0.0
+
+
+def defer(block: PidBlock, i: int) -> None:
+    if block.refused[i] == 0.0:
+        block.owed[i] = 0.0
+    else:
+        side = 1.0
+        room = block.above[i]
+        if block.refused[i] < 0.0:
+            side = -side
+            room = block.below[i]
+        put_off(block, i, side)
+        bound_owed(block, i, side, room)
+    if block.owed[i] == 0.0:
+        block.owed_carry[i] = 0.0
 
 
 def put_off(block: PidBlock, i: int, side: float) -> None:
@@ -142,7 +157,7 @@ def bound_owed(block: PidBlock, i: int, side: float, room: float) -> None:
     # The most that may be owed is the size of the P term, and of this scan's change.
     integrates = False
     total = 0.0
-    for k in range(block.outputs):
+    for k in block.each_output:
         integrates = integrates or block.ki[i * block.outputs + k] != 0.0
         total += side * block.kp[i * block.outputs + k] * block.error[k]
     most = -total
@@ -160,7 +175,7 @@ def bound_owed(block: PidBlock, i: int, side: float, room: float) -> None:
     # The derivative term's share comes on top, because its decay will take it back.
     if block.has_derivative:
         total = 0.0
-        for k in range(block.outputs):
+        for k in block.each_output:
             total += side * block.kd[i * block.outputs + k] * block.slope[k]
         if total > 0.0:
             most += total

@@ -38,7 +38,7 @@ def read_changes(block: PredictiveBlock) -> None:
         block.hold = block.hold or not is_usable(block, pins.applied)
         for planned in pins.planned:
             block.hold = block.hold or not is_usable(block, planned.pin)
-    block.afresh = block.starting or block.hold or not block.had_readings
+    block.afresh = block.hold or not block.had_readings
     for pins in block.received:
         # {pins.title}: what its own block has done, and plans to do.
         block.moved[pins.source] = 0.0

@@ -123,7 +123,9 @@ class Condensed:
     @cached_property
     def qp(self) -> Qp:
         by_plan, by_situation = (each * self._scale for each in self.least_squares)
-        return Qp(by_plan.T @ by_plan, by_plan.T @ by_situation, self._spans, self._soft[0])
+        # A few moves must each stand for a long time, so their pattern stays where it is.
+        shifts = self.law.move_times[-1] < self.moves and 2 * self.moves > self.law.prediction_horizon
+        return Qp(by_plan.T @ by_plan, by_plan.T @ by_situation, self._spans, self._soft[0], shifts)
 
     @property
     def bands(self) -> list[Band]:

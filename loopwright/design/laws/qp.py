@@ -34,6 +34,8 @@ class Qp:
     gradient: Array
     spans: Array
     soft: SoftRows | None = None
+    shifts: bool = False
+    """The next plan will be more like this one a sample later than like this one as it is."""
 
     @property
     def moves(self) -> int:

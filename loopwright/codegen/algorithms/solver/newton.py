@@ -9,48 +9,59 @@ from loopwright.codegen.declarations import bounded
 
 
 def update_factor(qp: Solver) -> None:
-    # Find the move that offsets each free move, so that positions at a limit stay there.
+    reshaped = False
     for i in range(qp.inputs):
-        last = qp.size
-        for t in reversed(range(qp.moves)):
-            k = i * qp.moves + t
-            qp.spanned[k] = False
-            if qp.sides[qp.size + k] != FREE:
-                last = -1
-            if qp.sides[k] != FREE:
-                qp.offsetter[k] = -1
-            else:
-                if last < 0:
-                    last = k
-                qp.offsetter[k] = last
-    # Keep the rows of the factor up to the first whose direction a limit now forbids.
-    kept = 0
-    qp.filled = 0
-    for j in bounded(0, qp.rank, qp.size):
-        k = qp.raised[j]
-        if qp.offsetter[k] < 0 or qp.offsetter[k] != qp.offsetter[qp.lowered[j]]:
-            break
-        qp.spanned[k] = True
-        qp.filled += kept
-        kept += 1
-    qp.rank = kept
+        if qp.reshaped[i]:
+            qp.reshaped[i] = False
+            reshaped = True
+            find_offsetters(qp, i)
+    if reshaped or qp.rank < qp.all_freedom:
+        # Keep the rows of the factor up to the first whose direction a limit now forbids.
+        kept = 0
+        qp.filled = 0
+        for j in bounded(0, qp.rank, qp.size):
+            last = qp.offsetter[qp.raised[j]]
+            if last < 0 or last != qp.offsetter[qp.lowered[j]]:
+                break
+            qp.filled += kept
+            kept += 1
+        qp.rank = kept
+        add_rows(qp)
+
+
+def find_offsetters(qp: Solver, i: int) -> None:
+    # Find the move that offsets each free move, so that positions at a limit stay there.
+    last = qp.size
+    for t in reversed(range(qp.moves)):
+        k = i * qp.moves + t
+        if qp.sides[qp.size + k] != FREE:
+            last = -1
+        if qp.sides[k] != FREE:
+            qp.offsetter[k] = -1
+        else:
+            if last < 0:
+                last = k
+            qp.offsetter[k] = last
+
+
+def add_rows(qp: Solver) -> None:
     # Add the missing rows. Late moves come first, because their limits change least often.
     for t in reversed(range(qp.moves)):
+        if qp.rank >= qp.all_freedom:
+            break
         for i in range(qp.inputs):
             k = i * qp.moves + t
-            if qp.offsetter[k] >= 0 and qp.offsetter[k] != k and not qp.spanned[k] and not qp.failed:
-                append_row(qp, k, qp.offsetter[k])
-
-
-def across(table: list[float], up: int, down: int, raised: int, lowered: int) -> float:
-    return table[up + raised] - table[up + lowered] - (table[down + raised] - table[down + lowered])
+            last = qp.offsetter[k]
+            if last > k:
+                if not (qp.row_of[k] < qp.rank and qp.raised[qp.row_of[k]] == k):
+                    append_row(qp, k, last)
 
 
 def curvature(qp: Solver, up: int, down: int, raised: int, lowered: int) -> float:
     return (
-        across(qp.hessian.values, up, down, raised, lowered) + across(qp.soft.penalty, up, down, raised, lowered)
-        if qp.soft
-        else across(qp.hessian.values, up, down, raised, lowered)
+        qp.curvature[up + raised]
+        - qp.curvature[up + lowered]
+        - (qp.curvature[down + raised] - qp.curvature[down + lowered])
     )
 
 
@@ -72,6 +83,7 @@ def append_row(qp: Solver, raised: int, lowered: int) -> None:
         qp.inverse[qp.rank] = 1.0 / pivot
         qp.raised[qp.rank] = raised
         qp.lowered[qp.rank] = lowered
+        qp.row_of[raised] = qp.rank
         qp.filled += qp.rank
         qp.rank += 1
     else:
@@ -88,17 +100,15 @@ def newton_step(qp: Solver) -> None:
             total -= qp.factor[start + n] * qp.work[n]
         start += j
         qp.work[j] = total
-    for j in bounded(0, qp.rank, qp.size):
-        total = qp.work[j]
-        qp.work[j] = total * qp.inverse[j]
-        qp.decrease += total * qp.work[j]
+        qp.amount[j] = total * qp.inverse[j]
+        qp.decrease += total * qp.amount[j]
     for k in range(qp.width):
         qp.step[k] = 0.0
     for j in reversed(bounded(0, qp.rank, qp.size)):
         start -= j
-        total = qp.work[j]
+        total = qp.amount[j]
         for n in bounded(0, j, qp.size):
-            qp.work[n] -= qp.factor[start + n] * total
+            qp.amount[n] -= qp.factor[start + n] * total
         qp.step[qp.raised[j]] += total
         qp.step[qp.lowered[j]] -= total
     if not qp.decrease <= qp.finite:

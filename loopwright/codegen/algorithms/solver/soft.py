@@ -33,22 +33,27 @@ def start_soft(qp: Solver, soft: Soft) -> None:
     predict(soft, qp.plan)
     for c in range(soft.count):
         soft.excess[c] += soft.growth[c]
+    # The first step counts the same limits as the last scan, which often spares a new factor.
+    soft.trusted = qp.warm and qp.all_freedom > 0
 
 
 def add_penalty(qp: Solver, soft: Soft) -> None:
-    # Taking limits out of the penalty leaves rounding behind, so from time to time it is built anew.
+    # Taking limits out of the Hessian leaves rounding behind, so from time to time it is built anew.
     if soft.wear >= soft.most_wear:
         soft.wear = 0
         qp.rank = 0
         qp.settled = False
+        soft.trusted = False
         for k in range(qp.width * qp.width):
-            soft.penalty[k] = 0.0
+            soft.hessian[k] = qp.hessian.values[k]
         for c in range(soft.count):
             soft.counted[c] = False
     # Add the soft limits that are exceeded to the gradient, and keep their Hessian up to date.
     soft.pressing = False
     for c in range(soft.count):
-        exceeded = soft.excess[c] > 0.0
+        exceeded = soft.counted[c]
+        if not soft.trusted:
+            exceeded = soft.excess[c] > 0.0
         if exceeded or soft.counted[c]:
             row = c
             push = soft.excess[c]
@@ -77,7 +82,7 @@ def cross(qp: Solver, soft: Soft, row: int, exceeded: bool) -> None:
             if not exceeded:
                 weight = -weight
             for n in range(qp.size):
-                soft.penalty[k * qp.width + n] += weight * soft.effect[n]
+                soft.hessian[k * qp.width + n] += weight * soft.effect[n]
 
 
 def shorten_step(qp: Solver, soft: Soft) -> None:
@@ -86,6 +91,8 @@ def shorten_step(qp: Solver, soft: Soft) -> None:
     multiply(soft.rise, soft.forced, qp.step)
     spread(soft)
     for _search in range(_SEARCH_PASSES):
+        if soft.trusted:
+            break
         fall = qp.decrease
         bend = qp.decrease
         for c in range(soft.count):

@@ -15,15 +15,19 @@ def solve(qp: Solver) -> None:
     if qp.soft:
         # What the limited outputs do if no input moves.
         multiply(qp.soft.unforced, qp.soft.free, qp.situation)
-    qp.bound = qp.warm
-    had_limits = qp.warm
-    if had_limits:
-        find_base(qp)
+    # Begin from the last plan while limits are in play. After a jump, or with none in play, try without limits.
+    qp.bound = True
+    for attempt in range(2):
+        if not qp.warm:
+            try_without_limits(qp)
+        if attempt == 1 or not qp.bound:
+            break
+        from_situation(qp, qp.base, qp.linear, qp.precise.linear if qp.precise else None)
+        if not qp.warm:
+            break
         check_jump(qp)
-    if not qp.warm:
-        try_without_limits(qp)
-        if qp.bound and not had_limits:
-            find_base(qp)
+        if qp.warm:
+            break
     if qp.bound:
         solve_with_limits(qp)
 
@@ -44,21 +48,14 @@ def from_situation(qp: Solver, result: list[float], plain: Matrix, precise: Prec
         multiply(result, plain, qp.situation)
 
 
-def find_base(qp: Solver) -> None:
-    # The gradient of the cost if no input moves.
-    from_situation(qp, qp.base, qp.linear, qp.precise.linear if qp.precise else None)
-
-
 def try_without_limits(qp: Solver) -> None:
     # The best plan if there were no limits.
     from_situation(qp, qp.ideal, qp.gain, qp.precise.gain if qp.precise else None)
     check_ideal(qp)
     if qp.soft:
         check_soft(qp, qp.soft)
-    for i in list(range(qp.inputs)):
-        qp.demand[i] = qp.ideal[i * qp.moves]
     if qp.bound:
-        for i in range(qp.inputs):
+        for i in qp.each_input:
             qp.usable = qp.usable and -qp.largest <= qp.demand[i] <= qp.largest
         qp.bound = qp.usable
     elif qp.whole_plan:
@@ -82,23 +79,20 @@ def solve_with_limits(qp: Solver) -> None:
         if qp.stale:
             compute_gradient(qp)
         qp.released = -1
-        if qp.settled:
+        if qp.settled or (qp.all_freedom == 0 if qp.soft else False):
             release_limits(qp)
             if qp.released >= 0:
                 qp.stalled = True
-            elif not (qp.refines and qp.coarse):
+            elif not (qp.refines and qp.coarse and qp.all_freedom > 0):
                 qp.solved = True
                 break
         update_factor(qp)
-        if qp.rank > 0 and not qp.failed:
+        if not qp.failed:
             improve(qp)
-        else:
-            qp.settled = True
-            qp.coarse = False
         if qp.failed or qp.solved:
             break
     settle_first_moves(qp)
-    qp.warm = qp.rank < qp.size or (qp.soft.pressing if qp.soft else False)
+    qp.warm = qp.all_freedom < qp.size or (qp.soft.pressing if qp.soft else False)
     # Without an exact answer, use the plan so far, which keeps to every hard limit, and start afresh next time.
     if not qp.solved:
         qp.failed = True
@@ -136,6 +130,8 @@ def improve(qp: Solver) -> None:
         take_step(qp)
         if qp.soft:
             qp.settled = qp.settled and (qp.length >= 1.0 or qp.idle > PATIENCE)
+            qp.stale = qp.stale or qp.soft.trusted
+            qp.soft.trusted = False
         if qp.refines:
             measure_step(qp)
 

@@ -4,14 +4,13 @@ import numpy as np
 
 from loopwright.codegen.algorithms.precise import PreciseMatrix
 from loopwright.codegen.algorithms.products import Matrix
-from loopwright.codegen.declarations import Declarations
+from loopwright.codegen.declarations import Declarations, each_of
 from loopwright.design.laws.law import Precision
 from loopwright.design.laws.qp import Qp, SoftRows
 from loopwright.design.laws.signals import LARGEST
 
 FREE = 0
-PINNED = 2
-"""A limit's side is 1 or −1 while it is in the working set, and otherwise one of these."""
+"""The side of a limit that is not in the working set. An upper one in it has 1, and a lower one −1."""
 
 _WELL_CONDITIONED = 2e3
 """Up to this condition number, plain products and one Newton step are within the tolerance of verification."""
@@ -38,10 +37,11 @@ class Soft:
         self.excess = declare.scratch("excess", per_limit, "By soft limit: how far the prediction is beyond it")
         self.growth = declare.scratch("growth", per_limit, "By soft limit: what a step adds to the excess")
         self.effect = declare.scratch("effect", [0.0] * size, "By move: its effect on one prediction")
-        self.counted = declare.state("counted", [False] * self.count, "By soft limit: it is part of the penalty")
-        self.penalty = declare.state("penalty", [0.0] * (size + 1) ** 2, "The Hessian of the exceeded soft limits")
-        self.wear = declare.state("wear", 0, "Limits taken out of the penalty since it was built")
-        self.most_wear = max(self.count // 4, 8)
+        self.counted = declare.state("counted", [False] * self.count, "By soft limit: it is part of the cost")
+        self.hessian = declare.state("stiffened", [0.0] * (size + 1) ** 2, "The Hessian with the counted soft limits")
+        self.most_wear = max(self.count // 2, 8)
+        self.wear = declare.state("wear", self.most_wear, "Limits taken out of that Hessian since it was built")
+        self.trusted = declare.scratch("trusted", False, "The counted limits are the last scan's, still unchecked")
         self.pressing = declare.scratch("pressing", False, "A prediction is beyond its soft limit")
 
 
@@ -72,6 +72,7 @@ class Solver:
     ) -> None:
         self.whole_plan = whole_plan
         self.size, self.inputs, self.moves = len(qp.hessian), len(qp.spans), qp.moves
+        self.shifts = qp.shifts
         self.width = self.size + 1
         self.iteration_limit = iteration_limit
         self.situation = situation
@@ -81,6 +82,8 @@ class Solver:
         self.linear = Matrix(declare, "cost_gain", qp.gradient, "The cost's gradient, from the situation")
         # A last row and column of zeros stand for "no move", which spares the inner loops a test.
         self.hessian = Matrix(declare, "hessian", qp.hessian, "The cost's Hessian", padding=1)
+        self.curvature = self.soft.hessian if self.soft else self.hessian.values
+        self.each_input = each_of(self.inputs, written_out=self.inputs <= 2)
         self.precise = Precise(declare, qp, precision) if qp.hard_condition > _WELL_CONDITIONED else None
         self.spans = declare.table("spans", qp.spans, "By input: the size of its range")
         self.largest = declare.constant("boundless", LARGEST, "Beyond any limit")
@@ -98,7 +101,9 @@ class Solver:
             float(weakest * (_NEGLIGIBLE[precision] / 4) ** 2),
             "What a negligible step takes off the cost",
         )
-        self.negligible = declare.constant("negligible", _NEGLIGIBLE[precision], "A step that is small, in spans")
+        # A Newton step errs by about eps times the condition number, times its own length.
+        trusted = _NEGLIGIBLE[precision] / min(20 * eps * qp.condition, 1.0)
+        self.negligible = declare.constant("trusted_step", trusted, "A step up to this many spans is exact enough")
 
         per_input, per_move = [0.0] * self.inputs, [0.0] * self.size
         self.fastest = declare.scratch("move_limit", per_input, "By input: the largest move")
@@ -116,7 +121,7 @@ class Solver:
         self.last_base = declare.state("last_base", per_input, "By input: the base gradient one scan ago, per span")
         self.warm = declare.state("warm", False, "The last scan left a working set to start from")
         self.sides = declare.state(
-            "sides", [FREE] * 2 * self.size, "The working set, moves then positions: 1 upper, -1 lower, 2 pinned"
+            "sides", [FREE] * 2 * self.size, "The working set, moves then positions: 1 upper, -1 lower"
         )
         self.base = declare.scratch("base_gradient", per_move, "By move: the gradient if nothing moves")
         self.gradient = declare.state("gradient", [0.0] * self.width, "By move: the gradient at the plan")
@@ -125,7 +130,12 @@ class Solver:
         self.offsetter = declare.state(
             "offsetter", [self.size] * self.width, "By move: the later one that offsets it; -1 if it is at a limit"
         )
-        self.spanned = declare.scratch("spanned", [False] * self.size, "By move: the factor has a row for it")
+        self.row_of = declare.state("row_of", [0] * self.size, "By move: the row of the factor that last raised it")
+        self.freedom = declare.scratch("freedom", [0] * self.inputs, "By input: its moves less its limits in the set")
+        self.all_freedom = declare.scratch("all_freedom", 0, "The sum of those: the rows that the factor needs")
+        self.reshaped = declare.state("reshaped", [True] * self.inputs, "By input: its working set has changed")
+        self.blocked_input = declare.scratch("blocked_input", 0, "The input whose limit cuts the step")
+        self.released_input = declare.scratch("released_input", 0, "The input whose limit was last released")
         self.rank = declare.state("rank", 0, "The rows in the factor")
         self.raised = declare.state("raised", [0] * self.size, "By row of the factor: the move that it raises")
         self.lowered = declare.state("lowered", [0] * self.size, "By row of the factor: the move that it lowers")
@@ -134,6 +144,7 @@ class Solver:
         )
         self.inverse = declare.state("pivot_inverse", per_move, "By row of the factor: 1/D")
         self.filled = declare.scratch("filled", 0, "The elements of the factor that are in use")
+        self.amount = declare.scratch("amount", per_move, "By row of the factor: how far to go in its direction")
         self.work = declare.scratch("reduced", per_move, "By row of the factor: working values")
 
         self.bound = declare.scratch("bound", False, "A limit is in the way")
@@ -142,7 +153,7 @@ class Solver:
         self.decrease = declare.scratch("decrease", 0.0, "Twice what the whole Newton step takes off the cost")
         self.length = declare.scratch("step_length", 0.0, "The share of the Newton step that is taken")
         self.blocker = declare.scratch("blocker", 0, "The limit that cuts the step, or -1")
-        self.blocker_side = declare.scratch("blocker_side", 0, "1 for an upper limit, -1 for a lower one")
+        self.heading = declare.scratch("heading", 0.0, "Positive if that is an upper limit")
         self.stalled = declare.scratch("stalled", False, "The plan has not moved since limits were released")
         self.released = declare.scratch("released", 0, "The limit that was last released, or -1")
         self.lone_side = declare.scratch("lone_side", 0, "Its side, if it was released alone and just now")
