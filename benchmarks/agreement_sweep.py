@@ -1,48 +1,66 @@
 """Many more random laws than the tests can afford, each through the whole verification and random scans.
 
-Usage, from the repository: python -m benchmarks.agreement_sweep [COUNT]
+Usage, from the repository: python -m benchmarks.agreement_sweep [COUNT [pid|predictive]]
 """
 
 import sys
 import tempfile
+from collections import defaultdict
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import Episode
 from loopwright.design.stability import closed_loop_poles
+from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
-from loopwright.verify.golden import TOLERANCES, answer, make_golden
+from loopwright.verify.golden import Golden, make_golden
 from tests.random_laws import random_loop, random_scans
+from tests.random_predictive import random_predictive_loop
 from tests.support import write_code
 
+KINDS = {"pid": random_loop, "predictive": random_predictive_loop}
 
-def verified(seed):
-    law, plant, sizes = random_loop(seed)
+
+def verified(kind, seed):
+    law, plant, sizes = KINDS[kind](seed)
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
-    *usual, retuning = make_golden(law, plant, [scenario]).episodes
-    pins = random_scans(law, sizes, seed)
-    golden = answer(law, [*usual, Episode("random, open", pins), Episode("random, closed", pins, plant), retuning])
+    pins, answerer = random_scans(law, sizes, seed), Answerer(law)
+    episodes = [Episode("random, open", pins)]
+    episodes += [Episode("random, closed", pins, plant)] if plant.spectral_radius < 1.000001 else []
+    goldens = [
+        make_golden(law, plant, [scenario]),
+        Golden.of(law, [answerer.answer(episodes[0])], list(map(answerer.answer, episodes[1:]))),
+    ]
     with tempfile.TemporaryDirectory() as folder:
-        verification = verify_folder(golden, write_code(law, Path(folder)), "direct", Tools.find())
-    for failure in verification.failures:
-        print(f"seed {seed}: {failure}", flush=True)
-    return law.precision, len(golden.pins), verification
+        write_code(law, Path(folder))
+        verifications = [verify_folder(golden, Path(folder), "direct", Tools.find()) for golden in goldens]
+    for failure in (failure for each in verifications for failure in each.failures):
+        print(f"{kind}, seed {seed}: {failure}", flush=True)
+    return (kind, law.precision, verifications[0].tolerance), sum(len(golden.pins) for golden in goldens), verifications
 
 
-def main(count):
+def main(count=200, *kinds):
+    groups = defaultdict(list)
     with ProcessPoolExecutor(2) as pool:
-        runs = list(pool.map(verified, range(1000, 1000 + count)))
-    for precision, tolerance in TOLERANCES.items():
-        scans, verifications = zip(*(run[1:] for run in runs if run[0] == precision), strict=True)
-        largest = max(check.largest_error for each in verifications for check in each.checks)
-        print(
-            f"{precision}: {sum(each.passed for each in verifications)} of {len(verifications)} laws passed, over "
-            f"{sum(scans)} scans; largest difference {largest:.1e} of span (allowed: {tolerance:.0e})"
+        for kind in kinds or KINDS:
+            for group, *run in pool.map(partial(verified, kind), range(1000, 1000 + int(count))):
+                groups[group].append(run)
+    failed = 0
+    for (kind, precision, tolerance), runs in sorted(groups.items()):
+        passed = sum(all(each.passed for each in verifications) for _, verifications in runs)
+        largest = max(
+            check.largest_error for _, verifications in runs for each in verifications for check in each.checks
         )
-    print("matiec took part." if runs[0][2].used_matiec else "matiec did not take part.")
-    return all(verification.passed for *_, verification in runs)
+        print(
+            f"{kind}, {precision}: {passed} of {len(runs)} laws passed, over {sum(scans for scans, _ in runs)} scans; "
+            f"largest difference {largest:.1e} of span (allowed: {tolerance:.0e})"
+        )
+        failed += len(runs) - passed
+    print("matiec took part." if Tools.find().matiec else "matiec did not take part.")
+    return not failed
 
 
 if __name__ == "__main__":
-    sys.exit(0 if main(int(sys.argv[1]) if sys.argv[1:] else 200) else 1)
+    sys.exit(0 if main(*sys.argv[1:]) else 1)

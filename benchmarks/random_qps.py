@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.verify.engines.compiler import find_compiler
-from tests.random_qps import ALLOWED_ERROR, ALLOWED_VIOLATION, KINDS, answers
+from tests.random_qps import KINDS, answers
 
 PER_HESSIAN = 40
 FIRST_SEED = 1000
@@ -38,14 +38,7 @@ def main(count=10_000, precision="float32"):
         first, whole = np.max([(0, 0), *trusted], axis=0)
         beyond = np.max([0, *(each.violation for each in group)])
         print(f"{title:24}{len(group):7}{len(group) - len(trusted):9}{first:12.1e}{whole:12.1e}{beyond:16.1e}")
-    # NaN fails both comparisons.
-    wrong = [
-        each
-        for each in found
-        if not (
-            each.violation <= ALLOWED_VIOLATION[precision] and (each.flagged or each.error <= ALLOWED_ERROR[precision])
-        )
-    ]
+    wrong = [each for each in found if not each.is_right(precision)]
     for each in wrong:
         print("wrong:", each)
     return not wrong and sum(each.flagged for each in found) < MOST_FLAGGED * len(found)

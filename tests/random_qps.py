@@ -150,6 +150,11 @@ class Answer:
     exceeds_soft_limit: bool
     saturated: bool
 
+    def is_right(self, precision):
+        """NaN fails both comparisons."""
+        agrees = self.flagged or self.error <= ALLOWED_ERROR[precision]
+        return agrees and self.violation <= ALLOWED_VIOLATION[precision]
+
 
 def judge(qp, seed, case, result, expected):
     plan, spans, limits = result[:-1].reshape(expected.shape), qp.spans[:, None], case.limits

@@ -1,10 +1,14 @@
 """Predictive laws on published plants, which tests and benchmarks share."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from loopwright import Input, Output
 from loopwright.design.laws.law import Law
 from loopwright.design.models.convert import sampled_model
+from loopwright.design.scenarios import Scenario
+from loopwright.design.simulation import simulate
 from loopwright.project.parsing import parse_controller
 from loopwright.project.predictive import predictive_law
 from tests.support import WOOD_BERRY
@@ -41,6 +45,14 @@ def steps(samples, changes):
     for start, values in changes.items():
         rows[start:] = values
     return rows
+
+
+def closed_loop(law, plant, setpoints, *, gain=1.0, **upsets):
+    """The reference's response. `upsets` are tables of a `Scenario`, or one row for all of its samples."""
+    scenario = Scenario.at_rest("test", law, len(setpoints))
+    for key, values in (upsets | {"setpoints": setpoints}).items():
+        getattr(scenario, key)[:] = values
+    return simulate(law, replace(plant, b=gain * plant.b, d=gain * plant.d), scenario)
 
 
 def w1(method="mpc", **keys):

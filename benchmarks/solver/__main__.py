@@ -61,9 +61,8 @@ def compare(workload: Workload, folder: Path) -> list[str]:
             ratios = counts["DAQP"] / counts[name]
             error = worst_error(workload.problem, workload.rows, first_moves(workload, name, found))
             print(f"  {name:38}{scans.mean():11,.0f}{scans.max():12,}{ratios[0]:9.2f}{ratios[1]:7.2f}{error:9.0e}")
-            for kind, ratio, wanted in zip(
-                ("mean", "worst"), ratios, RATIO_TARGETS.get((workload.name, name), ()), strict=False
-            ):
+            targets = RATIO_TARGETS.get((workload.name, name), (0, 0))
+            for kind, ratio, wanted in zip(("mean", "worst"), ratios, targets, strict=True):
                 if ratio < wanted:
                     missed.append(f"{workload.name}, {target}, {name}, {kind}: {ratio:.2f} for {wanted}")
             if found.memory and name in ("DAQP", "OSQP", SCAN) and workload.pins is not None:

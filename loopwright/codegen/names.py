@@ -8,8 +8,8 @@ from loopwright.errors import InputError
 
 _C = """
     auto bool break case char const continue default do double else enum extern false float for goto if in
-    inline int long main no_library_calls offsetof out register restrict return short signed sizeof state static struct switch
-    true tuning typedef union unsigned void volatile while
+    inline int long main no_library_calls offsetof out register restrict return short signed sizeof state static
+    struct switch true tuning typedef union unsigned void volatile while
 """
 _ST_KEYWORDS = """
     abstract action and array at by case class configuration constant continue do else elsif en eno exit

@@ -9,6 +9,7 @@ from loopwright.design.stability import closed_loop_poles
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import make_golden
 from tests.random_laws import random_loop, random_scans
+from tests.random_predictive import random_predictive_loop
 from tests.support import SANITIZED, STRICT, open_engine, write_code
 
 ALLOWED = {"float32": 1e-4, "float64": 1e-9}
@@ -40,6 +41,16 @@ def test_random_laws_pass_the_products_own_verification(seed, tmp_path, compiler
     law, plant, _ = random_loop(seed)
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
     golden = make_golden(law, plant, [scenario]) if seed % 4 < 2 else make_golden(law)
+    verification = verify_folder(golden, write_code(law, tmp_path), "modbus", Tools(compiler, None))
+    assert verification.failures == []
+    assert [check.identical_to_c for check in verification.checks[1:3]] == [True, True]
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_random_predictive_laws_pass_verification_over_modbus_and_in_st(seed, tmp_path, compiler):
+    law, plant, _ = random_predictive_loop(seed)
+    scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
+    golden = make_golden(law, plant, [scenario] if seed % 3 == 0 and len(scenario.setpoints) < 1000 else [])
     verification = verify_folder(golden, write_code(law, tmp_path), "modbus", Tools(compiler, None))
     assert verification.failures == []
     assert [check.identical_to_c for check in verification.checks[1:3]] == [True, True]

@@ -1,44 +1,14 @@
 """The rules of the block, with expected values worked out by hand, on the reference and on both languages."""
 
 import math
-from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
 from loopwright import Disturbance, PidGains
-from tests.support import full_pid, make_law, open_engine, write_code
+from tests.support import full_pid, make_law
 
 PI = PidGains([2.0, 1.0], [0.5, 0.25])
-
-
-class Bench:
-    """Pins keep their values between scans, as on a PLC. The first scan is made here."""
-
-    def __init__(self, law, block, pins):
-        self.block = block
-        self.pins = dict.fromkeys((pin.name for pin in law.input_pins), 0.0)
-        self.first = self.scan(**{f"{valve.name}_track": 50 for valve in law.inputs} | pins)
-
-    def scan(self, **pins):
-        assert pins.keys() <= self.pins.keys()
-        self.pins |= pins
-        return self.block.scan(np.array(list(self.pins.values()), dtype=float)).tolist()
-
-    def tune(self, **values):
-        for name, value in values.items():
-            self.block.tune(name, np.array(value, dtype=float))
-
-
-@pytest.fixture(params=["reference", "c", "st"])
-def start(request, tmp_path, compiler):
-    with ExitStack() as cleanup:
-
-        def start(law, **pins):
-            engine = open_engine(request.param, law, write_code(law, tmp_path), compiler)
-            return Bench(law, cleanup.enter_context(engine), pins)
-
-        yield start
 
 
 def test_the_gains_are_in_parallel_form_with_the_sum_including_this_scan(start):

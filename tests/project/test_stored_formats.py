@@ -11,8 +11,11 @@ import pytest
 
 from loopwright import InputError, load_law
 from loopwright.design.laws.storage import law_hash, law_to_json
+from loopwright.targets import emit
 from tests.random_laws import random_loop
-from tests.support import spoil
+from tests.random_predictive import random_predictive_loop
+from tests.support import spoil, write_code
+from tests.workloads import w1
 
 STORED = Path(__file__).parent / "format_1"
 
@@ -70,3 +73,47 @@ def test_a_damaged_or_newer_law_is_refused(old, new, message, tmp_path):
     spoil(Path(shutil.copy(STORED / "controller.json", tmp_path)), old, new)
     with pytest.raises(InputError, match=message):
         load_law(tmp_path / "controller.json")
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_predictive_law_loads_back_to_the_same_code(seed, tmp_path):
+    law = random_predictive_loop(seed)[0]
+    (tmp_path / "law.json").write_text(law_to_json(law))
+    assert emit(load_law(tmp_path / "law.json")) == emit(law)
+
+
+@pytest.mark.parametrize(
+    ("key", "value", "message"),
+    [
+        ("move_times", [1, 2], "horizons do not fit"),
+        ("prediction_horizon", 10**9, "horizons do not fit"),
+        ("prediction_horizon", 20.5, "out of range"),
+        ("move_weights", [1], "do not match its signals"),
+        ("output_weights", [1, -1], "out of range"),
+        ("padding", "last", "options are unknown"),
+        ("constrained", "false", "options are unknown"),
+        ("agents", [], "do not share out"),
+        ("agents", [{}], "'taps' is missing"),
+    ],
+)
+def test_a_damaged_predictive_law_is_refused(key, value, message, tmp_path):
+    (tmp_path / "law.json").write_text(json.dumps(json.loads(law_to_json(w1()[0])) | {key: value}))
+    with pytest.raises(InputError, match=message):
+        load_law(tmp_path / "law.json")
+
+
+@pytest.mark.parametrize("engine", ["reference", "c"])
+def test_a_stored_predictive_law_passes_its_stored_golden_file_and_is_what_its_project_gives(
+    engine, loopwright, tmp_path
+):
+    stored = STORED / "predictive"
+    assert (
+        law_hash(load_law(stored / "controller.json")) == json.loads((stored / "controller.json").read_text())["hash"]
+    )
+    assert loopwright("generate", stored / "project.toml", "--out", tmp_path).status == 0
+    write_code(load_law(stored / "controller.json"), tmp_path / "loaded")
+    golden = rows((stored / "golden.csv").read_text(encoding="utf-8"))
+    for folder in ("mpc", "loaded"):
+        replayed = rows(loopwright("replay", tmp_path / folder, stored / "golden.csv", "--engine", engine).out)
+        commands = [[float(row["heater_mv"]) for row in table] for table in (replayed, golden)]
+        assert commands[0] == pytest.approx(commands[1], abs=1e-7 if engine == "reference" else 0.1)

@@ -1,3 +1,4 @@
+import math
 import os
 import subprocess
 import sys
@@ -10,9 +11,21 @@ from loopwright.targets import emit
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import make_golden
 from tests.support import STRICT, full_pid, make_law, write_code
+from tests.workloads import design, w1, w2
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 ZIG = (sys.executable, "-m", "ziglang", "cc")
+SOFT = [(-1, 1), (-math.inf, 2)]
+LAWS = {
+    "pid": full_pid,
+    "pid in float64": lambda: full_pid(precision="float64"),
+    "p": lambda: make_law(PidGains(1.0)),
+    "mpc with soft limits": lambda: w1(soft=SOFT, noise_filter=2)[0],
+    "ill-conditioned gpc": lambda: w1("gpc", move_weights=1e-3, precision="float64")[0],
+    "dmpc in closed form": lambda: w1("dmpc", constrained=False, reference_time_constant=3)[0],
+    "one move": lambda: design("mpc", [["1/(5*s+1)"]], control_horizon=1)[0],
+    "pfc": lambda: design("pfc", [["1/(5*s+1)"]])[0],
+}
 
 
 def compile_only(command, sources, folder, *flags):
@@ -23,25 +36,25 @@ def compile_only(command, sources, folder, *flags):
 
 
 @pytest.mark.parametrize("name", ["gcc", "clang"])
-@pytest.mark.parametrize(
-    "law", [full_pid(), full_pid(precision="float64"), make_law(PidGains(1.0))], ids=["32", "64", "P"]
-)
+@pytest.mark.parametrize("law", LAWS)
 def test_every_c_file_is_free_of_warnings(name, law, tool, tmp_path):
-    sources = list(write_code(law, tmp_path).glob("c/*.c"))
+    sources = list(write_code(LAWS[law](), tmp_path).glob("c/*.c"))
     assert len(sources) == 4
     compile_only([tool(name)], sources, tmp_path, "-O2", "-Wshadow", "-Wconversion")
 
 
 @pytest.mark.parametrize(("target", "files"), [("x86_64-windows-gnu", "*.c"), ("thumb-freestanding-eabihf", "*[!n].c")])
-def test_the_c_compiles_for_windows_and_without_a_c_library(target, files, tmp_path):
+@pytest.mark.parametrize("law", ["pid", "mpc with soft limits"])
+def test_the_c_compiles_for_windows_and_without_a_c_library(law, target, files, tmp_path):
     cpu = ["-mcpu=cortex_m4+vfp4d16sp"] if "thumb" in target else []
-    compile_only(ZIG, write_code(full_pid(), tmp_path).glob(f"c/{files}"), tmp_path, "-target", target, *cpu)
+    compile_only(ZIG, write_code(LAWS[law](), tmp_path).glob(f"c/{files}"), tmp_path, "-target", target, *cpu)
 
 
-@pytest.mark.parametrize("level", ["-O0", "-O2"])
-def test_the_block_and_its_protocol_call_no_library_and_have_no_mutable_globals(level, tool, tmp_path):
-    sources = [path for path in write_code(full_pid(), tmp_path).glob("c/*.c") if "main" not in path.name]
-    compile_only([tool("gcc")], sources, tmp_path, level, "-fno-stack-protector")
+@pytest.mark.parametrize("law", [full_pid, lambda: w2(soft=SOFT)[0]], ids=["pid", "mpc"])
+@pytest.mark.parametrize(("name", "level"), [("gcc", "-O0"), ("gcc", "-O2"), ("gcc", "-Os"), ("clang", "-O2")])
+def test_the_block_and_its_protocol_call_no_library_and_have_no_mutable_globals(name, level, law, tool, tmp_path):
+    sources = [path for path in write_code(law(), tmp_path).glob("c/*.c") if "main" not in path.name]
+    compile_only([tool(name)], sources, tmp_path, level, "-fno-stack-protector")
     listing = subprocess.run([tool("nm"), "-P", "-A", *tmp_path.glob("*.o")], capture_output=True, text=True).stdout
     symbols = [line.split()[1:3] for line in listing.splitlines()]
     assert {kind for _, kind in symbols} <= set("TtrU")

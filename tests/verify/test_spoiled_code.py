@@ -1,6 +1,7 @@
 """Verification must be able to fail: each test damages emitted code and expects the damage to be named."""
 
 import re
+from functools import partial
 
 import pytest
 
@@ -10,6 +11,7 @@ from loopwright.verify.engines import process
 from loopwright.verify.engines.st.engine import StEngine
 from loopwright.verify.golden import make_golden
 from tests.support import TANK, full_pid, open_engine, spoil, write_code, write_project
+from tests.workloads import w1
 
 C, ST = "c/tank_pi.c", "st/tank_pi.st"
 
@@ -84,7 +86,7 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
         ("c/test_law_modbus.c", "server->scan_done = server->scan_request;", "", "Modbus TCP: .*scan_done"),
         ("c/test_law_registers.csv", "y1_sp,holding,1,", "y1_sp,holding,2,", "Modbus TCP: .*exception 2"),
         ("st/test_law.st", "before + (allowed + carried)", "before + allowed + carried", "bit for bit"),
-        ("st/test_law.st", "FOR j := 0 TO 1", "FOR j := 0 TO 2", "test_law.st: line .*bounds"),
+        ("st/test_law.st", "kp[3]", "kp[4]", "test_law.st: line .*bounds"),
         ("st/test_law.st", "y1_bad : BOOL", "y1_bad : DINT", "test_law.st: line .*BOOL"),
     ],
 )
@@ -94,6 +96,31 @@ def test_broken_logic_is_found(file, old, new, message, tmp_path, monkeypatch):
     spoil(write_code(full_pid(), tmp_path) / file, old, new)
     with pytest.raises(VerificationError, match=message):
         verify_code(tmp_path, link="modbus" if "Modbus" in message else "direct")
+
+
+def test_every_table_and_soft_limit_of_a_predictive_law_is_checked(tmp_path, compiler):
+    """Each is made a tenth too large in turn. No plant is in the loop: the exercises alone must show it."""
+    tuning = {"prediction_horizon": 12, "control_horizon": 2, "noise_filter": 2, "reference_time_constant": 8}
+    law = w1(soft=[(-1, 1), (-2, 2)], **tuning)[0]
+    path, golden = write_code(law, tmp_path) / "c" / "test_law.c", make_golden(law)
+    text = path.read_text(encoding="utf-8")
+    constants = list(re.finditer(r"static const float (?!SPANS)(?:Y\d_\w+|\w+\[\d+]) = [^;]*", text))
+    assert len(constants) == 19
+
+    def failure(code):
+        path.write_text(code, encoding="utf-8")
+        engine = partial(open_engine, "c", law, tmp_path, compiler, ["-O0"])
+        return Comparison(golden, None).check("c", "", engine, golden.episodes).failure
+
+    assert failure(text) is None
+    for constant in constants:
+        wrong = re.sub(r"([\d.e-]+f)\b", r"\1 * 1.1f", constant.group())
+        assert "the reference gives" in (failure(text.replace(constant.group(), wrong)) or ""), constant.group()[:40]
+
+
+def test_a_solver_that_falls_back_fails_verification_with_the_remedy(tmp_path):
+    with pytest.raises(VerificationError, match=r"the solver fell back\. Raise `iteration_limit`"):
+        verify_code(write_code(w1(iteration_limit=1)[0], tmp_path))
 
 
 def test_a_failure_that_comes_only_from_rounded_readings_names_the_remedy(loopwright, tmp_path):

@@ -93,7 +93,9 @@ class PredictiveLaw(Law):
             or times != sorted(set(times))
             or not max(times[-1] + 1, *self.prediction_start) <= self.prediction_horizon <= LONGEST_HORIZON
             or min(self.prediction_start) < 1,
-            "options are unknown": self.trajectory not in get_args(Trajectory) or self.padding not in get_args(Padding),
+            "options are unknown": self.trajectory not in get_args(Trajectory)
+            or self.padding not in get_args(Padding)
+            or {type(self.constrained), type(self.separate_blocks)} != {bool},
             "agents do not share out its signals": moved != list(range(len(self.inputs)))
             or controlled != list(range(len(self.outputs))),
             "model does not fit its signals": not all(map(self._fits, self.agents)),

@@ -8,7 +8,8 @@
  * Outputs:     0 level [cm]
  * Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
  *              valve from level: kp 1.5, ki 0.125
- * Memory:      94 bytes per instance, 54 of locals and 12 of constants, before padding
+ * Memory:      58 bytes per instance, 90 of locals and 12 of constants, before padding
+ * Operations:  at most 187 operators and assignments per scan
  *
  * This block does not replace the plant's own interlocks, or commissioning.
  */
@@ -25,7 +26,19 @@
 #pragma fp_contract(off)
 #endif
 
-void tank_pi_init(tank_pi_state *state)
+/* Keep a loop that copies or clears from becoming a call to the C library. */
+#if defined(__clang__) && __clang_major__ >= 13
+#define NO_LIBRARY_CALLS __attribute__((no_builtin))
+#elif !defined(__clang__) && defined(__GNUC__) && __GNUC__ >= 12
+#define NO_LIBRARY_CALLS __attribute__((optimize("no-tree-loop-distribute-patterns")))
+#elif !defined(__clang__) && defined(__GNUC__) && __GNUC__ >= 5
+/* Here the attribute would also undo -ffp-contract=off. */
+#define NO_LIBRARY_CALLS __attribute__((optimize("no-tree-loop-distribute-patterns,fp-contract=off")))
+#else
+#define NO_LIBRARY_CALLS
+#endif
+
+NO_LIBRARY_CALLS void tank_pi_init(tank_pi_state *state)
 {
     state->tuning.valve_min = 0.0f;
     state->tuning.valve_max = 100.0f;
@@ -38,33 +51,33 @@ void tank_pi_init(tank_pi_state *state)
     state->valve_applied = 0.0f;
     state->valve_carry = 0.0f;
     state->owed[0] = 0.0f;
-    state->demand[0] = 0.0f;
-    state->granted[0] = 0.0f;
-    state->refused[0] = 0.0f;
+    state->owed_carry[0] = 0.0f;
     state->running = false;
     state->had_readings = false;
     state->level_sp_last = 0.0f;
     state->level_pv_last = 0.0f;
-    state->error_change[0] = 0.0f;
-    state->deviation[0] = 0.0f;
-    state->owed_carry[0] = 0.0f;
-    state->prompt_move[0] = 0.0f;
-    state->gradual_move[0] = 0.0f;
-    state->room_above[0] = 0.0f;
-    state->room_below[0] = 0.0f;
 }
 
-void tank_pi_step(tank_pi_state *state,
+NO_LIBRARY_CALLS void tank_pi_step(tank_pi_state *state,
         const tank_pi_inputs *in, tank_pi_outputs *out)
 {
     static const float SAMPLE_TIME = 1.0f; /* The period of the calling task [s] */
     static const float LARGEST = 1.0e20f; /* No plant value is larger */
     static const float SPANS_OWED = 10.0f; /* The most of the P term that is put off, in spans */
+    float demand[1] = {0.0f}; /* By input: the move that the law asks for */
+    float granted[1] = {0.0f}; /* By input: the part of it that the limits allow */
     bool starting = false; /* This scan only initialises */
     bool hold = false; /* The automatic outputs are held */
     bool manual = false; /* An input is in manual */
     bool rejected = false; /* A track value or a limit is bad */
     bool limited = false; /* An output is at a limit */
+    float error_change[1] = {0.0f}; /* By output: what kp multiplies */
+    float deviation[1] = {0.0f}; /* By output: set point minus measurement */
+    float refused[1] = {0.0f}; /* By input: the part of an automatic move that was cut */
+    float prompt_move[1] = {0.0f}; /* By input: the change in the P and D terms */
+    float gradual_move[1] = {0.0f}; /* By input: the change in the I term */
+    float room_above[1] = {0.0f}; /* By input: from the command up to max */
+    float room_below[1] = {0.0f}; /* By input: from the command down to min */
     float sp_change = 0.0f;
     float pv_change = 0.0f;
     float total = 0.0f;
@@ -81,7 +94,10 @@ void tank_pi_step(tank_pi_state *state,
 
     /* The first scan, and a scan with reset, only initialises. */
     starting = in->reset || !state->running;
-    state->running = true;
+    if (starting) {
+        state->running = true;
+        state->had_readings = false;
+    }
     hold = false;
     manual = false;
     rejected = false;
@@ -102,6 +118,7 @@ void tank_pi_step(tank_pi_state *state,
             state->valve_high = state->tuning.valve_max;
             state->valve_fastest = state->tuning.valve_max_move;
             state->owed[0] = 0.0f;
+            state->owed_carry[0] = 0.0f;
         } else {
             rejected = true;
         }
@@ -110,7 +127,7 @@ void tank_pi_step(tank_pi_state *state,
     /* The control law, which never sees a bad reading. */
     if (!hold) {
         /* After a start or a bad reading, begin from the present values, so that nothing bumps. */
-        if (starting || !state->had_readings) {
+        if (!state->had_readings) {
             state->level_sp_last = in->level_sp;
             state->level_pv_last = in->level_pv;
         }
@@ -118,25 +135,21 @@ void tank_pi_step(tank_pi_state *state,
         /* level [cm]: how the error has moved in this scan. */
         sp_change = in->level_sp - state->level_sp_last;
         pv_change = in->level_pv - state->level_pv_last;
-        state->error_change[0] = sp_change - pv_change;
-        state->deviation[0] = in->level_sp - in->level_pv;
+        error_change[0] = sp_change - pv_change;
+        deviation[0] = in->level_sp - in->level_pv;
         state->level_sp_last = in->level_sp;
         state->level_pv_last = in->level_pv;
 
         /* Each input's move. The gains act on changes only, so retuning does not bump. */
-        if (state->owed[0] == 0.0f) {
-            state->owed_carry[0] = 0.0f;
-        }
-        state->prompt_move[0] = state->owed_carry[0];
+        prompt_move[0] = state->owed_carry[0];
         total = 0.0f;
-        state->prompt_move[0] = state->prompt_move[0]
-                + state->tuning.kp[0] * state->error_change[0];
-        total = total + state->tuning.ki[0] * state->deviation[0];
-        state->gradual_move[0] = total * SAMPLE_TIME;
-        state->demand[0] = state->owed[0] + state->prompt_move[0] + state->gradual_move[0];
+        prompt_move[0] = prompt_move[0] + state->tuning.kp[0] * error_change[0];
+        total = total + state->tuning.ki[0] * deviation[0];
+        gradual_move[0] = total * SAMPLE_TIME;
+        demand[0] = state->owed[0] + prompt_move[0] + gradual_move[0];
 
         /* A gain that is not a number counts as a bad input. */
-        if (!(state->demand[0] >= -LARGEST && state->demand[0] <= LARGEST)) {
+        if (!(demand[0] >= -LARGEST && demand[0] <= LARGEST)) {
             hold = true;
         }
     }
@@ -154,7 +167,7 @@ void tank_pi_step(tank_pi_state *state,
             rejected = true;
         }
     } else if (!hold) {
-        allowed = state->demand[0];
+        allowed = demand[0];
         if (allowed > state->valve_fastest) {
             allowed = state->valve_fastest;
             limited = true;
@@ -185,68 +198,75 @@ void tank_pi_step(tank_pi_state *state,
         }
     }
     out->valve_mv = state->valve_applied;
-    state->granted[0] = allowed;
-    if (starting || in->valve_man || hold) {
-        state->refused[0] = 0.0f;
-    } else {
-        state->refused[0] = state->demand[0] - allowed;
-    }
+    granted[0] = allowed;
 
     /* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
        owed, or noise and decaying kicks would drive the command away from it. */
-    state->room_above[0] = state->valve_high - state->valve_applied;
-    state->room_below[0] = state->valve_applied - state->valve_low;
-    if (state->refused[0] == 0.0f) {
-        state->owed[0] = 0.0f;
-    } else {
-        side = 1.0f;
-        room = state->room_above[0];
-        if (state->refused[0] < 0.0f) {
-            side = -side;
-            room = state->room_below[0];
+    if (limited && !(starting || hold)) {
+        room_above[0] = state->valve_high - state->valve_applied;
+        room_below[0] = state->valve_applied - state->valve_low;
+        refused[0] = 0.0f;
+        if (!in->valve_man) {
+            refused[0] = demand[0] - granted[0];
         }
-
-        /* Add what was refused to what is owed. The integral counts only where it leads away from
-           the limit. */
-        more = state->prompt_move[0] - state->granted[0];
-        if (side * state->gradual_move[0] < 0.0f) {
-            more = more + state->gradual_move[0];
-        }
-        total = state->owed[0] + more;
-        state->owed_carry[0] = more - (total - state->owed[0]);
-        state->owed[0] = total;
-
-        /* The most that may be owed is the size of the P term, and of this scan's change. */
-        integrates = false;
-        total = 0.0f;
-        integrates = integrates || state->tuning.ki[0] != 0.0f;
-        total = total + side * state->tuning.kp[0] * state->deviation[0];
-        most = -total;
-        reach = room;
-        if (total > 0.0f) {
-            most = total;
-            reach = reach + total;
-        }
-        if (side * state->prompt_move[0] > 0.0f) {
-            most = most + side * state->prompt_move[0];
-        }
-
-        /* Only the terms may reach past min or max, so the command leaves it when the error
-           turns. */
-        if (most > reach) {
-            most = reach;
-        }
-        if (most > SPANS_OWED * (state->room_above[0] + state->room_below[0])) {
-            most = SPANS_OWED * (state->room_above[0] + state->room_below[0]);
-        }
-
-        /* Without integral action all stays owed, because nothing else would make it good. */
-        if (side * state->owed[0] < 0.0f) {
+        if (refused[0] == 0.0f) {
             state->owed[0] = 0.0f;
-        } else if (integrates && side * state->owed[0] > most) {
-            state->owed[0] = side * most;
+        } else {
+            side = 1.0f;
+            room = room_above[0];
+            if (refused[0] < 0.0f) {
+                side = -side;
+                room = room_below[0];
+            }
+
+            /* Add what was refused to what is owed. The integral counts only where it leads away
+               from the limit. */
+            more = prompt_move[0] - granted[0];
+            if (side * gradual_move[0] < 0.0f) {
+                more = more + gradual_move[0];
+            }
+            total = state->owed[0] + more;
+            state->owed_carry[0] = more - (total - state->owed[0]);
+            state->owed[0] = total;
+
+            /* The most that may be owed is the size of the P term, and of this scan's change. */
+            integrates = false;
+            total = 0.0f;
+            integrates = integrates || state->tuning.ki[0] != 0.0f;
+            total = total + side * state->tuning.kp[0] * deviation[0];
+            most = -total;
+            reach = room;
+            if (total > 0.0f) {
+                most = total;
+                reach = reach + total;
+            }
+            if (side * prompt_move[0] > 0.0f) {
+                most = most + side * prompt_move[0];
+            }
+
+            /* Only the terms may reach past min or max, so the command leaves it when the error
+               turns. */
+            if (most > reach) {
+                most = reach;
+            }
+            if (most > SPANS_OWED * (room_above[0] + room_below[0])) {
+                most = SPANS_OWED * (room_above[0] + room_below[0]);
+            }
+
+            /* Without integral action all stays owed, because nothing else would make it good. */
+            if (side * state->owed[0] < 0.0f) {
+                state->owed[0] = 0.0f;
+            } else if (integrates && side * state->owed[0] > most) {
+                state->owed[0] = side * most;
+                state->owed_carry[0] = 0.0f;
+            }
+        }
+        if (state->owed[0] == 0.0f) {
             state->owed_carry[0] = 0.0f;
         }
+    } else {
+        state->owed[0] = 0.0f;
+        state->owed_carry[0] = 0.0f;
     }
 
     /* Report the status. */

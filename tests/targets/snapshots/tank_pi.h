@@ -8,7 +8,8 @@
  * Outputs:     0 level [cm]
  * Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
  *              valve from level: kp 1.5, ki 0.125
- * Memory:      94 bytes per instance, 54 of locals and 12 of constants, before padding
+ * Memory:      58 bytes per instance, 90 of locals and 12 of constants, before padding
+ * Operations:  at most 187 operators and assignments per scan
  *
  * This block does not replace the plant's own interlocks, or commissioning.
  */
@@ -54,20 +55,11 @@ typedef struct {
     float valve_applied; /* The last command [%] */
     float valve_carry; /* What rounding has left out of that command */
     float owed[1]; /* By input: movement that a limit has put off */
-    float demand[1]; /* By input: the move that the law asks for */
-    float granted[1]; /* By input: the part of it that the limits allow */
-    float refused[1]; /* By input: the rest; 0 unless it moves in automatic */
+    float owed_carry[1]; /* By input: what rounding has left out of owed */
     bool running; /* The first scan is over */
     bool had_readings; /* The last scan had good readings */
     float level_sp_last; /* The last good set point [cm] */
     float level_pv_last; /* The last good measurement [cm] */
-    float error_change[1]; /* By output: what kp multiplies */
-    float deviation[1]; /* By output: set point minus measurement */
-    float owed_carry[1]; /* By input: what rounding has left out of owed */
-    float prompt_move[1]; /* By input: the change in the P and D terms */
-    float gradual_move[1]; /* By input: the change in the I term */
-    float room_above[1]; /* By input: from the command up to max */
-    float room_below[1]; /* By input: from the command down to min */
 } tank_pi_state;
 
 /* Call once, before the first scan. It loads the designed tuning. */

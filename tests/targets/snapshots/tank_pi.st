@@ -9,6 +9,7 @@
   Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
                valve from level: kp 1.5, ki 0.125
   Memory:      171 bytes per instance and 12 of constants, before padding
+  Operations:  at most 187 operators and assignments per scan
 
   This block does not replace the plant's own interlocks, or commissioning.
 *)
@@ -48,17 +49,16 @@ VAR
     valve_applied : REAL; (* The last command [%] *)
     valve_carry : REAL; (* What rounding has left out of that command *)
     owed : ARRAY[0..0] OF REAL; (* By input: movement that a limit has put off *)
+    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of owed *)
     running : BOOL; (* The first scan is over *)
     had_readings : BOOL; (* The last scan had good readings *)
     level_sp_last : REAL; (* The last good set point [cm] *)
     level_pv_last : REAL; (* The last good measurement [cm] *)
-    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of owed *)
 END_VAR
 VAR
     (* Working values of one scan. *)
     demand : ARRAY[0..0] OF REAL; (* By input: the move that the law asks for *)
     granted : ARRAY[0..0] OF REAL; (* By input: the part of it that the limits allow *)
-    refused : ARRAY[0..0] OF REAL; (* By input: the rest; 0 unless it moves in automatic *)
     starting : BOOL; (* This scan only initialises *)
     hold : BOOL; (* The automatic outputs are held *)
     manual : BOOL; (* An input is in manual *)
@@ -66,6 +66,7 @@ VAR
     limited : BOOL; (* An output is at a limit *)
     error_change : ARRAY[0..0] OF REAL; (* By output: what kp multiplies *)
     deviation : ARRAY[0..0] OF REAL; (* By output: set point minus measurement *)
+    refused : ARRAY[0..0] OF REAL; (* By input: the part of an automatic move that was cut *)
     prompt_move : ARRAY[0..0] OF REAL; (* By input: the change in the P and D terms *)
     gradual_move : ARRAY[0..0] OF REAL; (* By input: the change in the I term *)
     room_above : ARRAY[0..0] OF REAL; (* By input: from the command up to max *)
@@ -87,7 +88,10 @@ END_VAR
 
 (* The first scan, and a scan with reset, only initialises. *)
 starting := reset OR NOT running;
-running := TRUE;
+IF starting THEN
+    running := TRUE;
+    had_readings := FALSE;
+END_IF;
 hold := FALSE;
 manual := FALSE;
 rejected := FALSE;
@@ -107,6 +111,7 @@ IF valve_min <> valve_low OR valve_max <> valve_high OR valve_max_move <> valve_
         valve_high := valve_max;
         valve_fastest := valve_max_move;
         owed[0] := REAL#0.0;
+        owed_carry[0] := REAL#0.0;
     ELSE
         rejected := TRUE;
     END_IF;
@@ -115,7 +120,7 @@ END_IF;
 (* The control law, which never sees a bad reading. *)
 IF NOT hold THEN
     (* After a start or a bad reading, begin from the present values, so that nothing bumps. *)
-    IF starting OR NOT had_readings THEN
+    IF NOT had_readings THEN
         level_sp_last := level_sp;
         level_pv_last := level_pv;
     END_IF;
@@ -129,9 +134,6 @@ IF NOT hold THEN
     level_pv_last := level_pv;
 
     (* Each input's move. The gains act on changes only, so retuning does not bump. *)
-    IF owed[0] = REAL#0.0 THEN
-        owed_carry[0] := REAL#0.0;
-    END_IF;
     prompt_move[0] := owed_carry[0];
     total := REAL#0.0;
     prompt_move[0] := prompt_move[0] + kp[0] * error_change[0];
@@ -190,66 +192,74 @@ ELSIF valve_applied <= valve_low THEN
 END_IF;
 valve_mv := valve_applied;
 granted[0] := allowed;
-IF starting OR valve_man OR hold THEN
-    refused[0] := REAL#0.0;
-ELSE
-    refused[0] := demand[0] - allowed;
-END_IF;
 
 (* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
    owed, or noise and decaying kicks would drive the command away from it. *)
-room_above[0] := valve_high - valve_applied;
-room_below[0] := valve_applied - valve_low;
-IF refused[0] = REAL#0.0 THEN
-    owed[0] := REAL#0.0;
-ELSE
-    side := REAL#1.0;
-    room := room_above[0];
-    IF refused[0] < REAL#0.0 THEN
-        side := -side;
-        room := room_below[0];
+IF limited AND NOT (starting OR hold) THEN
+    room_above[0] := valve_high - valve_applied;
+    room_below[0] := valve_applied - valve_low;
+    refused[0] := REAL#0.0;
+    IF NOT valve_man THEN
+        refused[0] := demand[0] - granted[0];
     END_IF;
-
-    (* Add what was refused to what is owed. The integral counts only where it leads away from the
-       limit. *)
-    more := prompt_move[0] - granted[0];
-    IF side * gradual_move[0] < REAL#0.0 THEN
-        more := more + gradual_move[0];
-    END_IF;
-    total := owed[0] + more;
-    owed_carry[0] := more - (total - owed[0]);
-    owed[0] := total;
-
-    (* The most that may be owed is the size of the P term, and of this scan's change. *)
-    integrates := FALSE;
-    total := REAL#0.0;
-    integrates := integrates OR ki[0] <> REAL#0.0;
-    total := total + side * kp[0] * deviation[0];
-    most := -total;
-    reach := room;
-    IF total > REAL#0.0 THEN
-        most := total;
-        reach := reach + total;
-    END_IF;
-    IF side * prompt_move[0] > REAL#0.0 THEN
-        most := most + side * prompt_move[0];
-    END_IF;
-
-    (* Only the terms may reach past min or max, so the command leaves it when the error turns. *)
-    IF most > reach THEN
-        most := reach;
-    END_IF;
-    IF most > SPANS_OWED * (room_above[0] + room_below[0]) THEN
-        most := SPANS_OWED * (room_above[0] + room_below[0]);
-    END_IF;
-
-    (* Without integral action all stays owed, because nothing else would make it good. *)
-    IF side * owed[0] < REAL#0.0 THEN
+    IF refused[0] = REAL#0.0 THEN
         owed[0] := REAL#0.0;
-    ELSIF integrates AND side * owed[0] > most THEN
-        owed[0] := side * most;
+    ELSE
+        side := REAL#1.0;
+        room := room_above[0];
+        IF refused[0] < REAL#0.0 THEN
+            side := -side;
+            room := room_below[0];
+        END_IF;
+
+        (* Add what was refused to what is owed. The integral counts only where it leads away from
+           the limit. *)
+        more := prompt_move[0] - granted[0];
+        IF side * gradual_move[0] < REAL#0.0 THEN
+            more := more + gradual_move[0];
+        END_IF;
+        total := owed[0] + more;
+        owed_carry[0] := more - (total - owed[0]);
+        owed[0] := total;
+
+        (* The most that may be owed is the size of the P term, and of this scan's change. *)
+        integrates := FALSE;
+        total := REAL#0.0;
+        integrates := integrates OR ki[0] <> REAL#0.0;
+        total := total + side * kp[0] * deviation[0];
+        most := -total;
+        reach := room;
+        IF total > REAL#0.0 THEN
+            most := total;
+            reach := reach + total;
+        END_IF;
+        IF side * prompt_move[0] > REAL#0.0 THEN
+            most := most + side * prompt_move[0];
+        END_IF;
+
+        (* Only the terms may reach past min or max, so the command leaves it when the error
+           turns. *)
+        IF most > reach THEN
+            most := reach;
+        END_IF;
+        IF most > SPANS_OWED * (room_above[0] + room_below[0]) THEN
+            most := SPANS_OWED * (room_above[0] + room_below[0]);
+        END_IF;
+
+        (* Without integral action all stays owed, because nothing else would make it good. *)
+        IF side * owed[0] < REAL#0.0 THEN
+            owed[0] := REAL#0.0;
+        ELSIF integrates AND side * owed[0] > most THEN
+            owed[0] := side * most;
+            owed_carry[0] := REAL#0.0;
+        END_IF;
+    END_IF;
+    IF owed[0] = REAL#0.0 THEN
         owed_carry[0] := REAL#0.0;
     END_IF;
+ELSE
+    owed[0] := REAL#0.0;
+    owed_carry[0] := REAL#0.0;
 END_IF;
 
 (* Report the status. *)
