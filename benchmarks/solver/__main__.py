@@ -40,11 +40,11 @@ def first_moves(workload: Workload, name: str, found: Measurement) -> np.ndarray
 
 def compare(workload: Workload, folder: Path) -> list[str]:
     """Print a table for each target, and return what was missed."""
-    programs = {
-        "DAQP": daqp_program(workload.problem, folder / "daqp"),
-        "OSQP": osqp_program(workload.problem, folder / "osqp"),
-        SOLVE: solver_program(workload.part, folder / "solve"),
-    }
+    programs = {"DAQP": daqp_program(workload.problem, folder / "daqp")}
+    # On the other workloads OSQP takes too long to count.
+    if (workload.name, SOLVE) in RATIO_TARGETS:
+        programs["OSQP"] = osqp_program(workload.problem, folder / "osqp")
+    programs[SOLVE] = solver_program(workload.part, folder / "solve")
     if workload.pins is not None:
         programs[SCAN] = block_program(workload.law, folder / "scan")
         programs[UNFUSED] = replace(programs[SCAN], flags=["-ffp-contract=off"])
