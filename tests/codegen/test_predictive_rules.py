@@ -74,6 +74,12 @@ def test_changed_limits_apply_at_once_and_senseless_ones_are_ignored(start):
     assert bench.scan(y2_sp=50)[1:] == [40, 12]
 
 
+def test_beyond_a_changed_limit_the_closed_form_still_makes_its_move(start):
+    bench = start(one_step(constrained=False))
+    bench.tune(u1_max=48)
+    assert bench.scan(y1_sp=-5) == near(45, 50, 0)
+
+
 def test_a_measurement_beyond_a_soft_limit_sets_its_bit(start):
     bench = start(one_step(soft=[(-1, 1), (-math.inf, math.inf)]))
     assert [int(bench.scan(y1_pv=reading)[2]) & 32 for reading in (1, 1.01, -3, 0)] == [0, 32, 32, 0]

@@ -35,6 +35,7 @@ class Reference(ABC):
         """The rows min, max and max_move that are in force."""
         self.known = np.full(len(law.inputs), np.nan)
         """This scan's move of each input that is in manual or beyond its limits, and NaN for the others."""
+        self.in_manual = np.zeros(len(law.inputs), dtype=bool)
         self._running = False
         self._had_readings = False
         measured = [*law.outputs, *law.disturbances]
@@ -76,7 +77,7 @@ class Reference(ABC):
         limits_refused = self._adopt_limits()
         low, high, max_move = self.limits
 
-        manual = pins[self._manual] != 0
+        manual = self.in_manual = pins[self._manual] != 0
         track = pins[self._track]
         tracking = manual | starting
         bad_track = tracking & ~(np.abs(track) <= LARGEST)

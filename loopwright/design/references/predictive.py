@@ -172,7 +172,8 @@ class PredictiveReference(Reference):
             padding = plan[:, -1:] * (self._predictive.padding == "repeat")
             demand[planner.inputs] = plan[:, 0] + solution.overshoot
             self._next_plans[planner.inputs] = np.hstack([plan[:, 1:], padding])
-        pinned = ~np.isnan(self.known)
+        # The closed form knows nothing of limits: beyond a changed one, its move is clipped like any other.
+        pinned = ~np.isnan(self.known) if self._predictive.constrained else self.in_manual
         demand[pinned], self._next_plans[pinned] = 0.0, 0.0
         return demand
 
