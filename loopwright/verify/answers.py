@@ -11,15 +11,17 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.laws.predictive import Agent, PredictiveLaw
 from loopwright.design.references import reference_for
 from loopwright.design.references.modes import Readings
-from loopwright.design.references.predictive import PredictiveReference
+from loopwright.design.references.predictive import Estimate, PredictiveReference
 from loopwright.design.simulation import Episode, run_episode
 
 _TWIN_ERROR = 0.01
+_TWIN_DITHER = 5e-4
 _TWIN_DISTANCE = 0.1
-"""Both as shares of the tolerance in float32."""
+"""All as shares of the tolerance in float32: the error in proportion to a move, and that of any move at all."""
+_ROUNDING = 4 * float(np.finfo(np.float32).eps)
 
 
 def tolerance(law: Law) -> float:
@@ -37,15 +39,35 @@ class Answered:
     limit_distances: Array
 
 
+class _RoughEstimate(Estimate):
+    """Its state and its predictions are rounded a little worse than in float32."""
+
+    def __init__(self, law: PredictiveLaw, agent: Agent, noise: np.random.RandomState) -> None:
+        super().__init__(law, agent)
+        self._noise = noise
+
+    def free_response(self) -> Array:
+        self.change = self._rough(self.change)
+        return self._rough(super().free_response())
+
+    def _rough(self, values: Array) -> Array:
+        return values * (1 + self._noise.uniform(-_ROUNDING, _ROUNDING, values.shape))
+
+
 class _Twin(PredictiveReference):
     def __init__(self, law: PredictiveLaw) -> None:
         super().__init__(law, with_cvxpy=False)
+        # Only this generator is promised to give the same numbers in every NumPy.
+        self._noise = np.random.RandomState(61131)
+        for planner, agent in zip(self.planners, law.agents, strict=True):
+            planner.estimate = _RoughEstimate(law, agent, self._noise)
         allowed = tolerance(replace(law, precision="float32"))
-        self._error = _TWIN_ERROR * allowed
-        self._distances = _TWIN_DISTANCE * allowed * np.array([valve.span for valve in law.inputs])
+        tolerances = allowed * np.array([valve.span for valve in law.inputs])
+        self._error, self._dither = _TWIN_ERROR * allowed, _TWIN_DITHER * tolerances
+        self._distances = _TWIN_DISTANCE * tolerances
 
     def demand(self, readings: Readings, afresh: bool) -> Array:
-        return super().demand(readings, afresh) * (1 + self._error)
+        return super().demand(readings, afresh) * (1 + self._error) + self._noise.uniform(-self._dither, self._dither)
 
     def keeps_up(self, pins: Array, result: Array) -> bool:
         commands = len(self._distances)

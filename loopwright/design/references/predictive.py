@@ -40,7 +40,7 @@ class Estimate:
         return np.asarray(total[1:] - total[0])
 
     def clear(self) -> None:
-        self._change = np.zeros(len(self._model.a))
+        self.change = np.zeros(len(self._model.a))
         self._history = np.zeros((self._model.longest_delay + 1, self._model.inputs))
         self.offset = np.zeros(self._model.outputs)
         """The estimated outputs minus the measured ones."""
@@ -48,24 +48,24 @@ class Estimate:
     def advance(self, moves: Array, disturbance_changes: Array) -> None:
         """`moves` were made on the last scan, and the disturbances have changed since."""
         self._history[0, : len(moves)] = moves
-        self._change = self._model.a @ self._change + self._model.b @ self._history[self._delays, self._sources]
+        self.change = self._model.a @ self.change + self._model.b @ self._history[self._delays, self._sources]
         self._history = np.vstack([np.append(np.zeros(len(moves)), disturbance_changes), self._history[:-1]])
 
     def correct(self, measured_change: Array) -> None:
-        expected = self._model.c @ self._change + self._model.d @ self._history[self._delays, self._sources]
+        expected = self._model.c @ self.change + self._model.d @ self._history[self._delays, self._sources]
         surprise = measured_change - self.offset - expected
-        self._change = self._change + self._agent.state_gain @ surprise
+        self.change = self.change + self._agent.state_gain @ surprise
         self.offset = self._agent.output_gain @ surprise - surprise
 
     def go_uncorrected(self) -> None:
         self.offset = np.zeros_like(self.offset)
         if self._unstable:
-            self._change = np.zeros_like(self._change)
+            self.change = np.zeros_like(self.change)
 
     def free_response(self) -> Array:
         """[step][output], from the present estimate, if nothing moves any more."""
         past = self._history[self._past_ages, self._past_sources]
-        return np.asarray(self._coasting @ self._change + self._pending @ past)
+        return np.asarray(self._coasting @ self.change + self._pending @ past)
 
 
 class Planner:
@@ -123,7 +123,7 @@ class PredictiveReference(Reference):
     def __init__(self, law: PredictiveLaw, *, with_cvxpy: bool = True) -> None:
         super().__init__(law)
         self._predictive = law
-        self._planners = [Planner(law, agent, with_cvxpy) for agent in law.agents]
+        self.planners = [Planner(law, agent, with_cvxpy) for agent in law.agents]
         self._moves = np.zeros(law.moved)
         self._plans = np.zeros((law.moved, len(law.plan_times)))
         self._next_plans = np.zeros((len(law.inputs), len(law.plan_times)))
@@ -139,14 +139,14 @@ class PredictiveReference(Reference):
         self._moves[own:], self._plans[own:] = received[:, 0], received[:, 1:]
         if starting or self._lost:
             self._moves[:], self._plans[:own] = 0.0, 0.0
-            for planner in self._planners:
+            for planner in self.planners:
                 planner.estimate.clear()
         self._starting, self._lost = starting, False
         self._exceeded = readings is not None and law.exceeds_soft_limits(readings.pins)
         self._next_plans[:] = 0.0
 
         last = None if afresh else self._last
-        for planner in self._planners:
+        for planner in self.planners:
             if readings and last:
                 planner.estimate.advance(self._moves, readings.disturbances - last.disturbances)
                 planner.estimate.correct((readings.pv - last.pv)[planner.outputs])
@@ -163,7 +163,7 @@ class PredictiveReference(Reference):
             return demand
         low, high, max_move = self.limits
         limits = Limits(max_move, low - self.applied, high - self.applied, self.known)
-        for planner in self._planners:
+        for planner in self.planners:
             solution = planner.plan(readings, self._lag, self._plans, limits)
             if solution is None:
                 self._lost, self._exceeded, self._next_plans[:] = True, False, 0.0

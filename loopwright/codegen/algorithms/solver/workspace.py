@@ -15,7 +15,7 @@ FREE = 0
 _WELL_CONDITIONED = 2e3
 """Up to this condition number, plain products and one Newton step are within the tolerance of verification."""
 
-_NEGLIGIBLE = {"float32": 1e-4, "float64": 1e-10}
+_NEGLIGIBLE = {"float32": 1e-4, "float64": 1e-11}
 """A step below this share of the span is within that tolerance."""
 
 PATIENCE = 6
