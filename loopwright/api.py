@@ -125,7 +125,8 @@ def predictive(
     )
     process = _process(frame, plant)
     law = predictive_law(table, frame, process.linear)
-    _warn([*process.warnings, *design_warnings(law), *check_stability(law, closed_loop_poles(law, process.linear))])
+    notes = check_stability(law, closed_loop_poles(law, process.linear))
+    _warn([*process.warnings, *notes, *design_warnings(law, process.linear)])
     return law
 
 

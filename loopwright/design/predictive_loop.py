@@ -3,6 +3,8 @@
 The state is in changes from scan to scan, as the law's own is, so the law and the plant share their delay lines.
 """
 
+from collections.abc import Collection
+
 import numpy as np
 
 from loopwright.design.arrays import Array
@@ -52,7 +54,7 @@ class _Scan:
         return rows
 
 
-def _transition(law: PredictiveLaw, plant: SampledModel) -> Array:
+def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int]) -> Array:
     scan = _Scan(law, [plant, *(agent.model for agent in law.agents)])
     plant_state, change = scan.advance(plant, scan.take(len(plant.a)))
     outputs = scan.take(plant.outputs) + change
@@ -64,17 +66,33 @@ def _transition(law: PredictiveLaw, plant: SampledModel) -> Array:
         surprise = change[own] - scan.take(len(own)) - expected
         state, offset = state + agent.state_gain @ surprise, agent.output_gain @ surprise - surprise
         following += [state, offset]
-        planned = part.gain @ scan.situation(part, state, outputs[own] + offset)
+        planned = part.gain_without(frozen) @ scan.situation(part, state, outputs[own] + offset)
         plans[list(agent.inputs)] = planned.reshape(len(agent.inputs), *plans.shape[1:])
     lines = [np.vstack([plan[0], line[:-1]]) for plan, line in zip(plans, scan.lines, strict=True)]
     shifted = np.hstack([plans[:, 1:], plans[:, -1:] * (law.padding == "repeat")])[:, : scan.plans.shape[1]]
     return np.vstack([*lines, shifted.reshape(-1, outputs.shape[1]), *following])
 
 
-def predictive_poles(law: PredictiveLaw, plant: SampledModel) -> Array:
-    """Pole magnitudes, without those at 1 that only stand for an offset which the law is not meant to remove."""
-    poles = np.linalg.eigvals(_transition(law, plant))
-    steered = sum(min(len(agent.inputs), sum(law.output_weights[j] > 0 for j in agent.outputs)) for agent in law.agents)
+def first_moves(law: PredictiveLaw) -> tuple[Array, Array]:
+    """[input][output]: the moves at once after a unit step in an unfiltered set point, and after one in a reading."""
+    by_sp, by_pv = np.zeros((2, len(law.inputs), len(law.outputs)))
+    for agent, part in zip(law.agents, condense(law), strict=True):
+        gain, own = part.gain[:: part.moves], np.ix_(agent.inputs, agent.outputs)
+        by_sp[own] = gain[:, part.layout.errors : part.layout.lags]
+        by_pv[own] = gain[:, : len(agent.model.a)] @ agent.state_gain - by_sp[own] @ agent.output_gain
+    return by_sp, by_pv
+
+
+def predictive_poles(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int] = ()) -> Array:
+    """Pole magnitudes, without those at 1 that only stand for an offset which the law is not meant to remove.
+
+    The `frozen` inputs do not move, as in manual.
+    """
+    poles = np.linalg.eigvals(_transition(law, plant, frozen))
+    steered = sum(
+        min(sum(i not in frozen for i in agent.inputs), sum(law.output_weights[j] > 0 for j in agent.outputs))
+        for agent in law.agents
+    )
     offsets = len(law.outputs) - steered + _uncorrected(law)
     nearest = np.argsort(np.abs(poles - 1))[:offsets]
     return np.abs(np.delete(poles, nearest[np.abs(poles[nearest] - 1) < _AT_ONE])).astype(float)

@@ -40,15 +40,18 @@ def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[
     lost = response.time[~np.all(np.abs(response.pv) <= LARGEST, axis=1)]
     held = response.time[response.status.astype(int) & Status.BAD_INPUT.value != 0]
     warnings = []
-    if len(held) and not (scenario.differs and len(lost) and lost[0] == held[0]):
+    limited = any(np.isfinite(signal.valid).any() for signal in (*law.outputs, *law.disturbances))
+    if len(held) and (not len(lost) or (limited and held[0] < lost[0])):
         warnings.append(
             f"In scenario {scenario.name} a reading leaves its valid range at {held[0]:g} {law.time_unit}, and the "
             "block holds its commands. Check `valid` and the set points, which are absolute values."
         )
-    if len(lost) and scenario.differs:
+    if len(lost):
+        remedy = "Take smaller steps: at its limits, a command may be unable to hold an unstable plant"
+        remedy = "Detune the controller, or check that scenario's `plant`" if scenario.differs else remedy
         warnings.append(
             f"In scenario {scenario.name} the loop diverges: an output is beyond all bounds at {lost[0]:g} "
-            f"{law.time_unit}, so its figures mean nothing. Detune the controller, or check that scenario's `plant`."
+            f"{law.time_unit}, so its figures mean nothing. {remedy}."
         )
     return warnings
 

@@ -10,9 +10,11 @@ from loopwright.design.arrays import Array
 from loopwright.design.events import Event, apply_events
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.signals import Input, Measurement, Signal
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.plants.process import Process
+from loopwright.design.predictive_loop import first_moves
 from loopwright.design.stability import MARGINAL
 from loopwright.errors import InputError
 
@@ -91,7 +93,7 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     # Just off z = 1, so that an integrating plant has a gain too.
     gain = plant.response_at(math.exp(0.1 / pause))[0].real
     steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
-    kicks = [np.abs(each.gains.kp) / spans[:, None] for each in laws if isinstance(each, PidLaw)]
+    kicks = [np.abs(_kicks(each)) / spans[:, None] for each in laws]
     effort = np.max([np.abs(steady), *kicks], axis=0)
     for j, output in enumerate(law.outputs):
         scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
@@ -100,6 +102,14 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     for j, load in enumerate(law.disturbances):
         scenario.disturbances[next(starts) :, j] += _step(load, np.abs(steady @ gain[:, len(spans) + j]).max())
     return scenario
+
+
+def _kicks(law: Law) -> Array:
+    """[input][output]: the move at once after a unit step in a set point."""
+    if isinstance(law, PidLaw):
+        return law.gains.kp
+    assert isinstance(law, PredictiveLaw)
+    return first_moves(law)[0]
 
 
 def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:

@@ -45,7 +45,8 @@ def check_stability(law: Law, poles: Array | None) -> list[str]:
     if largest > 1 - MARGINAL:
         return [
             "The loop with the plant model is only marginally stable, so a signal can drift. "
-            "Check that every integrator, in the plant and in the controller, has feedback."
+            "Check that every integrator, in the plant and in the controller, has feedback, and that the inputs can "
+            "move the outputs independently."
         ]
     return []
 
@@ -59,6 +60,7 @@ def _remedy(law: Law) -> str:
         f"Raise `prediction_horizon` (now {law.prediction_horizon}) to cover the dead time and any inverse response. "
         "Then raise `move_weights` for a stable plant; for an unstable one lower them, and raise `control_horizon`."
     )
+    remedy += " No tuning helps if only a disturbance moves the unstable part." if law.disturbances else ""
     if len(law.agents) > 1:
         first = 'Set padding = "zero". ' if law.padding == "repeat" else ""
         return f'{first}{remedy} If the agents still work against each other, check `agents`, or use method "mpc".'

@@ -26,7 +26,9 @@ def _savings(law: Law) -> str:
         if len(law.move_times) > 1:
             hints.append("plan fewer moves (`control_horizon`), or cover the same time by blocking (`move_blocks`)")
         if law.constrained and any(output.has_soft_limits for output in law.outputs):
-            hints.append("shorten `prediction_horizon`, each sample of which costs memory for a soft limit")
+            hints.append("lower `limit_samples`, each of which costs memory for a soft limit")
+        if (delay := max(agent.model.longest_delay for agent in law.agents)) > 2 * len(law.move_times) + 20:
+            hints.append(f"raise `sample_time`, because a dead time of {delay} samples costs memory for each")
         hints += ["set constrained = false"] * law.constrained
     hints += ['set precision = "float32"'] * (law.precision == "float64")
     return f"To save memory: {'; '.join(hints)}. Or r" if hints else "R"

@@ -38,7 +38,8 @@ def run_method(table: PidTable | VrftTable | PredictiveTable, frame: Law, projec
     if isinstance(table, PidTable):
         return Tuning(*_pid_law(frame, PidGains(**table.model_dump(exclude={"method", "precision", "decoupler"})), []))
     law = predictive_law(table, frame, project.plant)
-    return Tuning(law, design_warnings(law))
+    assert project.plant
+    return Tuning(law, design_warnings(law, project.plant))
 
 
 def _pid_law(frame: Law, gains: PidGains, warnings: list[str]) -> tuple[PidLaw, list[str]]:

@@ -114,6 +114,8 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
             continue
         if key in ("sample_time", "time_unit", "precision", "memory_budget", "format"):
             raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
+        if "method" in known and (owners := [name for name, each in METHODS.items() if key in each.model_fields]):
+            raise InputError(f"`{key}` belongs to {', '.join(owners)}, not to this method. Remove it.")
         if "constants" in known and any(key in plant.known_constants for plant in PLANTS.values()):
             raise InputError(f"`{key}` is a constant of a built-in plant. Write constants = {{ {key} = ... }}.")
         raise InputError(

@@ -17,15 +17,14 @@ def predictive_law(table: PredictiveTable, frame: Law, plant: SampledModel | Non
     if plant is None:
         raise InputError(f"{table.method} predicts with a model. Add a [plant] table.")
     if isinstance(table, PfcTable):
-        return pfc(frame, plant, table.reference_time_constant, table.internal_model, table.siso)
+        return pfc(frame, plant, table.reference_time_constant, table.internal_model, table.siso, table.constrained)
     settings = Settings(**{field.name: getattr(table, field.name) for field in fields(Settings)})
     if isinstance(table, GpcTable):
         if table.predictor == "filtered":
-            measured = 2 if table.measured_poles is None else table.measured_poles
-            return gpc(frame, plant, settings, table.residual_gain, measured)
+            return gpc(frame, plant, settings, table.residual_gain, table.measured_poles)
         if "residual_gain" in table.model_fields_set:
             raise InputError('the "arx" predictor has no residual. Remove `residual_gain` or `predictor`.')
-        return gpc(frame, plant, settings, 0.0, table.measured_poles)
+        return gpc(frame, plant, settings, 0.0, len(plant.a) if table.measured_poles is None else table.measured_poles)
     if isinstance(table, MpcTable):
         return mpc(frame, plant, settings, table.load_speed, table.noise_filter)
     options = table.model_dump(include={"agents", "padding", "separate_blocks"})

@@ -67,7 +67,8 @@ class _Twin(PredictiveReference):
         self._distances = _TWIN_DISTANCE * tolerances
 
     def demand(self, readings: Readings, afresh: bool) -> Array:
-        return super().demand(readings, afresh) * (1 + self._error) + self._noise.uniform(-self._dither, self._dither)
+        dither: Array = self._noise.uniform(-self._dither, self._dither)
+        return super().demand(readings, afresh) * (1 + self._error) + dither
 
     def keeps_up(self, pins: Array, result: Array) -> bool:
         commands = len(self._distances)

@@ -9,6 +9,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
+from loopwright.design.laws.signals import LARGEST
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.robustness import can_verify_on
@@ -107,6 +108,9 @@ def make_golden(
     answerer = Answerer(law)
     stored, others = [], []
     for run in map(answerer.answer, episodes):
+        # A plant that the limits let run away takes any rounding difference with it.
+        if run.episode.plant and not np.all(np.abs(run.pins[-1, law.columns(law.outputs, "pv")]) <= LARGEST):
+            continue
         repeatable = answerer.repeatable_part(run)
         stored.append(repeatable)
         others += [] if repeatable is run else [run]

@@ -61,9 +61,27 @@ def test_nothing_winds_up(start, method):
 @pytest.mark.parametrize("fault", [{"y2_bad": 1}, {"y2_pv": math.nan}, {"y1_sp": math.inf}, {"feed_pv": 11}], ids=str)
 def test_a_bad_input_holds_and_what_changed_meanwhile_is_no_kick(start, fault):
     plant, feed = [[*row, "3/(z-0.5)"] for row in HALVING], Disturbance(name="feed", valid=(-10, 10))
+    changed = {"feed_pv": 5} if "feed_pv" in fault else {}
     bench = start(design("mpc", plant, disturbances=[feed], **ONE_STEP)[0])
-    assert bench.scan(**{"y1_pv": 30, "feed_pv": 5} | fault) == [50, 50, 4]
-    assert bench.scan(**dict.fromkeys(fault, 0) | {"y1_pv": 30, "y1_sp": 31, "feed_pv": 5}) == near(51, 50, 0)
+    assert bench.scan(**{"y1_pv": 30} | fault) == [50, 50, 4]
+    assert bench.scan(**dict.fromkeys(fault, 0) | {"y1_pv": 30, "y1_sp": 31} | changed) == near(51, 50, 0)
+
+
+def test_a_disturbance_that_steps_just_after_a_bad_reading_is_still_met(start):
+    plant = [[*HALVING[0], "3/(z-0.5)"], [*HALVING[1], "0"]]
+    bench = start(design("mpc", plant, disturbances=[Disturbance(name="feed")], **ONE_STEP)[0], feed_pv=7)
+    assert bench.scan(y1_bad=1) == [50, 50, 4]
+    assert bench.scan(y1_bad=0, feed_pv=9) == near(44, 50, 0)
+
+
+@pytest.mark.parametrize(("gap", "move"), [(1, -2.25), (9, 0)])
+def test_an_unstable_model_runs_on_through_a_short_gap_and_not_through_a_long_one(start, gap, move):
+    """y⁺ = 1.5·y + u: a unit move changes y by 1, then by 1.5, and then by 2.25 unless the block prevents it."""
+    bench = start(design("mpc", [["1/(z-1.5)"]], **ONE_STEP)[0])
+    bench.scan(u1_man=1, u1_track=51)
+    for _ in range(gap):
+        bench.scan(u1_man=0, y1_bad=1)
+    assert bench.scan(y1_bad=0) == near(51 + move, 0)
 
 
 def test_changed_limits_apply_at_once_and_senseless_ones_are_ignored(start):

@@ -134,7 +134,7 @@ def test_an_unstable_design_fails_and_says_what_to_change(method, keys, plant, r
     ("method", "keys", "plant", "message"),
     [
         ("mpc", "horizon = 5", PLANT, "`horizon`.*Did you mean"),
-        ("mpc", "padding = 'zero'", PLANT, "`padding`"),
+        ("mpc", "padding = 'zero'", PLANT, "`padding` belongs to dmpc"),
         ("mpc", "prediction_horizon = 2.5", PLANT, "`prediction_horizon`.*whole number"),
         ("mpc", "prediction_horizon = 1", PLANT, "no input moves top within 1 samples. Raise"),
         ("mpc", "prediction_horizon = 9\ncontrol_horizon = 10", PLANT, "too late for a `prediction_horizon`"),
@@ -164,6 +164,13 @@ def test_a_mistake_is_explained(method, keys, plant, message, loopwright, tmp_pa
     run = loopwright("design", project(tmp_path, method, keys, plant), "--out", tmp_path / "out")
     assert run.status == 2
     assert re.search(f"controllers.one: .*{message}", run.err)
+
+
+def test_a_plant_that_the_limits_let_run_away_is_warned_of_and_the_code_still_verifies(loopwright, tmp_path):
+    run = loopwright("verify", project(tmp_path, "mpc", "", '[["1/(s-1)", "0"], ["0", "1/(s+1)"]]'), "--out", tmp_path)
+    assert run.status == 0
+    assert "In scenario step the loop diverges" in run.err
+    assert "valid" not in run.err
 
 
 def test_pfc_refuses_more_inputs_than_outputs_and_every_method_needs_a_model(loopwright, tmp_path):

@@ -16,7 +16,8 @@ class Observer:
         self.moved = moved
         self.each_state = each_of(self.order, written_out=self.order <= SHORT)
         self.lines = [line for line in layout.lines.values() if line.oldest >= line.youngest]
-        self.runs_away = agent.runs_away
+        self.runs_away, self.most_blind = agent.runs_away, agent.blind_scans
+        self.blind = declare.state("blind_scans", 0, "The scans in a row that the model has gone uncorrected")
         self.smooths = not np.array_equal(agent.output_gain, np.eye(self.outputs))
         self.situation = declare.state(
             "situation", [0.0] * self.size, "The change of the model's state, past moves, other plans, and errors"
@@ -54,6 +55,7 @@ class Observer:
 def clear(observer: Observer) -> None:
     for n in range(observer.size):
         observer.situation[n] = 0.0
+    observer.blind = 0
 
 
 def advance(observer: Observer) -> None:
@@ -81,6 +83,7 @@ def correct(observer: Observer) -> None:
     multiply_sparse(observer.situation, observer.state_gain)
     if observer.smooths:
         multiply_sparse(observer.offset, observer.offset_gain)
+    observer.blind = 0
 
 
 def go_uncorrected(observer: Observer) -> None:
@@ -88,6 +91,9 @@ def go_uncorrected(observer: Observer) -> None:
         for n in range(observer.outputs):
             observer.offset[n] = 0.0
     if observer.runs_away:
-        # An unstable model would run away without measurements, so it is taken to be at rest.
-        for n in range(observer.order):
-            observer.situation[n] = 0.0
+        # An unstable model would run away without measurements, so after a while it is taken to be at rest.
+        if observer.blind < observer.most_blind:
+            observer.blind += 1
+        else:
+            for n in range(observer.order):
+                observer.situation[n] = 0.0

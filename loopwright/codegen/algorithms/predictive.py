@@ -1,6 +1,6 @@
 """The scan of a predictive block: observe, plan, apply the first move, and tell the other agents."""
 
-from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, is_usable
+from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, is_usable, is_valid
 from loopwright.codegen.algorithms.observer import advance, clear, correct, go_uncorrected
 from loopwright.codegen.algorithms.predictive_block import Planner, PredictiveBlock, SoftBand, Target
 from loopwright.codegen.algorithms.products import multiply
@@ -42,17 +42,19 @@ def read_changes(block: PredictiveBlock) -> None:
     for pins in block.received:
         # {pins.title}: what its own block has done, and plans to do.
         block.moved[pins.source] = 0.0
-        if not block.hold:
+        if is_usable(block, pins.applied):
             block.moved[pins.source] = pins.applied
+        if not block.hold:
             for planned in pins.planned:
                 block.plans[planned.place] = planned.pin
     for load in block.loads:
-        # {load.reading.title}: its change since the last scan.
+        # {load.reading.title}: its change since the last scan, if it was good on both.
         block.moved[load.source] = 0.0
-        if not block.afresh:
-            block.moved[load.source] = load.reading.pv - load.last
-        if not block.hold:
+        if is_valid(load.reading):
+            if load.known and not block.starting:
+                block.moved[load.source] = load.reading.pv - load.last
             load.last = load.reading.pv
+        load.known = is_valid(load.reading)
 
 
 def start_at_rest(block: PredictiveBlock) -> None:

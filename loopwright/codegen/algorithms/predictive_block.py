@@ -37,6 +37,7 @@ class Load:
     reading: Reading
     source: int
     last: float
+    known: bool
 
 
 @dataclass
@@ -106,7 +107,12 @@ class PredictiveBlock(Block):
         )
         used = {source for agent in law.agents for source, _ in agent.model.taps}
         self.loads = [
-            Load(reading, source, declare.state(f"{signal.name}_pv_last", 0.0, "The last good measurement"))
+            Load(
+                reading,
+                source,
+                declare.state(f"{signal.name}_pv_last", 0.0, "The last good measurement"),
+                declare.state(f"{signal.name}_was_good", False, "That is the last scan's"),
+            )
             for source, (signal, reading) in enumerate(zip(law.disturbances, self.disturbances, strict=True), law.moved)
             if source in used
         ]

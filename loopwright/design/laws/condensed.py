@@ -1,6 +1,7 @@
 """An agent's model and cost, multiplied out into the tables of its QP."""
 
 import math
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -116,9 +117,15 @@ class Condensed:
     @cached_property
     def gain(self) -> Array:
         """The best plan without limits is gain·situation."""
-        by_plan, by_situation = self.least_squares
-        sizes = np.linalg.norm(by_plan, axis=0)
-        return np.asarray(-np.linalg.lstsq(by_plan / sizes, by_situation)[0] / sizes[:, None], float)
+        return _best(*self.least_squares)
+
+    def gain_without(self, frozen: Collection[int]) -> Array:
+        """The gain while these inputs of the law cannot move. Only a QP lets the others allow for that."""
+        free = np.repeat([i not in frozen for i in self.agent.inputs], self.moves)
+        gain: Array = self.gain * free[:, None]
+        if self.law.constrained and free.any() and not free.all():
+            gain[free] = _best(self.least_squares[0][:, free], self.least_squares[1])
+        return gain
 
     @cached_property
     def qp(self) -> Qp:
@@ -150,10 +157,10 @@ class Condensed:
         law, (free, forced) = self.law, self.responses
         blocks = []
         for j, index in enumerate(self.agent.outputs):
-            output, reached = law.outputs[index], forced[:, j].any(axis=1)
+            output, (reached, share) = law.outputs[index], law.limited_steps(np.abs(forced[:, j]).sum(axis=1) > 0)
             if law.constrained and output.has_soft_limits and law.limit_weights[index] and reached.any():
                 sides = (math.isfinite(output.max), math.isfinite(output.min))
-                blocks.append((sides, j, reached, math.sqrt(law.limit_weights[index]) * self._scale))
+                blocks.append((sides, j, reached, math.sqrt(share * law.limit_weights[index]) * self._scale))
         if not blocks:
             return None, []
         blocks.sort(key=lambda block: block[0][1] - block[0][0])
@@ -176,6 +183,11 @@ class Condensed:
 def condense(law: PredictiveLaw) -> list[Condensed]:
     """The tables of each agent. Design, the stability check and code generation all ask for them."""
     return [Condensed(law, agent) for agent in law.agents]
+
+
+def _best(by_plan: Array, by_situation: Array) -> Array:
+    sizes = np.linalg.norm(by_plan, axis=0)
+    return np.asarray(-np.linalg.lstsq(by_plan / sizes, by_situation)[0] / sizes[:, None], float)
 
 
 def _ages(line: Line) -> range:

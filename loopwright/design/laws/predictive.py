@@ -1,11 +1,13 @@
 """The predictive law: a model, its observer and a cost. GPC, MPC, DMPC and PFC differ only in these numbers."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law, Pin, check_distinct
@@ -18,6 +20,7 @@ Padding = Literal["zero", "repeat"]
 
 LONGEST_HORIZON = 5000
 MOST_VARIABLES = 300
+LIMIT_SAMPLES = 24
 
 _OWNED = ("inputs", "outputs")
 _BY_OUTPUT = ("outputs", "prediction_start", "output_weights", "limit_weights", "reference_time_constant")
@@ -43,6 +46,11 @@ class Agent:
         """Whether the model is unstable, and not merely integrating."""
         return self.model.spectral_radius > 1 + 1e-7
 
+    @property
+    def blind_scans(self) -> int:
+        """For how many scans an unstable model may run without readings: until its error has grown fourfold."""
+        return math.ceil(math.log(4) / math.log(self.model.spectral_radius)) if self.runs_away else 0
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PredictiveLaw(Law):
@@ -62,6 +70,7 @@ class PredictiveLaw(Law):
     output_weights: tuple[float, ...]
     move_weights: tuple[float, ...]
     limit_weights: tuple[float, ...]
+    limit_samples: int = LIMIT_SAMPLES
     reference_time_constant: tuple[float, ...]
     trajectory: Trajectory = "ahead"
     constrained: bool = True
@@ -81,7 +90,13 @@ class PredictiveLaw(Law):
     def _faults(self) -> dict[str, bool]:
         per_output = (self.prediction_start, self.output_weights, self.limit_weights, self.reference_time_constant)
         numbers = [*self.move_weights, *(value for values in per_output for value in values), self.iteration_limit]
-        counts = [*self.prediction_start, *self.move_times, self.prediction_horizon, self.iteration_limit]
+        counts = [
+            *self.prediction_start,
+            *self.move_times,
+            self.prediction_horizon,
+            self.iteration_limit,
+            self.limit_samples,
+        ]
         moved, controlled = (sorted(k for each in self.agents for k in getattr(each, key)) for key in _OWNED)
         times = list(self.move_times)
         return {
@@ -92,7 +107,7 @@ class PredictiveLaw(Law):
             "horizons do not fit each other": times[:1] != [0]
             or times != sorted(set(times))
             or not max(times[-1] + 1, *self.prediction_start) <= self.prediction_horizon <= LONGEST_HORIZON
-            or min(self.prediction_start) < 1,
+            or min(*self.prediction_start, self.limit_samples) < 1,
             "options are unknown": self.trajectory not in get_args(Trajectory)
             or self.padding not in get_args(Padding)
             or {type(self.constrained), type(self.separate_blocks)} != {bool},
@@ -134,6 +149,19 @@ class PredictiveLaw(Law):
         times = np.array(self.reference_time_constant)
         return np.where(times > 0, np.exp(-self.sample_time / np.where(times > 0, times, 1.0)), 0.0)
 
+    def limited_steps(self, reached: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], float]:
+        """Of the steps at which a move shows in an output: those that carry its soft limits, and how many each is for.
+
+        Where there are too many, the gaps widen from the first step to the last.
+        """
+        steps = np.flatnonzero(reached)
+        count = min(len(steps), self.limit_samples)
+        from_last = np.arange(count)[::-1]
+        skipped = (len(steps) - count) * from_last * (2 * count - 2 - from_last) // max((count - 1) ** 2, 1)
+        limited = np.zeros_like(reached)
+        limited[steps[::-1][from_last + skipped]] = True
+        return limited, len(steps) / max(count, 1)
+
     def settings(self) -> list[tuple[str, str]]:
         """The tuning in words, for the header of the code, the report and the terminal."""
 
@@ -141,8 +169,9 @@ class PredictiveLaw(Law):
             return ", ".join(f"{signal.name} {value:.6g}" for signal, value in zip(signals, values, strict=True))
 
         lags = (f"Reference time constant [{self.time_unit}]", by_name(self.outputs, self.reference_time_constant))
+        limits = ("Limits", "kept by the QP" if self.constrained else "the first move is clipped")
         if self.method == "pfc":
-            return [lags, ("Internal model", "realigned" if self.agents[0].state_gain.any() else "parallel")]
+            return [lags, ("Internal model", "realigned" if self.agents[0].state_gain.any() else "parallel"), limits]
         starts, times = self.prediction_start, self.move_times
         first = str(starts[0]) if len(set(starts)) == 1 else f"({by_name(self.outputs, starts)})"
         blocked = f", after {', '.join(map(str, times))} samples" if times[-1] >= len(times) else ""
@@ -151,7 +180,7 @@ class PredictiveLaw(Law):
             ("Moves", f"{len(times)}{blocked}"),
             ("Output weights", by_name(self.outputs, self.output_weights)),
             ("Move weights", by_name(self.inputs, self.move_weights)),
-            ("Limits", "kept by the QP" if self.constrained else "the first move is clipped"),
+            limits,
         ]
         rows += [(lags[0], f"{lags[1]} ({self.trajectory})")] if any(self.reference_time_constant) else []
         for output, weight in zip(self.outputs, self.limit_weights, strict=True):

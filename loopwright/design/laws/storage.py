@@ -29,6 +29,7 @@ _GAINS = ("kp", "ki", "kd", "setpoint_weight", "derivative_weight", "derivative_
 _TUNING = (
     *("prediction_start", "prediction_horizon", "move_times", "output_weights", "move_weights", "limit_weights"),
     *("reference_time_constant", "trajectory", "constrained", "iteration_limit", "padding", "separate_blocks"),
+    "limit_samples",
 )
 # JSON has no infinity, so an open limit is stored as null.
 _OPEN = {"min": -math.inf, "max": math.inf, "max_move": math.inf}

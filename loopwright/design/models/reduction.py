@@ -12,6 +12,7 @@ from loopwright.design.models.sampled import SampledModel
 _SAME_RESPONSE = 1e-8
 _DUST = 1e-13
 _DIGITS = 13
+_SLOWEST = 1e-5
 
 
 def tap_steps(model: SampledModel, samples: int) -> Array:
@@ -32,7 +33,8 @@ def in_basis(model: SampledModel, basis: Array) -> SampledModel:
 def observable_basis(a: Array, c: Array) -> Array:
     """Its first vector is what c sees, the next what that one's change reveals, and so on."""
     change = a - np.eye(len(a))
-    return reachable(change.T / (np.linalg.norm(change) or 1.0), c.T)
+    # Among integrators alone the change is mere rounding, which must not be scaled up to pass for a coupling.
+    return reachable(change.T / max(float(np.linalg.norm(change)), _SLOWEST), c.T)
 
 
 def compact(model: SampledModel, outputs: list[int], spans: Array, samples: int) -> SampledModel:

@@ -13,13 +13,11 @@ from loopwright.design.laws.signals import LARGEST
 
 @dataclass(frozen=True)
 class Readings:
-    """A scan's good input `pins`, and their real values by kind. `others` are those that only some laws have."""
+    """A scan's good input `pins`, with its set points and measurements."""
 
     pins: Array
     sp: Array
     pv: Array
-    disturbances: Array
-    others: Array
 
 
 class Reference(ABC):
@@ -36,6 +34,8 @@ class Reference(ABC):
         self.known = np.full(len(law.inputs), np.nan)
         """This scan's move of each input that is in manual or beyond its limits, and NaN for the others."""
         self.in_manual = np.zeros(len(law.inputs), dtype=bool)
+        self.disturbances, self.others = np.full(len(law.disturbances), np.nan), np.zeros(0)
+        """This scan's measured disturbances, and the pins that only some laws have. A bad one is NaN."""
         self._running = False
         self._had_readings = False
         measured = [*law.outputs, *law.disturbances]
@@ -108,15 +108,13 @@ class Reference(ABC):
 
     def _move(self, pins: Array, starting: bool) -> Array | None:
         """The law's demand, or None where the automatic outputs must be held."""
-        sp, measured = pins[self._sp], pins[self._measured]
-        good = (
-            not pins[self._bad].any()
-            and np.all(np.abs(pins[self._sp + self._others]) <= LARGEST)
-            and np.all((measured >= self._valid[0]) & (measured <= self._valid[1]))
-        )
+        sp, measured, others = pins[self._sp], pins[self._measured], pins[self._others]
+        valid, usable = (measured >= self._valid[0]) & (measured <= self._valid[1]), np.abs(others) <= LARGEST
+        self.disturbances, self.others = np.where(valid, measured, np.nan)[len(sp) :], np.where(usable, others, np.nan)
+        good = not pins[self._bad].any() and np.all(np.abs(sp) <= LARGEST) and valid.all() and usable.all()
         afresh = starting or not self._had_readings
         self._had_readings = False
-        readings = Readings(pins, sp, measured[: len(sp)], measured[len(sp) :], pins[self._others]) if good else None
+        readings = Readings(pins, sp, measured[: len(sp)]) if good else None
         with np.errstate(all="ignore"):
             self.observe(readings, starting, afresh)
             if readings is None:

@@ -1,5 +1,7 @@
 """The predictive law in float64. It predicts by adding up step responses, and has CVXPY solve its QP."""
 
+import math
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -18,7 +20,7 @@ class Estimate:
         self._agent, self._model = agent, agent.model
         model, horizon = agent.model, law.prediction_horizon
         self._sources, self._delays = np.array(model.taps, dtype=int).reshape(-1, 2).T
-        self._unstable = agent.runs_away
+        self._most_blind = agent.blind_scans or math.inf
         seen = [model.c]
         for _ in range(horizon):
             seen.append(seen[-1] @ model.a)
@@ -42,6 +44,7 @@ class Estimate:
     def clear(self) -> None:
         self.change = np.zeros(len(self._model.a))
         self._history = np.zeros((self._model.longest_delay + 1, self._model.inputs))
+        self._blind = 0
         self.offset = np.zeros(self._model.outputs)
         """The estimated outputs minus the measured ones."""
 
@@ -55,11 +58,12 @@ class Estimate:
         expected = self._model.c @ self.change + self._model.d @ self._history[self._delays, self._sources]
         surprise = measured_change - self.offset - expected
         self.change = self.change + self._agent.state_gain @ surprise
-        self.offset = self._agent.output_gain @ surprise - surprise
+        self.offset, self._blind = self._agent.output_gain @ surprise - surprise, 0
 
     def go_uncorrected(self) -> None:
         self.offset = np.zeros_like(self.offset)
-        if self._unstable:
+        self._blind += 1
+        if self._blind > self._most_blind:
             self.change = np.zeros_like(self.change)
 
     def free_response(self) -> Array:
@@ -88,8 +92,10 @@ class Planner:
 
         signals = [law.outputs[j] for j in self.outputs] * law.prediction_horizon
         self._edges = np.array([[each.max for each in signals], [-each.min for each in signals]])
-        roots = np.tile(np.sqrt(law.limit_weights)[self.outputs], (2, law.prediction_horizon))
-        self._limited = np.isfinite(self._edges) & by_plan.any(axis=1) & (roots > 0)
+        chosen = map(law.limited_steps, by_plan.any(axis=1).reshape(-1, len(self.outputs)).T)
+        weights = np.array([steps * share for steps, share in chosen]).T * np.array(law.limit_weights)[self.outputs]
+        roots = np.tile(np.sqrt(weights).ravel(), (2, 1))
+        self._limited = np.isfinite(self._edges) & (roots > 0)
         self._roots = roots[self._limited]
         soft = self._roots[:, None] * np.array([by_plan, -by_plan])[self._limited]
         self._qp = ReferenceQp(hessian, soft, len(self.inputs), with_cvxpy) if law.constrained else None
@@ -128,15 +134,17 @@ class PredictiveReference(Reference):
         self._plans = np.zeros((law.moved, len(law.plan_times)))
         self._next_plans = np.zeros((len(law.inputs), len(law.plan_times)))
         self._last: Readings | None = None
+        self._last_disturbances = self.disturbances
         self._lag = np.zeros(len(law.outputs))
         self._starting = self._lost = self._exceeded = False
 
     def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:
         law, own = self._predictive, len(self._predictive.inputs)
-        received = np.zeros((len(law.partners), len(law.plan_times) + 1))
-        if readings:
-            received = readings.others.reshape(received.shape)
+        received = np.nan_to_num(self.others).reshape(len(law.partners), len(law.plan_times) + 1)
         self._moves[own:], self._plans[own:] = received[:, 0], received[:, 1:]
+        # A disturbance that was not known on both scans has not changed.
+        load_changes = np.nan_to_num(self.disturbances - self._last_disturbances) * (not starting)
+        self._last_disturbances = self.disturbances
         if starting or self._lost:
             self._moves[:], self._plans[:own] = 0.0, 0.0
             for planner in self.planners:
@@ -147,11 +155,10 @@ class PredictiveReference(Reference):
 
         last = None if afresh else self._last
         for planner in self.planners:
+            planner.estimate.advance(self._moves, load_changes)
             if readings and last:
-                planner.estimate.advance(self._moves, readings.disturbances - last.disturbances)
                 planner.estimate.correct((readings.pv - last.pv)[planner.outputs])
             else:
-                planner.estimate.advance(self._moves, np.zeros(len(law.disturbances)))
                 planner.estimate.go_uncorrected()
         if readings:
             self._lag = law.reference_poles * self._lag + (last.sp - readings.sp) if last else readings.pv - readings.sp

@@ -71,31 +71,29 @@ class ReferenceQp:
 
 
 class _FreeInputs:
-    """The problem in x = (scaled moves, slacks): minimise ½‖root·x − target‖² with rows·x ≤ ends."""
+    """The problem in scaled moves x: minimise ½‖root·x − target‖² with rows·x ≤ ends. The last rows are soft."""
 
     def __init__(self, hessian: Array, soft: Array, moves: int) -> None:
-        size, slacks = len(hessian), len(soft)
+        size = len(hessian)
         self._moves, self._size = moves, size
         self._scale = np.repeat(1 / np.sqrt(np.diag(hessian)[::moves]), moves)
         self._hessian, self._soft = hessian * np.outer(self._scale, self._scale), soft * self._scale
-        self._root = np.eye(size + slacks)
-        self._root[:size, :size] = cholesky(self._hessian)
-        self._inverse_root: Array = solve_triangular(self._root, np.eye(size + slacks))
+        self._root: Array = cholesky(self._hessian)
+        self._inverse_root: Array = solve_triangular(self._root, np.eye(size))
         sums = np.kron(np.eye(size // moves), np.tri(moves))
-        hard = np.vstack([np.eye(size), -np.eye(size), sums, -sums])
-        self._rows = np.block([[hard, np.zeros((4 * size, slacks))], [self._soft, -np.eye(slacks)]])
+        self._rows = np.vstack([np.eye(size), -np.eye(size), sums, -sums, self._soft])
 
     def solve(self, gradient: Array, excess: Array, limits: Array, with_cvxpy: bool) -> tuple[Array, Array]:
         size = self._size
-        target = -self._inverse_root[:size].T @ (gradient * self._scale)
+        target = -self._inverse_root.T @ (gradient * self._scale)
         ends = np.concatenate([limits / np.tile(self._scale, 4), -excess])
-        best, forces = self._inverse_root @ target, np.zeros(len(ends))
+        best, forces = self._inverse_root @ target, np.zeros(4 * size)
         if (broken := self._rows @ best > ends).any():
             candidates = self._by_cvxpy(gradient * self._scale, target, ends) if with_cvxpy else broken
             best, forces = self._polish(target, ends, candidates)
-        held = forces[: 4 * size].reshape(4, size)
+        held = forces.reshape(4, size)
         overshoot = (held[0] - held[1] + held[2] - held[3]) * self._scale
-        return (best[:size] * self._scale).reshape(-1, self._moves), overshoot[:: self._moves]
+        return (best * self._scale).reshape(-1, self._moves), overshoot[:: self._moves]
 
     @cached_property
     def _statement(self) -> Any:
@@ -135,14 +133,15 @@ class _FreeInputs:
         if problem.var_dict["moves"].value is None:
             return ends < reach
         moves = problem.var_dict["moves"].value * unit
-        room: Array = ends - self._rows[:, :size] @ moves
+        room: Array = ends - self._rows @ moves
         return room <= _NEARLY_ACTIVE * float(np.abs(moves).max())
 
     def _polish(self, target: Array, ends: Array, candidates: NDArray[np.bool_]) -> tuple[Array, Array]:
         """An interior-point answer has about half the digits that verification in float64 needs."""
+        hard = 4 * self._size
         while True:
             active = self._active_among(np.flatnonzero(candidates), target, ends)
-            best, forces = self._on_limits(active, target, ends)
+            best, forces = self._on_limits(active[active < hard], active[active >= hard], target, ends)
             missed = ~candidates & (self._rows @ best - ends > _ROUNDING * (np.abs(self._rows) @ np.abs(best)))
             if not missed.any():
                 return best, forces
@@ -150,25 +149,29 @@ class _FreeInputs:
 
     def _active_among(self, rows: NDArray[np.intp], target: Array, ends: Array) -> NDArray[np.intp]:
         """Lawson and Hanson's least-distance problem, which picks independent limits where more coincide."""
-        normals = self._rows[rows] @ self._inverse_root
+        slacks = np.eye(len(rows))[:, rows >= 4 * self._size]
+        normals = np.hstack([self._rows[rows] @ self._inverse_root, slacks])
         lengths = np.linalg.norm(normals, axis=1)
-        beyond = (normals @ target - ends[rows]) / lengths
+        beyond = (normals[:, : self._size] @ target - ends[rows]) / lengths
         if not np.any(beyond > 0):
             return rows[:0]
         system = np.vstack([-normals.T / lengths, beyond / max(np.linalg.norm(target), beyond.max())])
         weights, _ = nnls(system, np.eye(len(system))[-1], maxiter=50 * len(rows))
         return rows[weights > 0]
 
-    def _on_limits(self, active: NDArray[np.intp], target: Array, ends: Array) -> tuple[Array, Array]:
-        """The best point with these limits as equalities, and the multiplier of every limit."""
-        forces = np.zeros(len(ends))
-        if not len(active):
-            return self._inverse_root @ target, forces
-        basis, triangle, order = qr(self._rows[active].T, pivoting=True)
+    def _on_limits(
+        self, hard: NDArray[np.intp], soft: NDArray[np.intp], target: Array, ends: Array
+    ) -> tuple[Array, Array]:
+        """The best point on these hard limits with these soft ones exceeded, and the multiplier of every hard limit."""
+        root, target = np.vstack([self._root, self._rows[soft]]), np.append(target, ends[soft])
+        forces = np.zeros(4 * self._size)
+        if not len(hard):
+            return np.asarray(np.linalg.lstsq(root, target)[0], float), forces
+        basis, triangle, order = qr(self._rows[hard].T, pivoting=True)
         rank = np.count_nonzero(np.abs(np.diag(triangle)) > 1e-10)
-        active, triangle, across, along = active[order[:rank]], triangle[:rank, :rank], basis[:, :rank], basis[:, rank:]
-        best = across @ solve_triangular(triangle, ends[active], trans="T")
+        hard, triangle, across, along = hard[order[:rank]], triangle[:rank, :rank], basis[:, :rank], basis[:, rank:]
+        best = across @ solve_triangular(triangle, ends[hard], trans="T")
         if along.size:
-            best = best + along @ np.linalg.lstsq(self._root @ along, target - self._root @ best)[0]
-        forces[active] = solve_triangular(triangle, across.T @ self._root.T @ (target - self._root @ best))
+            best = best + along @ np.linalg.lstsq(root @ along, target - root @ best)[0]
+        forces[hard] = solve_triangular(triangle, across.T @ root.T @ (target - root @ best))
         return best, forces

@@ -1,10 +1,13 @@
 """What is refused in a predictive design, and what is warned of."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from loopwright.design.laws.condensed import condense
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.methods.predictive.margins import indispensable, noise_gain, unstable_gain
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import MOST_STATES
 from loopwright.errors import InputError
@@ -15,6 +18,8 @@ FLOAT32_CONDITION = 1e5
 FLOAT32_SOFT_CONDITION = 1e7
 """Soft limits only slow the Newton steps, until these stop converging near 1/eps."""
 _SINGULAR = 1e13
+_NOISY = 100.0
+_CALMER = {"gpc": "lower `measured_poles` or `residual_gain`", "pfc": 'set internal_model = "parallel"'}
 
 
 def check_model(frame: Law, plant: SampledModel) -> None:
@@ -28,32 +33,62 @@ def check_model(frame: Law, plant: SampledModel) -> None:
         )
 
 
+def is_solvable(law: PredictiveLaw) -> bool:
+    matrices = [part.least_squares[0] for part in condense(law)]
+    return all(
+        each.any(axis=0).all() and np.linalg.cond(each / np.linalg.norm(each, axis=0)) ** 2 < _SINGULAR
+        for each in matrices
+    )
+
+
 def check_solvable(law: PredictiveLaw) -> None:
-    for part in condense(law):
-        by_plan = part.least_squares[0]
-        sizes = np.linalg.norm(by_plan, axis=0)
-        if not (sizes.all() and np.linalg.cond(by_plan / sizes) ** 2 < _SINGULAR):
-            raise InputError(
-                "the cost does not settle every move: some have no effect within the horizon, or the same effect as "
-                "others. Raise `move_weights`, or lower `control_horizon`."
-            )
+    if not is_solvable(law):
+        raise InputError(
+            "the cost does not settle every move: some have no effect within the horizon, or the same effect as "
+            "others. Raise `move_weights`, or lower `control_horizon`."
+        )
 
 
-def design_warnings(law: PredictiveLaw) -> list[str]:
-    warnings = []
+def design_warnings(law: PredictiveLaw, plant: SampledModel) -> list[str]:
+    return [*_fragility(law, plant), *_unkept_limits(law), *_conditioning(law)]
+
+
+def _fragility(law: PredictiveLaw, plant: SampledModel) -> Iterator[str]:
+    gentler = "`reference_time_constant`" if law.method == "pfc" else "`move_weights` or `prediction_horizon`"
+    if gain := unstable_gain(law, plant):
+        remedy = f"Raise {gentler}" if gain > 1 else "Lower `move_weights`, or raise `prediction_horizon`"
+        yield f"The loop is unstable if the plant's gain is {gain:g} times the model's. {remedy}."
+    if (noise := noise_gain(law, plant)) > _NOISY:
+        calmer = _CALMER.get(law.method, "set `noise_filter`")
+        yield (
+            f"A blip in a reading moves a command {noise:.0f} times as far as a lasting error of that size needs, so "
+            f"noise will shake the actuators. Raise {gentler}, or {calmer}."
+        )
+    if frozen := indispensable(law, plant):
+        remedy = "Put the other inputs in manual too" if law.constrained else "Set constrained = true"
+        yield (
+            f"With {' and '.join(law.inputs[i].name for i in frozen)} in manual or held at a limit, the rest of the "
+            f"loop is unstable, and can run to its limits and stay there. {remedy}."
+        )
+
+
+def _unkept_limits(law: PredictiveLaw) -> Iterator[str]:
     limited = [(j, output.name) for j, output in enumerate(law.outputs) if output.has_soft_limits]
     for j, name in limited:
         if not (law.constrained and law.limit_weights[j]):
-            warnings.append(
+            yield (
                 f"This law does not keep {name} within its `min` and `max`, and only reports an excess. That takes "
                 "gpc, mpc or dmpc with constrained = true and a positive weight in `limit_weights`."
             )
+
+
+def _conditioning(law: PredictiveLaw) -> Iterator[str]:
     if law.constrained and law.precision == "float32":
         hard, soft = (max(getattr(part.qp, key) for part in condense(law)) for key in ("hard_condition", "condition"))
         if hard > FLOAT32_CONDITION or soft > FLOAT32_SOFT_CONDITION:
             remedy = "raise `move_weights`" if hard > FLOAT32_CONDITION else "lower `limit_weights`"
-            warnings.append(
+            remedy = "set constrained = false" if law.method == "pfc" else remedy
+            yield (
                 f"The QP's condition number is {hard if hard > FLOAT32_CONDITION else soft:.1e}, too poor for float32: "
                 f'the solver may be inexact or fall back. Set precision = "float64", or {remedy}.'
             )
-    return warnings

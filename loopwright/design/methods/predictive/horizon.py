@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from itertools import chain, starmap
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,8 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, Padding, PredictiveLaw
-from loopwright.design.methods.predictive.checks import check_model, check_solvable
+from loopwright.design.methods.predictive.checks import check_model, check_solvable, is_solvable
+from loopwright.design.methods.predictive.margins import is_robust, is_stable, noise_gain, step_responses
 from loopwright.design.methods.predictive.observers import Observer, filtered_residual, kalman, side_by_side
 from loopwright.design.methods.predictive.tuning import (
     Group,
@@ -17,23 +19,30 @@ from loopwright.design.methods.predictive.tuning import (
     Settings,
     for_each,
     horizons,
+    move_shares,
     source_spans,
-    step_responses,
     tuning_fields,
 )
 from loopwright.design.models.reduction import compact, rounded
 from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import MARGINAL, closed_loop_poles
 from loopwright.errors import InputError, nearest
 
 Observe = Callable[[list[int], Array, int], Observer]
 """The observer for some outputs, given the size of each source and the prediction horizon."""
 
+_CALM = 30.0
+
 
 def gpc(
     frame: Law, plant: SampledModel, settings: Settings, beta: Numbers, measured_poles: int | None
 ) -> PredictiveLaw:
-    """Generalised predictive control on each output's ARX model (Boeira et al.), with its residual filtered by β."""
+    """Generalised predictive control on each output's ARX model (Boeira et al.), with its residual filtered by β.
+
+    Without `measured_poles` there are two, or one where two would make much more of the noise.
+    """
+    if measured_poles is None:
+        law = gpc(frame, plant, settings, beta, 2)
+        return law if noise_gain(law, plant) <= _CALM else gpc(frame, plant, settings, beta, 1)
     betas = for_each("residual_gain", beta, frame.outputs)
 
     def observe(outputs: list[int], spans: Array, horizon: int) -> Observer:
@@ -60,7 +69,7 @@ def dmpc(
     separate_blocks: bool,
 ) -> PredictiveLaw:
     """Decentralised MPC (Sha'aban et al., 2013): each agent takes the others' last plans as known."""
-    groups = _named_groups(frame, agents) if agents else _loops(frame, plant, next(horizons(settings, plant, 1)))
+    groups = _named_groups(frame, agents) if agents else _loops(frame, plant, horizons(settings, plant, frame)[0])
     observe = _kalman(frame, plant, load_speed, noise_filter)
     return _design(frame, plant, settings, observe, groups, padding=padding, separate_blocks=separate_blocks)
 
@@ -68,22 +77,27 @@ def dmpc(
 def _design(
     frame: Law, plant: SampledModel, settings: Settings, observe: Observe, groups: list[Group], **options: Any
 ) -> PredictiveLaw:
-    """Without a given horizon, the first that gives a stable loop, or else the first of all."""
+    """Of the tunings that the settings leave open: the first that is robust, else stable, else the first of all."""
     check_model(frame, plant)
-    laws = []
-    for horizon in horizons(settings, plant, len(frame.inputs)):
-        tuning = tuning_fields(frame, plant, settings, horizon, groups)
+
+    def candidate(horizon: int, move_share: float) -> PredictiveLaw:
+        tuning = tuning_fields(frame, plant, settings, horizon, move_share, groups)
         spans = source_spans(frame, plant, horizon)
         agents = []
         for inputs, outputs in groups:
             model, state_gain, output_gain = observe(outputs, spans, horizon)
             agents.append(Agent(tuple(inputs), tuple(outputs), model, rounded(state_gain), rounded(output_gain)))
-        laws.append(PredictiveLaw(**frame.common_fields(), **tuning, **options, agents=tuple(agents)))
-        check_solvable(laws[-1])
-        poles = None if settings.prediction_horizon else closed_loop_poles(laws[-1], plant)
-        if poles is None or poles.max(initial=0.0) <= 1 + MARGINAL:
-            return laws[-1]
-    return laws[0]
+        return PredictiveLaw(**frame.common_fields(), **tuning, **options, agents=tuple(agents))
+
+    tunings = [(horizon, share) for share in move_shares(settings) for horizon in horizons(settings, plant, frame)]
+    first, stable = candidate(*tunings[0]), []
+    check_solvable(first)
+    for law in chain([first], starmap(candidate, tunings[1:])) if tunings[1:] else ():
+        if is_solvable(law) and is_stable(law, plant):
+            if is_robust(law, plant):
+                return law
+            stable.append(law)
+    return stable[0] if stable else first
 
 
 def _kalman(frame: Law, plant: SampledModel, load_speed: float, noise_filter: Numbers) -> Observe:

@@ -39,7 +39,7 @@ def kalman(model: SampledModel, sizes: Array, samples: int, load_speed: float, s
     except (LinAlgError, ValueError):
         raise DesignError(
             "no stable observer was found, because the outputs hardly show a slow or unstable part of the model. "
-            "Raise `load_speed`, or simplify the model."
+            "Lower `noise_filter`, bring `load_speed` nearer to 1, or simplify the model."
         ) from None
     return model, gain[:order] / sizes, gain[order:] * sizes[:, None] / sizes
 
@@ -49,7 +49,7 @@ def _filter_gain(a: Array, c: Array, drift: Array, noise: Array) -> Array:
     return np.asarray(np.linalg.solve(c @ covariance @ c.T + noise, c @ covariance).T, float)
 
 
-def filtered_residual(row: SampledModel, beta: float, measured_poles: int | None) -> Observer:
+def filtered_residual(row: SampledModel, beta: float, measured_poles: int) -> Observer:
     """GPC's predictor for one output, as an observer.
 
     Iterating A·y = B·u + d from past readings, with d ← (1 − β)·d + β·(A·y − B·u), is the observer with one pole
@@ -72,17 +72,21 @@ def filtered_residual(row: SampledModel, beta: float, measured_poles: int | None
     return row, np.pad(gain[:count], ((0, len(row.a) - count), (0, 0))), np.ones((1, 1))
 
 
-def _slow_poles_first(row: SampledModel, wanted: int | None) -> tuple[SampledModel, int]:
-    """Poles that are not stable always count as slow, and poles that nearly coincide stay together."""
+def _slow_poles_first(row: SampledModel, wanted: int) -> tuple[SampledModel, int]:
+    """The model with that many poles first, and their count. Poles that are not stable are always among them."""
     sizes = np.append(np.sort(np.abs(np.linalg.eigvals(row.a)))[::-1], 0.0)
-    lasting = np.count_nonzero(sizes > _GONE_IN_A_SAMPLE)
-    count = max(min(lasting, lasting if wanted is None else wanted), np.count_nonzero(sizes > 1 - MARGINAL))
-    while 0 < count < len(row.a) and sizes[count - 1] - sizes[count] < 0.02 * abs(1 - sizes[count]):
-        count += 1
-    if 0 < count < len(row.a):
-        border = (sizes[count - 1] + sizes[count]) / 2
+    needed, lasting = (int(np.sum(sizes > least)) for least in (1 - MARGINAL, _GONE_IN_A_SAMPLE))
+    count = cluster = max(min(lasting, wanted), needed)
+    # Poles that nearly coincide cannot be sorted, but any of them will do.
+    while 0 < cluster < len(row.a) and sizes[cluster - 1] - sizes[cluster] < 0.02 * abs(1 - sizes[cluster]):
+        cluster += 1
+    if 0 < cluster < len(row.a):
+        border = (sizes[cluster - 1] + sizes[cluster]) / 2
         row = in_basis(row, schur(row.a - np.eye(len(row.a)), sort=lambda re, im: abs(complex(1 + re, im)) > border)[1])
-    return row, int(count)
+    if 0 < count < len(row.a) and abs(row.a[count, count - 1]) > 1e-12:
+        # A complex pair cannot be parted.
+        count += -1 if count > needed else 1
+    return row, count
 
 
 def side_by_side(observers: list[Observer]) -> Observer:

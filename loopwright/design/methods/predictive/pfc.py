@@ -11,6 +11,8 @@ from scipy.linalg import expm, logm
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, PredictiveLaw
+from loopwright.design.methods.predictive.checks import is_solvable
+from loopwright.design.methods.predictive.margins import indispensable
 from loopwright.design.methods.predictive.tuning import Numbers, for_each, source_spans
 from loopwright.design.models.reduction import compact, rounded, tidied
 from loopwright.design.models.sampled import SampledModel
@@ -24,12 +26,19 @@ _ELSE = 'Use method "mpc" or "gpc".'
 
 
 def pfc(
-    frame: Law, plant: SampledModel, time_constant: Numbers | None, internal_model: InternalModel, siso: bool
+    frame: Law,
+    plant: SampledModel,
+    time_constant: Numbers | None,
+    internal_model: InternalModel,
+    siso: bool,
+    constrained: bool | None,
 ) -> PredictiveLaw:
     """Δu = B⁻¹·((1 − λ)·(sp − x) − A·Δx̂), with λ = exp(−Ts/τ).
 
     That is the paper's law, differenced. Δx̂ is the measured change with the "realigned" model, and the model's own
     with the "parallel" one. It is the predictive cost with one step, one move and no weight on that move.
+
+    The paper clips that move. Where the loop could then run away from a limit, a QP solves it within the limits.
     """
     size = len(frame.outputs)
     model = _in_outputs(frame, plant)
@@ -45,7 +54,7 @@ def pfc(
         time_constant = _half_the_slowest_lag(model) * frame.sample_time
     lags = for_each("reference_time_constant", time_constant, frame.outputs)
     own = tuple(range(size))
-    return PredictiveLaw(
+    clipping = PredictiveLaw(
         **frame.common_fields(),
         agents=(Agent(own, own, model, np.eye(size) * (internal_model == "realigned"), np.eye(size)),),
         prediction_start=(1,) * size,
@@ -59,6 +68,12 @@ def pfc(
         trajectory="measured",
         constrained=False,
     )
+    solving = replace(clipping, constrained=True)
+    if constrained is None:
+        constrained = is_solvable(solving) and bool(indispensable(clipping, plant)) and not siso
+    elif constrained and not is_solvable(solving):
+        raise InputError(f"B is too nearly singular for a QP. {_ELSE}")
+    return solving if constrained else clipping
 
 
 def _in_outputs(frame: Law, plant: SampledModel) -> SampledModel:
@@ -72,6 +87,7 @@ def _in_outputs(frame: Law, plant: SampledModel) -> SampledModel:
         plant = compact(_with_delays_as_states(plant, inputs), list(range(outputs)), spans, 2 * outputs)
     if max(depths) > outputs or len(plant.a) > outputs:
         states = f"dead times of up to {max(depths)} samples" if max(depths) > outputs else f"{len(plant.a)} states"
+        states += ", counting those of the disturbances" * bool(frame.disturbances and max(depths) <= outputs)
         raise InputError(
             f"PFC inverts B, which needs an input and a measurement for each state. This plant has {inputs} "
             f"inputs but {states}, so its B is not square. {_ELSE}"

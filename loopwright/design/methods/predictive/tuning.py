@@ -1,7 +1,7 @@
 """The horizons and weights that GPC, MPC and DMPC share, checked, with defaults from the plant."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
@@ -10,8 +10,9 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.design.laws.predictive import LIMIT_SAMPLES, LONGEST_HORIZON, MOST_VARIABLES, Trajectory
 from loopwright.design.laws.signals import Signal
+from loopwright.design.methods.predictive.margins import step_responses
 from loopwright.design.models.reduction import rounded
 from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
@@ -21,8 +22,9 @@ Group = tuple[list[int], list[int]]
 """The inputs and the outputs of an agent."""
 
 _USUAL_MOVES = 4
-_MOVE_SHARE = 0.05
-"""By default a move costs this share of the errors that it makes on its own over the horizon."""
+_LONGEST_RESPONSE = 300
+_MOVE_SHARES = (0.05, 0.5, 5e-3, 5e-4)
+"""By default a move costs such a share of the errors that it makes on its own over the horizon."""
 _STIFFNESS = 1000.0
 """By default an excess over a soft limit costs this many times as much as an error of the same size."""
 _LARGEST_GROWTH = 1e6
@@ -39,6 +41,7 @@ class Settings:
     output_weights: Numbers | None = None
     move_weights: Numbers | None = None
     limit_weights: Numbers | None = None
+    limit_samples: int = LIMIT_SAMPLES
     reference_time_constant: Numbers = 0.0
     reference_trajectory: Trajectory = "ahead"
     constrained: bool = True
@@ -62,23 +65,38 @@ def source_spans(frame: Law, plant: SampledModel, samples: int) -> Array:
     return np.append(spans, 1 / np.where(effects > 0, effects, 1.0))
 
 
-def step_responses(plant: SampledModel, samples: int) -> Array:
-    """[step][output][source], from one sample after the step."""
-    with np.errstate(all="ignore"):
-        return np.stack([plant.filter_input(j, np.ones(samples + 1))[1:] for j in range(plant.inputs)], axis=2)
-
-
-def horizons(settings: Settings, plant: SampledModel, inputs: int) -> Iterator[int]:
-    """The given prediction horizon, or ever longer ones to try, beginning with the dead time and the slowest lag."""
+def horizons(settings: Settings, plant: SampledModel, frame: Law) -> list[int]:
+    """The given prediction horizon, or ever longer ones to try, beginning with the dead time and the response."""
     if settings.prediction_horizon:
-        yield settings.prediction_horizon
-        return
-    radius = plant.spectral_radius
-    pace = abs(math.log(max(radius, 0.5)))
-    lag = min(max(math.ceil(1.5 / pace), 10), 60) if pace > 1e-6 else 30
+        return [settings.prediction_horizon]
+    delay, growth = max(plant.depths(len(frame.inputs))), math.log(max(plant.spectral_radius, 1.0))
+    if growth > 1e-4:
+        lag, most = min(max(math.ceil(1.5 / growth), 10), 60), int(math.log(_LARGEST_GROWTH) / growth)
+    else:
+        lag, most = min(_response_samples(plant, frame, delay), _LONGEST_RESPONSE), LONGEST_HORIZON
     least = max(sum(settings.move_blocks or [settings.control_horizon or 1]), *np.ravel(settings.prediction_start))
-    for factor in (1, 2, 4, 8) if radius <= 1 or pace < 1e-3 else (1, 2):
-        yield int(min(max(max(plant.depths(inputs)) + factor * lag, least), LONGEST_HORIZON))
+    return sorted({int(max(min(delay + factor * lag, most, LONGEST_HORIZON), least)) for factor in (1, 2, 4, 8)})
+
+
+def _response_samples(plant: SampledModel, frame: Law, delay: int) -> int:
+    """After the dead time, until every step response is as near its end as a lag's is after 1.5 time constants."""
+    responses = step_responses(plant, delay + 4 * _LONGEST_RESPONSE)[:, :, : len(frame.inputs)]
+    responses, least = responses * [valve.span for valve in frame.inputs], 10
+    # Of an integrator, the slope must settle.
+    for _ in range(min(int(np.sum(np.abs(np.linalg.eigvals(plant.a) - 1) < 1e-6)), 3)):
+        if _unsettled_until(responses) > len(responses) / 2:
+            responses, least = np.diff(responses, axis=0), 30
+    return max(_unsettled_until(responses) - delay, least)
+
+
+def _unsettled_until(responses: Array) -> int:
+    unsettled = np.abs(responses - responses[-1]) > math.exp(-1.5) * np.abs(responses).max(axis=(0, 2))[:, None]
+    return int(np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=0)) + 1
+
+
+def move_shares(settings: Settings) -> tuple[float, ...]:
+    """What to try for the default move weights."""
+    return _MOVE_SHARES if settings.move_weights is None else _MOVE_SHARES[:1]
 
 
 def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]:
@@ -104,7 +122,7 @@ def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]
 
 
 def tuning_fields(
-    frame: Law, plant: SampledModel, settings: Settings, horizon: int, groups: Sequence[Group]
+    frame: Law, plant: SampledModel, settings: Settings, horizon: int, move_share: float, groups: Sequence[Group]
 ) -> dict[str, Any]:
     """The fields of a `PredictiveLaw` that state its cost."""
     start = for_each("prediction_start", settings.prediction_start, frame.outputs).astype(int)
@@ -129,12 +147,13 @@ def tuning_fields(
     else:
         given = 1.0 if settings.output_weights is None else settings.output_weights
         output_weights = for_each("output_weights", given, frame.outputs)
-    if not output_weights.any():
+    if not (output_weights.any() or (settings.constrained and any(each.has_soft_limits for each in frame.outputs))):
         raise InputError("all `output_weights` are 0, so nothing would be controlled. Make one positive.")
-    move_weights = _MOVE_SHARE * output_weights @ energy
+    alike = (np.max(output_weights * reach) or reach.max()) / reach
+    move_weights = move_share * np.where(output_weights > 0, output_weights, alike) @ energy
     if settings.move_weights is not None:
         move_weights = for_each("move_weights", settings.move_weights, frame.inputs)
-    limit_weights = _STIFFNESS * np.max(output_weights * reach) / reach
+    limit_weights = _STIFFNESS * alike
     if settings.limit_weights is not None:
         limit_weights = for_each("limit_weights", settings.limit_weights, frame.outputs)
     lags = for_each("reference_time_constant", settings.reference_time_constant, frame.outputs)
@@ -145,6 +164,7 @@ def tuning_fields(
         "output_weights": tuple(rounded(output_weights).tolist()),
         "move_weights": tuple(rounded(move_weights).tolist()),
         "limit_weights": tuple(rounded(limit_weights).tolist()),
+        "limit_samples": settings.limit_samples,
         "reference_time_constant": tuple(lags.tolist()),
         "trajectory": settings.reference_trajectory,
         "constrained": settings.constrained,

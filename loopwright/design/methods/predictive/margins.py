@@ -1,0 +1,63 @@
+"""How a predictive law fares away from its model: with a wrong gain, with noise, and without one of its inputs."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.predictive_loop import first_moves, predictive_poles
+from loopwright.design.stability import MARGINAL
+
+GAIN_ERRORS = (1.2, 0.8)
+
+_MOST_STATES = 600
+"""Each check takes the poles of the whole loop, which is slow beyond this."""
+
+
+def step_responses(plant: SampledModel, samples: int) -> Array:
+    """[step][output][source], from one sample after the step."""
+    with np.errstate(all="ignore"):
+        return np.stack([plant.filter_input(j, np.ones(samples + 1))[1:] for j in range(plant.inputs)], axis=2)
+
+
+def is_stable(law: PredictiveLaw, plant: SampledModel) -> bool:
+    return bool(predictive_poles(law, plant).max(initial=0.0) <= 1 + MARGINAL)
+
+
+def unstable_gain(law: PredictiveLaw, plant: SampledModel) -> float | None:
+    """A factor on the plant's gain, of the `GAIN_ERRORS`, that makes the loop unstable."""
+    scaled = {gain: replace(plant, b=gain * plant.b, d=gain * plant.d) for gain in GAIN_ERRORS}
+    return next((gain for gain, each in scaled.items() if _is_small(plant) and not is_stable(law, each)), None)
+
+
+def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
+    """Whether the loop bears the `GAIN_ERRORS`, and one more sample of dead time."""
+    later = replace(plant, taps=tuple((source, delay + 1) for source, delay in plant.taps))
+    return not _is_small(plant) or (unstable_gain(law, plant) is None and is_stable(law, later))
+
+
+def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
+    """The largest move after a blip in a reading, over the move that would do as much within the horizon."""
+    spans = np.array([valve.span for valve in law.inputs])
+    reach = np.abs(step_responses(plant, law.prediction_horizon)[:, :, : len(spans)] * spans).max(axis=(0, 2))
+    return float(np.abs(first_moves(law)[1] * reach / spans[:, None]).max())
+
+
+def indispensable(law: PredictiveLaw, plant: SampledModel) -> tuple[int, ...]:
+    """Inputs that leave the others unstable when they cannot move. An unstable plant is not examined."""
+    inputs = range(len(law.inputs))
+    if plant.spectral_radius > 1 + MARGINAL or not _is_small(plant):
+        return ()
+    counts = inputs[1:] if len(inputs) <= 4 else (1, len(inputs) - 1)
+    for frozen in (each for count in counts for each in combinations(inputs, count)):
+        # Rounding parts the integrators that are left without feedback.
+        if predictive_poles(law, plant, frozen).max(initial=0.0) > 1 + 10 * MARGINAL:
+            return frozen
+    return ()
+
+
+def _is_small(plant: SampledModel) -> bool:
+    return 2 * len(plant.a) + sum(plant.depths(plant.inputs)) <= _MOST_STATES
