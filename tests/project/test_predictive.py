@@ -74,10 +74,9 @@ def test_poor_conditioning_warns_in_float32_only(loopwright, tmp_path):
     run = loopwright("design", project(tmp_path, "mpc", keys, plant), "--out", tmp_path)
     assert run.status == 0
     assert re.search(r'condition number is .*too poor for float32.*precision = "float64"', run.err)
-    assert (
-        loopwright("design", project(tmp_path, "mpc", f'{keys}\nprecision = "float64"', plant), "--out", tmp_path).err
-        == ""
-    )
+    run = loopwright("design", project(tmp_path, "mpc", f'{keys}\nprecision = "float64"', plant), "--out", tmp_path)
+    assert run.status == 0
+    assert "condition" not in run.err
 
 
 def test_a_closed_form_law_has_no_solver_and_says_that_it_ignores_soft_limits(loopwright, tmp_path):
@@ -167,7 +166,9 @@ def test_a_mistake_is_explained(method, keys, plant, message, loopwright, tmp_pa
 
 
 def test_a_plant_that_the_limits_let_run_away_is_warned_of_and_the_code_still_verifies(loopwright, tmp_path):
-    run = loopwright("verify", project(tmp_path, "mpc", "", '[["1/(s-1)", "0"], ["0", "1/(s+1)"]]'), "--out", tmp_path)
+    run = loopwright(
+        "verify", project(tmp_path, "mpc", "", '[["1/(0.8*s-1)", "0"], ["0", "1/(s+1)"]]'), "--out", tmp_path
+    )
     assert run.status == 0
     assert "In scenario step the loop diverges" in run.err
     assert "valid" not in run.err

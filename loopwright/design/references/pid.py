@@ -15,7 +15,7 @@ class PidReference(Reference):
         super().__init__(law)
         self._gains = law.gains
         self._sample_time = law.sample_time
-        self._last = Readings(*np.zeros((5, len(law.outputs))))
+        self._last = Readings(*np.zeros((3, len(law.outputs))))
         self._slope = np.zeros(len(law.outputs))
         self._owed, self._kick, self._integral = np.zeros((3, len(law.inputs)))
 

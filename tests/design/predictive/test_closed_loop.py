@@ -172,8 +172,9 @@ def test_noise_filter_calms_the_commands_and_load_speed_hastens_recovery():
         closed_loop(*design("mpc", WOOD_BERRY, noise_filter=lag, **SHAABAN), rest, noise=noise).mv for lag in (0, 8)
     )
     assert np.abs(np.diff(filtered, axis=0)).sum() < np.abs(np.diff(plain, axis=0)).sum() / 3
+    tuning = {"prediction_horizon": 60, "move_weights": 0.01}
     errors = [
-        np.abs(closed_loop(*design("mpc", PILOT, load_speed=speed, move_weights=0.01), rest, input_loads=1).pv).sum()
+        np.abs(closed_loop(*design("mpc", PILOT, load_speed=speed, **tuning), rest, input_loads=1).pv).sum()
         for speed in (0, 1, 10)
     ]
     assert errors == sorted(errors, reverse=True)

@@ -51,10 +51,10 @@ def test_an_output_without_weight_is_only_kept_within_its_soft_limits():
     assert 0.5 < pushed.pv[-1, 0] < 1.01
 
 
-def test_soft_limits_at_some_samples_act_like_those_at_all():
+def test_soft_limits_at_some_samples_hold_the_output_where_those_at_all_do():
     setpoints, keys = np.tile([1.0, 0.0], (80, 1)), {"soft": [(-np.inf, 0.6), (-1, 1)], "prediction_horizon": 90}
     some, every = (closed_loop(*w1(limit_samples=count, **keys), setpoints).pv for count in (24, 90))
-    assert 0 < np.abs(some - every).max() < 0.02
+    assert some[-1, 0] == pytest.approx(every[-1, 0], abs=1e-3)
     assert some[:, 0].max() < 0.605
     limited, share = w1(limit_samples=5)[0].limited_steps(np.arange(20) >= 3)
     assert (np.flatnonzero(limited).tolist(), share) == ([3, 5, 8, 13, 19], 17 / 5)

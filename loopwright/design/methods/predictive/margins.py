@@ -1,5 +1,6 @@
 """How a predictive law fares away from its model: with a wrong gain, with noise, and without one of its inputs."""
 
+import math
 from dataclasses import replace
 from itertools import combinations
 
@@ -42,7 +43,11 @@ def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
 def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
     """The largest move after a blip in a reading, over the move that would do as much within the horizon."""
     spans = np.array([valve.span for valve in law.inputs])
-    reach = np.abs(step_responses(plant, law.prediction_horizon)[:, :, : len(spans)] * spans).max(axis=(0, 2))
+    samples, growth = law.prediction_horizon, math.log(max(plant.spectral_radius, 1.0))
+    if growth:
+        # What an unstable plant does later is its own doing, not the move's.
+        samples = min(samples, plant.longest_delay + math.ceil(1 / growth))
+    reach = np.abs(step_responses(plant, samples)[:, :, : len(spans)] * spans).max(axis=(0, 2))
     return float(np.abs(first_moves(law)[1] * reach / spans[:, None]).max())
 
 

@@ -23,6 +23,7 @@ Group = tuple[list[int], list[int]]
 
 _USUAL_MOVES = 4
 _LONGEST_RESPONSE = 300
+_UNSETTLED = 0.22
 _MOVE_SHARES = (0.05, 0.5, 5e-3, 5e-4)
 """By default a move costs such a share of the errors that it makes on its own over the horizon."""
 _STIFFNESS = 1000.0
@@ -90,7 +91,7 @@ def _response_samples(plant: SampledModel, frame: Law, delay: int) -> int:
 
 
 def _unsettled_until(responses: Array) -> int:
-    unsettled = np.abs(responses - responses[-1]) > math.exp(-1.5) * np.abs(responses).max(axis=(0, 2))[:, None]
+    unsettled = np.abs(responses - responses[-1]) > _UNSETTLED * np.abs(responses).max(axis=(0, 2))[:, None]
     return int(np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=0)) + 1
 
 
