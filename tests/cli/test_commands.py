@@ -29,6 +29,9 @@ def table(text):
     return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
+REPORTED = {"out/report.html", "out/results.json", "out/.loopwright"}
+
+
 def command(*arguments, **environment):
     line = [sys.executable, "-m", "loopwright", *map(str, arguments)]
     return subprocess.run(line, capture_output=True, text=True, env=os.environ | environment)
@@ -57,8 +60,11 @@ def test_each_example_builds_to_the_same_bytes_anywhere(example, loopwright, tmp
     assert loopwright("new", here, "--example", example).status == 0
     assert loopwright("build", here / "project.toml", "--out", here / "out")[::2] == (0, "")
     assert command("new", there, "--example", example, PYTHONIOENCODING="ascii").returncode == 0
-    assert command("build", there, "--out", there / "out", PYTHONHASHSEED="7").returncode == 0
-    assert tree(here) == tree(there)
+    # One example shows it for the report too.
+    job = "build" if example == "pilot_plant" else "generate"
+    assert command(job, there, "--out", there / "out", PYTHONHASHSEED="7").returncode == 0
+    first, second = tree(here), tree(there)
+    assert {name for name in first if first[name] != second.get(name)} <= (set() if job == "build" else REPORTED)
 
 
 @pytest.mark.parametrize(

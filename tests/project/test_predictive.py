@@ -166,8 +166,9 @@ def test_a_mistake_is_explained(method, keys, plant, message, loopwright, tmp_pa
 
 
 def test_a_plant_that_the_limits_let_run_away_is_warned_of_and_the_code_still_verifies(loopwright, tmp_path):
+    plant = '[["1/(s-1)", "0"], ["0", "1/(s+1)"]]'
     run = loopwright(
-        "verify", project(tmp_path, "mpc", "", '[["1/(0.8*s-1)", "0"], ["0", "1/(s+1)"]]'), "--out", tmp_path
+        "verify", project(tmp_path, "mpc", "", plant, "30, steam = 0.02", "3, reflux = 1"), "--out", tmp_path
     )
     assert run.status == 0
     assert "In scenario step the loop diverges" in run.err
