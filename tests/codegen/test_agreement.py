@@ -6,8 +6,9 @@ import pytest
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import Episode, run_episode
 from loopwright.design.stability import closed_loop_poles
+from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
-from loopwright.verify.golden import make_golden
+from loopwright.verify.golden import Golden, make_golden
 from tests.random_laws import random_loop, random_scans
 from tests.random_predictive import random_predictive_loop
 from tests.support import SANITIZED, STRICT, open_engine, write_code
@@ -44,6 +45,12 @@ def test_random_laws_pass_the_products_own_verification(seed, tmp_path, compiler
     verification = verify_folder(golden, write_code(law, tmp_path), "modbus", Tools(compiler, None))
     assert verification.failures == []
     assert [check.identical_to_c for check in verification.checks[1:3]] == [True, True]
+
+
+def test_a_first_move_that_later_limits_force_onto_max_move_is_reported_as_limited(tmp_path, compiler):
+    law, _, sizes = random_predictive_loop(1120)
+    golden = Golden.of(law, [Answerer(law).answer(Episode("random", random_scans(law, sizes, 1120)))])
+    assert verify_folder(golden, write_code(law, tmp_path), "direct", Tools(compiler, None)).failures == []
 
 
 @pytest.mark.parametrize("seed", range(10))

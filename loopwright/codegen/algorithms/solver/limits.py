@@ -131,11 +131,12 @@ def settle_first_moves(qp: Solver) -> None:
     for i in range(qp.inputs):
         k = i * qp.moves
         side = qp.sides[k] + qp.sides[qp.size + k]
+        fastest = qp.nearly * qp.fastest[i]
         if qp.pinned[i]:
             qp.demand[i] = 0.0
-        elif side > 0 or qp.plan[k] >= qp.fastest[i] or qp.plan[k] >= qp.above[i]:
+        elif side > 0 or qp.plan[k] >= fastest or qp.plan[k] >= qp.above[i]:
             qp.demand[i] = qp.largest
-        elif side < 0 or qp.plan[k] <= -qp.fastest[i] or qp.plan[k] <= qp.below[i]:
+        elif side < 0 or qp.plan[k] <= -fastest or qp.plan[k] <= qp.below[i]:
             qp.demand[i] = -qp.largest
         else:
             qp.demand[i] = qp.plan[k]

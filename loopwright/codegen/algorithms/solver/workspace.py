@@ -93,6 +93,8 @@ class Solver:
         eps = float(np.finfo(precision).eps)
         rounding = eps / (256 if self.precise else 16 if self.refines else 1)
         self.touching = declare.constant("touching", 4 * eps, "A share of a limit that counts as no room")
+        # Later limits can force a first move onto its own, which it then misses by rounding.
+        self.nearly = declare.constant("nearly", 1 - _NEGLIGIBLE[precision], "This share of a move limit reaches it")
         self.rounding = declare.constant("rounding", rounding, "A multiplier below this share of the gradient is zero")
         units = np.repeat(qp.spans, qp.moves)
         weakest = np.linalg.eigvalsh(qp.hessian * np.outer(units, units))[0]
