@@ -1,6 +1,6 @@
 """Many more random laws than the tests can afford, each through the whole verification and random scans.
 
-Usage, from the repository: python -m benchmarks.agreement_sweep [COUNT [pid|predictive]]
+Usage, from the repository: python -m benchmarks.agreement_sweep [pid|predictive [COUNT]]
 """
 
 import sys
@@ -21,6 +21,7 @@ from tests.random_predictive import random_predictive_loop
 from tests.support import write_code
 
 KINDS = {"pid": random_loop, "predictive": random_predictive_loop}
+COUNTS = {"pid": 200, "predictive": 100}
 
 
 def verified(kind, seed):
@@ -41,11 +42,11 @@ def verified(kind, seed):
     return (kind, law.precision, verifications[0].tolerance), sum(len(golden.pins) for golden in goldens), verifications
 
 
-def main(count=200, *kinds):
+def main(only=None, count=None):
     groups = defaultdict(list)
     with ProcessPoolExecutor(2) as pool:
-        for kind in kinds or KINDS:
-            for group, *run in pool.map(partial(verified, kind), range(1000, 1000 + int(count))):
+        for kind in [only] if only else KINDS:
+            for group, *run in pool.map(partial(verified, kind), range(1000, 1000 + int(count or COUNTS[kind]))):
                 groups[group].append(run)
     failed = 0
     for (kind, precision, tolerance), runs in sorted(groups.items()):

@@ -131,7 +131,7 @@ class Printer(ABC):
 
     def _branches(self, branch: If, key: str, depth: int) -> Iterator[str]:
         yield from self._line(key, depth, branch.condition)
-        yield from self._lines(branch.then, depth + 1) if branch.then else [INDENT * (depth + 1) + ";"]
+        yield from self._lines(branch.then, depth + 1)
         match branch.otherwise:
             case (If() as following,):
                 yield from self._branches(following, "else if", depth)

@@ -11,6 +11,7 @@ from loopwright.codegen.program import (
     If,
     Role,
     Statement,
+    Unary,
     Variable,
     While,
     read_in,
@@ -49,8 +50,11 @@ def _pruned(statement: Statement, dead: set[Variable]) -> list[Statement]:
         case Assign(target):
             return [] if (target.array if isinstance(target, Element) else target) in dead else [statement]
         case If(condition, then, otherwise):
-            branch = If(condition, _without(then, dead), _without(otherwise, dead))
-            return [branch] if branch.then or branch.otherwise else []
+            then, otherwise = _without(then, dead), _without(otherwise, dead)
+            if then:
+                return [If(condition, then, otherwise)]
+            # Some ST compilers refuse an empty branch.
+            return [If(Unary("not", condition, "bool"), otherwise)] if otherwise else []
         case For() | While():
             loop = replace(statement, body=_without(statement.body, dead))
             return [loop] if loop.body else []

@@ -1,5 +1,6 @@
 import math
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -60,6 +61,12 @@ def test_the_block_and_its_protocol_call_no_library_and_have_no_mutable_globals(
     assert {kind for _, kind in symbols} <= set("TtrU")
     assert all(name.startswith("test_law_") for name, kind in symbols if kind in "TU")
     assert ["test_law_step", "T"] in symbols
+
+
+@pytest.mark.parametrize("law", LAWS)
+def test_the_st_has_no_empty_statement_or_branch_which_matiec_would_refuse(law):
+    text = re.sub(r"\(\*.*?\*\)", "", emit(LAWS[law]())["st/test_law.st"], flags=re.DOTALL)
+    assert re.findall(r"(?:THEN|ELSE|DO|;)\s*;|(?:THEN|ELSE|DO)\s+(?:ELS|END_)", text) == []
 
 
 def test_fast_math_is_refused_because_it_would_drop_the_nan_checks(tool, tmp_path):

@@ -4,6 +4,7 @@ import pytest
 
 from loopwright import InputError, VerificationError, verify_code
 from loopwright.verify.engines import compiler as compilers
+from tests.random_predictive import random_predictive_loop
 from tests.support import full_pid, spoil, tree, write_code, write_project
 
 
@@ -56,7 +57,19 @@ def test_an_iec2c_on_the_path_is_consulted(tmp_path, monkeypatch):
         verify_code(tmp_path)
 
 
-@pytest.mark.skipif(not shutil.which("iec2c"), reason="matiec has no package, and iec2c is not on the PATH")
+needs_matiec = pytest.mark.skipif(
+    not shutil.which("iec2c"), reason="matiec has no package, and iec2c is not on the PATH"
+)
+
+
+@needs_matiec
+@pytest.mark.parametrize("seed", range(10))
+def test_matiec_agrees_bit_for_bit_on_predictive_laws(seed, tmp_path):
+    checks = verify_code(write_code(random_predictive_loop(seed)[0], tmp_path))["checks"]
+    assert {check["identical_to_c"] for check in checks if check["engine"] == "matiec"} == {True}
+
+
+@needs_matiec
 @pytest.mark.parametrize("precision", ["float32", "float64"])
 def test_matiec_agrees_bit_for_bit_and_can_fail(precision, tmp_path):
     checks = verify_code(write_code(full_pid(precision=precision), tmp_path))["checks"]
