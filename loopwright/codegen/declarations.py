@@ -16,6 +16,8 @@ from loopwright.design.laws.signals import with_unit
 
 Value = TypeVar("Value", bool, int, float, list[bool], list[int], list[float])
 
+SMALLEST = 1.2e-38
+"""matiec refuses a constant outside the range of float32, even as an LREAL."""
 
 SHORT = 4
 """The passes up to which a loop with a short body is written out."""
@@ -69,7 +71,7 @@ class Declarations:
 
     def table(self, name: str, matrix: Array, comment: str) -> list[float]:
         """A constant matrix, stored row by row."""
-        values = tuple(matrix.ravel().tolist())
+        values = tuple(value if abs(value) >= SMALLEST else 0.0 for value in matrix.ravel().tolist())
         table = Variable(self._fresh(name, Role.CONSTANT), "real", Role.CONSTANT, values, comment, matrix.shape[-1])
         self.variables.append(table)
         return cast(list[float], table)

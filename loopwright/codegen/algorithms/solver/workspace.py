@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwright.codegen.algorithms.precise import PreciseMatrix
 from loopwright.codegen.algorithms.products import Matrix
-from loopwright.codegen.declarations import Declarations, each_of
+from loopwright.codegen.declarations import SMALLEST, Declarations, each_of
 from loopwright.design.laws.law import Precision
 from loopwright.design.laws.qp import Qp, SoftRows
 from loopwright.design.laws.signals import LARGEST
@@ -87,9 +87,7 @@ class Solver:
         self.precise = Precise(declare, qp, precision) if qp.hard_condition > _WELL_CONDITIONED else None
         self.spans = declare.table("spans", qp.spans, "By input: the size of its range")
         self.largest = declare.constant("boundless", LARGEST, "Beyond any limit")
-        self.finite = declare.constant(
-            "finite", float(np.finfo(precision).max) / 4, "Beyond this, a sum has overflowed"
-        )
+        self.finite = declare.constant("finite", 1e37, "Beyond this, a sum counts as overflowed")
         eps = float(np.finfo(precision).eps)
         rounding = eps / (256 if self.precise else 16 if self.refines else 1)
         self.touching = declare.constant("touching", 4 * eps, "A share of a limit that counts as no room")
@@ -100,7 +98,7 @@ class Solver:
         weakest = np.linalg.eigvalsh(qp.hessian * np.outer(units, units))[0]
         self.least = declare.constant(
             "least_decrease",
-            float(weakest * (_NEGLIGIBLE[precision] / 4) ** 2),
+            max(float(weakest * (_NEGLIGIBLE[precision] / 4) ** 2), SMALLEST),
             "What a negligible step takes off the cost",
         )
         # A Newton step errs by about eps times the condition number, times its own length.
