@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from itertools import chain, starmap
+from contextlib import suppress
+from itertools import chain, product, starmap
 from typing import Any
 
 import numpy as np
@@ -25,12 +26,13 @@ from loopwright.design.methods.predictive.tuning import (
 )
 from loopwright.design.models.reduction import compact, rounded
 from loopwright.design.models.sampled import SampledModel
-from loopwright.errors import InputError, nearest
+from loopwright.errors import DesignError, InputError, nearest
 
 Observe = Callable[[list[int], Array, int], Observer]
 """The observer for some outputs, given the size of each source and the prediction horizon."""
 
 _CALM = 30.0
+"""The noise gain up to which GPC iterates two poles from the readings."""
 
 
 def gpc(
@@ -80,7 +82,7 @@ def _design(
     """Of the tunings that the settings leave open: the first that is robust, else stable, else the first of all."""
     check_model(frame, plant)
 
-    def candidate(horizon: int, move_share: float) -> PredictiveLaw:
+    def candidate(move_share: float, horizon: int) -> PredictiveLaw:
         tuning = tuning_fields(frame, plant, settings, horizon, move_share, groups)
         spans = source_spans(frame, plant, horizon)
         agents = []
@@ -89,14 +91,16 @@ def _design(
             agents.append(Agent(tuple(inputs), tuple(outputs), model, rounded(state_gain), rounded(output_gain)))
         return PredictiveLaw(**frame.common_fields(), **tuning, **options, agents=tuple(agents))
 
-    tunings = [(horizon, share) for share in move_shares(settings) for horizon in horizons(settings, plant, frame)]
-    first, stable = candidate(*tunings[0]), []
+    (share, horizon), *others = product(move_shares(settings, plant), horizons(settings, plant, frame))
+    first, stable = candidate(share, horizon), []
     check_solvable(first)
-    for law in chain([first], starmap(candidate, tunings[1:])) if tunings[1:] else ():
-        if is_solvable(law) and is_stable(law, plant):
-            if is_robust(law, plant):
-                return law
-            stable.append(law)
+    # The search ends where no observer is found.
+    with suppress(DesignError):
+        for law in chain([first], starmap(candidate, others)) if others else ():
+            if is_solvable(law) and is_stable(law, plant):
+                if is_robust(law, plant):
+                    return law
+                stable.append(law)
     return stable[0] if stable else first
 
 

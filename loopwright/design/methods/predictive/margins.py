@@ -31,13 +31,13 @@ def is_stable(law: PredictiveLaw, plant: SampledModel) -> bool:
 def unstable_gain(law: PredictiveLaw, plant: SampledModel) -> float | None:
     """A factor on the plant's gain, of the `GAIN_ERRORS`, that makes the loop unstable."""
     scaled = {gain: replace(plant, b=gain * plant.b, d=gain * plant.d) for gain in GAIN_ERRORS}
-    return next((gain for gain, each in scaled.items() if _is_small(plant) and not is_stable(law, each)), None)
+    return next((gain for gain, each in scaled.items() if is_small(plant) and not is_stable(law, each)), None)
 
 
 def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
     """Whether the loop bears the `GAIN_ERRORS`, and one more sample of dead time."""
     later = replace(plant, taps=tuple((source, delay + 1) for source, delay in plant.taps))
-    return not _is_small(plant) or (unstable_gain(law, plant) is None and is_stable(law, later))
+    return not is_small(plant) or (unstable_gain(law, plant) is None and is_stable(law, later))
 
 
 def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
@@ -54,7 +54,7 @@ def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
 def indispensable(law: PredictiveLaw, plant: SampledModel) -> tuple[int, ...]:
     """Inputs that leave the others unstable when they cannot move. An unstable plant is not examined."""
     inputs = range(len(law.inputs))
-    if plant.spectral_radius > 1 + MARGINAL or not _is_small(plant):
+    if plant.spectral_radius > 1 + MARGINAL or not is_small(plant):
         return ()
     counts = inputs[1:] if len(inputs) <= 4 else (1, len(inputs) - 1)
     for frozen in (each for count in counts for each in combinations(inputs, count)):
@@ -64,5 +64,5 @@ def indispensable(law: PredictiveLaw, plant: SampledModel) -> tuple[int, ...]:
     return ()
 
 
-def _is_small(plant: SampledModel) -> bool:
+def is_small(plant: SampledModel) -> bool:
     return 2 * len(plant.a) + sum(plant.depths(plant.inputs)) <= _MOST_STATES

@@ -12,7 +12,7 @@ from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import LIMIT_SAMPLES, LONGEST_HORIZON, MOST_VARIABLES, Trajectory
 from loopwright.design.laws.signals import Signal
-from loopwright.design.methods.predictive.margins import step_responses
+from loopwright.design.methods.predictive.margins import is_small, step_responses
 from loopwright.design.models.reduction import rounded
 from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
@@ -95,9 +95,9 @@ def _unsettled_until(responses: Array) -> int:
     return int(np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=0)) + 1
 
 
-def move_shares(settings: Settings) -> tuple[float, ...]:
+def move_shares(settings: Settings, plant: SampledModel) -> tuple[float, ...]:
     """What to try for the default move weights."""
-    return _MOVE_SHARES if settings.move_weights is None else _MOVE_SHARES[:1]
+    return _MOVE_SHARES if settings.move_weights is None and is_small(plant) else _MOVE_SHARES[:1]
 
 
 def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]:
