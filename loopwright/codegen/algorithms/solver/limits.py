@@ -89,7 +89,7 @@ def release_input(qp: Solver, i: int) -> None:
     for t in reversed(range(qp.moves)):
         k = i * qp.moves + t
         if qp.sides[qp.size + k] != FREE:
-            # The free move that leads up to this position carries its multiplier.
+            # A position's multiplier is carried by the free move before it.
             free = k
             if qp.sides[k] != FREE:
                 for n in reversed(bounded(0, k, qp.size)):

@@ -22,6 +22,7 @@ def solve(qp: Solver) -> None:
             try_without_limits(qp)
         if attempt == 1 or not qp.bound:
             break
+        # The gradient if nothing moves.
         from_situation(qp, qp.base, qp.linear, qp.precise.linear if qp.precise else None)
         if not qp.warm:
             break
