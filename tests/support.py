@@ -79,6 +79,8 @@ def write_code(law, folder):
     for name, text in (emit(law) | {"controller.json": law_to_json(law)}).items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")
+    for name, part in law.parts.items():
+        write_code(part, folder / name)
     return folder
 
 

@@ -15,8 +15,8 @@ from loopwright.errors import InputError
 MOST_ORDER = 300
 FLOAT32_CONDITION = 1e5
 """Up to here, random QPs agree with CVXPY in float32."""
-FLOAT32_SOFT_CONDITION = 1e7
-"""Soft limits only slow the Newton steps, until these stop converging near 1/eps."""
+FLOAT32_SOFT_CONDITION = 1e6
+"""Soft limits only slow the Newton steps. At a few times this, about one random law in fifteen fails verification."""
 _SINGULAR = 1e13
 _NOISY = 100.0
 _CALMER = {"gpc": "lower `measured_poles` or `residual_gain`", "pfc": 'set internal_model = "parallel"'}
