@@ -83,7 +83,7 @@ def measure(
 
 
 def check_counter(target: Target) -> None:
-    """Raise BenchmarkError unless the counter agrees with the hand count of c/known_count.c."""
+    """Raise BenchmarkError unless the counter agrees with the known length of c/known_count.c."""
     fixed, per_turn = (4, 8) if target == "x86-64" else (8, 11)
     turns = np.array([1, 2, 7, 100_000, 1])
     found = measure(Program([C_FOLDER / "known_count.c"], outputs=1), target, turns[:, None])

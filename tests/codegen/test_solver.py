@@ -76,7 +76,7 @@ def test_the_comparison_finds_a_spoiled_solver(old, new, fault, tmp_path, compil
     )
 
 
-def test_a_problem_worked_by_hand(tmp_path, compiler):
+def test_a_problem_with_a_known_answer(tmp_path, compiler):
     """Each move wants 3. Moves are limited to 1 and their sum to 1.5, and the first matters twice as much."""
     qp = Qp(np.diag([2.0, 1.0, 1.0]), np.array([[-6.0], [-3.0], [-3.0]]), np.array([4.0]))
     limits = Limits(*np.array([[1.0], [-2.5], [1.5], [np.nan]]))
