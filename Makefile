@@ -9,7 +9,7 @@ demo: .venv/installed
 	$(BIN)/loopwright build build/demo/project.toml --out build/demo/out
 
 test: .venv/installed-dev
-	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2
+	OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from loopwright.design.laws.law import Precision, TimeUnit
-from loopwright.design.laws.predictive import LIMIT_SAMPLES, LONGEST_HORIZON, Padding
+from loopwright.design.laws.predictive import LONGEST_HORIZON, Padding
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.logs.numbers import Decimal
 from loopwright.design.methods.vrft.tune import Criterion
@@ -136,7 +136,7 @@ class HorizonTable(ControllerTable):
     output_weights: Weights | None = Field(None, description=_BY_OUTPUT)
     move_weights: Weights | None = Field(None, description="one number, 0 or more, or a list with one for each input")
     limit_weights: Weights | None = Field(None, description=_BY_OUTPUT)
-    limit_samples: Samples = Field(LIMIT_SAMPLES, description=_SAMPLES)
+    limit_samples: Samples | None = Field(None, description=_SAMPLES)
     reference_time_constant: Weights = Field(0.0, description=_TIMES)
     reference_trajectory: Literal["ahead", "flat"] = Field("ahead", description='"ahead" or "flat"')
     constrained: bool = Field(True, description=_SWITCH)

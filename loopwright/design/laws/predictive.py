@@ -20,7 +20,6 @@ Padding = Literal["zero", "repeat"]
 
 LONGEST_HORIZON = 5000
 MOST_VARIABLES = 300
-LIMIT_SAMPLES = 24
 
 _OWNED = ("inputs", "outputs")
 _BY_OUTPUT = ("outputs", "prediction_start", "output_weights", "limit_weights", "reference_time_constant")
@@ -70,7 +69,7 @@ class PredictiveLaw(Law):
     output_weights: tuple[float, ...]
     move_weights: tuple[float, ...]
     limit_weights: tuple[float, ...]
-    limit_samples: int = LIMIT_SAMPLES
+    limit_samples: int = LONGEST_HORIZON
     reference_time_constant: tuple[float, ...]
     trajectory: Trajectory = "ahead"
     constrained: bool = True

@@ -112,7 +112,7 @@ def test_the_law_is_the_textbook_qp_on_the_true_state(blocks):
     system = control.ss(
         [[-0.2, 0.1, 0], [0, -0.1, 0.2], [0.05, 0, -0.4]], [[1, 0], [0.2, 0.3], [0, 1]], np.eye(2, 3), 0
     )
-    sampled, horizon = system.sample(1.0), 9
+    sampled, horizon = system.sample(1.0), 30
     law = lw.predictive(
         "mpc",
         system,

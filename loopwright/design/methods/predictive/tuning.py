@@ -10,7 +10,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import LIMIT_SAMPLES, LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
 from loopwright.design.laws.signals import Signal
 from loopwright.design.methods.predictive.margins import is_small, step_responses
 from loopwright.design.models.reduction import rounded
@@ -42,7 +42,7 @@ class Settings:
     output_weights: Numbers | None = None
     move_weights: Numbers | None = None
     limit_weights: Numbers | None = None
-    limit_samples: int = LIMIT_SAMPLES
+    limit_samples: int | None = None
     reference_time_constant: Numbers = 0.0
     reference_trajectory: Trajectory = "ahead"
     constrained: bool = True
@@ -165,7 +165,8 @@ def tuning_fields(
         "output_weights": tuple(rounded(output_weights).tolist()),
         "move_weights": tuple(rounded(move_weights).tolist()),
         "limit_weights": tuple(rounded(limit_weights).tolist()),
-        "limit_samples": settings.limit_samples,
+        # A horizon that the user chose gets the textbook QP, as far as that is affordable.
+        "limit_samples": settings.limit_samples or (100 if settings.prediction_horizon else 24),
         "reference_time_constant": tuple(lags.tolist()),
         "trajectory": settings.reference_trajectory,
         "constrained": settings.constrained,
