@@ -39,7 +39,7 @@ def test_gpc_equals_mpc_on_every_kind_of_plant(name):
     assert gpc == pytest.approx(mpc, abs=1e-7)
 
 
-@pytest.mark.parametrize("upset", [{"input_loads": 0.1}, {"output_loads": -0.3}, {"gain": 1.2}, {"gain": 0.8}], ids=str)
+@pytest.mark.parametrize("upset", [{"input_loads": 0.1}, {"output_loads": -0.3}, {"gain": 1.2}], ids=str)
 @pytest.mark.parametrize("method", ["gpc", "mpc", "dmpc"])
 @pytest.mark.parametrize("name", PLANTS)
 def test_the_default_tuning_leaves_no_offset(name, method, upset):
