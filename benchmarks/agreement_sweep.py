@@ -12,7 +12,7 @@ from pathlib import Path
 
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import Episode
-from loopwright.design.stability import closed_loop_poles
+from loopwright.design.stability import MARGINAL, closed_loop_poles
 from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
@@ -29,7 +29,7 @@ def verified(kind, seed):
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
     pins, answerer = random_scans(law, sizes, seed), Answerer(law)
     episodes = [Episode("random, open", pins)]
-    episodes += [Episode("random, closed", pins, plant)] if plant.spectral_radius < 1.000001 else []
+    episodes += [Episode("random, closed", pins, plant)] if plant.spectral_radius <= 1 + MARGINAL else []
     goldens = [
         make_golden(law, plant, [scenario]),
         Golden.of(law, [answerer.answer(episodes[0])], list(map(answerer.answer, episodes[1:]))),

@@ -40,8 +40,8 @@ def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[
     lost = response.time[~np.all(np.abs(response.pv) <= LARGEST, axis=1)]
     held = response.time[response.status.astype(int) & Status.BAD_INPUT.value != 0]
     warnings = []
-    limited = any(np.isfinite(signal.valid).any() for signal in (*law.outputs, *law.disturbances))
-    if len(held) and (not len(lost) or (limited and held[0] < lost[0])):
+    has_range = any(np.isfinite(signal.valid).any() for signal in (*law.outputs, *law.disturbances))
+    if len(held) and (not len(lost) or (has_range and held[0] < lost[0])):
         warnings.append(
             f"In scenario {scenario.name} a reading leaves its valid range at {held[0]:g} {law.time_unit}, and the "
             "block holds its commands. Check `valid` and the set points, which are absolute values."

@@ -54,7 +54,9 @@ def read_changes(block: PredictiveBlock) -> None:
             if load.known and not block.starting:
                 block.moved[load.source] = load.reading.pv - load.last
             load.last = load.reading.pv
-        load.known = is_valid(load.reading)
+            load.known = True
+        else:
+            load.known = False
 
 
 def start_at_rest(block: PredictiveBlock) -> None:

@@ -48,7 +48,7 @@ class Agent:
     @property
     def blind_scans(self) -> int:
         """For how many scans an unstable model may run without readings: until its error has grown fourfold."""
-        return math.ceil(math.log(4) / math.log(self.model.spectral_radius)) if self.runs_away else 0
+        return math.ceil(math.log(4) / self.model.growth) if self.runs_away else 0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

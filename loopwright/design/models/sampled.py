@@ -1,5 +1,6 @@
 """A linear model as a controller sees it: sampled, with its dead times kept as delay lines."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -51,6 +52,11 @@ class SampledModel:
     def spectral_radius(self) -> float:
         return float(np.max(np.abs(np.linalg.eigvals(self.a)), initial=0.0))
 
+    @property
+    def growth(self) -> float:
+        """The logarithm of the factor by which an unstable model grows in a sample, and 0 for any other."""
+        return math.log(max(self.spectral_radius, 1.0))
+
     def start(self) -> "RunningModel":
         return RunningModel(self)
 
@@ -77,6 +83,11 @@ class SampledModel:
             if column.any():
                 response += self.filter_input(source, column)
         return response
+
+    def step_responses(self, samples: int) -> Array:
+        """[step][output][source], from one sample after the step."""
+        with np.errstate(all="ignore"):
+            return np.stack([self.filter_input(j, np.ones(samples + 1))[1:] for j in range(self.inputs)], axis=2)
 
     def filter_input(self, source: int, signal: Array) -> Array:
         """The response from rest to `signal` on one input alone."""

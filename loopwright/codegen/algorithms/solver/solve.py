@@ -141,7 +141,7 @@ def measure_step(qp: Solver) -> None:
     # With this conditioning a long step is not exact, so another one must confirm it.
     qp.coarse = False
     for i in range(qp.inputs):
-        least = qp.negligible * qp.spans[i]
+        least = qp.trusted_step * qp.spans[i]
         for t in range(qp.moves):
             if not -least <= qp.step[i * qp.moves + t] <= least:
                 qp.coarse = True

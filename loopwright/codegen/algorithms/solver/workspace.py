@@ -103,7 +103,7 @@ class Solver:
         )
         # A Newton step errs by about eps times the condition number, times its own length.
         trusted = _NEGLIGIBLE[precision] / min(20 * eps * qp.condition, 1.0)
-        self.negligible = declare.constant("trusted_step", trusted, "A step up to this many spans is exact enough")
+        self.trusted_step = declare.constant("trusted_step", trusted, "A step up to this many spans is exact enough")
 
         per_input, per_move = [0.0] * self.inputs, [0.0] * self.size
         self.fastest = declare.scratch("move_limit", per_input, "By input: the largest move")

@@ -12,7 +12,7 @@ from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, Padding, PredictiveLaw
 from loopwright.design.methods.predictive.checks import check_model, check_solvable, is_solvable
-from loopwright.design.methods.predictive.margins import is_robust, is_stable, noise_gain, step_responses
+from loopwright.design.methods.predictive.margins import is_robust, is_stable, noise_gain
 from loopwright.design.methods.predictive.observers import Observer, filtered_residual, kalman, side_by_side
 from loopwright.design.methods.predictive.tuning import (
     Group,
@@ -92,12 +92,15 @@ def _design(
         return PredictiveLaw(**frame.common_fields(), **tuning, **options, agents=tuple(agents))
 
     (share, horizon), *others = product(move_shares(settings, plant), horizons(settings, plant, frame))
-    first, stable = candidate(share, horizon), []
+    first = candidate(share, horizon)
     check_solvable(first)
+    if not others:
+        return first
+    stable = []
     # The search ends where no observer is found.
     with suppress(DesignError):
-        for law in chain([first], starmap(candidate, others)) if others else ():
-            if is_solvable(law) and is_stable(law, plant):
+        for law in chain([first], filter(is_solvable, starmap(candidate, others))):
+            if is_stable(law, plant):
                 if is_robust(law, plant):
                     return law
                 stable.append(law)
@@ -109,7 +112,7 @@ def _kalman(frame: Law, plant: SampledModel, load_speed: float, noise_filter: Nu
     smoothing = np.array([-math.expm1(-frame.sample_time / lag) if lag else 1.0 for lag in lags])
 
     def observe(outputs: list[int], spans: Array, horizon: int) -> Observer:
-        sizes = np.abs(step_responses(plant, horizon) * spans).max(axis=(0, 2))[outputs]
+        sizes = np.abs(plant.step_responses(horizon) * spans).max(axis=(0, 2))[outputs]
         return kalman(compact(plant, outputs, spans, horizon), sizes, horizon, load_speed, smoothing[outputs])
 
     return observe
@@ -123,7 +126,7 @@ def _loops(frame: Law, plant: SampledModel, horizon: int) -> list[Group]:
     """Input i with output i. A signal that is left over joins the loop that it has most to do with."""
     inputs, outputs = len(frame.inputs), len(frame.outputs)
     loops = min(inputs, outputs)
-    reach = np.abs(step_responses(plant, horizon)).max(axis=0)[:, :inputs] * [valve.span for valve in frame.inputs]
+    reach = np.abs(plant.step_responses(horizon)).max(axis=0)[:, :inputs] * [valve.span for valve in frame.inputs]
     share = np.nan_to_num(reach / np.maximum(reach.max(axis=1, keepdims=True), np.finfo(float).tiny))
     groups = [([i], [i]) for i in range(loops)]
     for i in range(loops, inputs):

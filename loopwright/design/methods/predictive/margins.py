@@ -6,7 +6,6 @@ from itertools import combinations
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.predictive_loop import first_moves, predictive_poles
@@ -18,20 +17,16 @@ _MOST_STATES = 600
 """Each check takes the poles of the whole loop, which is slow beyond this."""
 
 
-def step_responses(plant: SampledModel, samples: int) -> Array:
-    """[step][output][source], from one sample after the step."""
-    with np.errstate(all="ignore"):
-        return np.stack([plant.filter_input(j, np.ones(samples + 1))[1:] for j in range(plant.inputs)], axis=2)
-
-
 def is_stable(law: PredictiveLaw, plant: SampledModel) -> bool:
     return bool(predictive_poles(law, plant).max(initial=0.0) <= 1 + MARGINAL)
 
 
 def unstable_gain(law: PredictiveLaw, plant: SampledModel) -> float | None:
     """A factor on the plant's gain, of the `GAIN_ERRORS`, that makes the loop unstable."""
-    scaled = {gain: replace(plant, b=gain * plant.b, d=gain * plant.d) for gain in GAIN_ERRORS}
-    return next((gain for gain, each in scaled.items() if is_small(plant) and not is_stable(law, each)), None)
+    for gain in GAIN_ERRORS if is_small(plant) else ():
+        if not is_stable(law, replace(plant, b=gain * plant.b, d=gain * plant.d)):
+            return gain
+    return None
 
 
 def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
@@ -43,11 +38,11 @@ def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
 def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
     """The largest move after a blip in a reading, over the move that would do as much within the horizon."""
     spans = np.array([valve.span for valve in law.inputs])
-    samples, growth = law.prediction_horizon, math.log(max(plant.spectral_radius, 1.0))
+    samples, growth = law.prediction_horizon, plant.growth
     if growth:
         # What an unstable plant does later is its own doing, not the move's.
         samples = min(samples, plant.longest_delay + math.ceil(1 / growth))
-    reach = np.abs(step_responses(plant, samples)[:, :, : len(spans)] * spans).max(axis=(0, 2))
+    reach = np.abs(plant.step_responses(samples)[:, :, : len(spans)] * spans).max(axis=(0, 2))
     return float(np.abs(first_moves(law)[1] * reach / spans[:, None]).max())
 
 

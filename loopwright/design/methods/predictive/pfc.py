@@ -70,7 +70,7 @@ def pfc(
     )
     solving = replace(clipping, constrained=True)
     if constrained is None:
-        constrained = is_solvable(solving) and bool(indispensable(clipping, plant)) and not siso
+        constrained = not siso and bool(indispensable(clipping, plant)) and is_solvable(solving)
     elif constrained and not is_solvable(solving):
         raise InputError(f"B is too nearly singular for a QP. {_ELSE}")
     return solving if constrained else clipping

@@ -12,7 +12,7 @@ from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
 from loopwright.design.laws.signals import Signal
-from loopwright.design.methods.predictive.margins import is_small, step_responses
+from loopwright.design.methods.predictive.margins import is_small
 from loopwright.design.models.reduction import rounded
 from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
@@ -60,7 +60,7 @@ def for_each(key: str, values: Numbers, signals: Sequence[Signal]) -> Array:
 def source_spans(frame: Law, plant: SampledModel, samples: int) -> Array:
     """Each input's span, and for each disturbance a size that moves the outputs as much."""
     spans = np.array([valve.span for valve in frame.inputs])
-    reach = np.abs(step_responses(plant, samples + plant.longest_delay)).max(axis=0)
+    reach = np.abs(plant.step_responses(samples + plant.longest_delay)).max(axis=0)
     sizes = (reach[:, : len(spans)] * spans).max(axis=1, keepdims=True)
     effects = (reach[:, len(spans) :] / np.where(sizes > 0, sizes, np.inf)).max(axis=0)
     return np.append(spans, 1 / np.where(effects > 0, effects, 1.0))
@@ -70,7 +70,7 @@ def horizons(settings: Settings, plant: SampledModel, frame: Law) -> list[int]:
     """The given prediction horizon, or ever longer ones to try, beginning with the dead time and the response."""
     if settings.prediction_horizon:
         return [settings.prediction_horizon]
-    delay, growth = max(plant.depths(len(frame.inputs))), math.log(max(plant.spectral_radius, 1.0))
+    delay, growth = max(plant.depths(len(frame.inputs))), plant.growth
     if growth > 1e-4:
         lag, most = min(max(math.ceil(1.5 / growth), 10), 60), int(math.log(_LARGEST_GROWTH) / growth)
     else:
@@ -81,7 +81,7 @@ def horizons(settings: Settings, plant: SampledModel, frame: Law) -> list[int]:
 
 def _response_samples(plant: SampledModel, frame: Law, delay: int) -> int:
     """After the dead time, until every step response is as near its end as a lag's is after 1.5 time constants."""
-    responses = step_responses(plant, delay + 4 * _LONGEST_RESPONSE)[:, :, : len(frame.inputs)]
+    responses = plant.step_responses(delay + 4 * _LONGEST_RESPONSE)[:, :, : len(frame.inputs)]
     responses, least = responses * [valve.span for valve in frame.inputs], 10
     # Of an integrator, the slope must settle.
     for _ in range(min(int(np.sum(np.abs(np.linalg.eigvals(plant.a) - 1) < 1e-6)), 3)):
@@ -129,14 +129,14 @@ def tuning_fields(
     start = for_each("prediction_start", settings.prediction_start, frame.outputs).astype(int)
     if start.max() > horizon:
         raise InputError(f"`prediction_start` is beyond the `prediction_horizon` of {horizon}. Lower it.")
-    if horizon * math.log(max(plant.spectral_radius, 1.0)) > math.log(_LARGEST_GROWTH):
-        most = int(math.log(_LARGEST_GROWTH) / math.log(plant.spectral_radius))
+    if horizon * plant.growth > math.log(_LARGEST_GROWTH):
+        most = int(math.log(_LARGEST_GROWTH) / plant.growth)
         raise InputError(
             f"over {horizon} samples this unstable plant grows more than {_LARGEST_GROWTH:g} times, which drowns the "
             f"first predictions. Lower `prediction_horizon` to {most} or less, or shorten `sample_time`."
         )
     energy = np.zeros((len(frame.outputs), len(frame.inputs)))
-    responses = step_responses(plant, horizon)
+    responses = plant.step_responses(horizon)
     for inputs, outputs in groups:
         energy[np.ix_(outputs, inputs)] = np.sum(responses[:, outputs][:, :, inputs] ** 2, axis=0)
     spans = np.array([valve.span for valve in frame.inputs])
