@@ -72,7 +72,7 @@ def start_at_rest(block: PredictiveBlock) -> None:
 
 def observe(block: PredictiveBlock, planner: Planner) -> None:
     advance(planner.observer)
-    # After a start or a bad reading, begin from the present values, so that nothing bumps.
+    # Correct the model by the readings. After a start or a bad reading skip this, so that nothing bumps.
     if block.afresh:
         go_uncorrected(planner.observer)
     else:
