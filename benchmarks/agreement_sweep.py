@@ -1,6 +1,8 @@
 """Many more random laws than the tests can afford, each through the whole verification and random scans.
 
-Usage, from the repository: python -m benchmarks.agreement_sweep [pid|predictive [COUNT]]
+"family" stands for decoupled PID and IMC.
+
+Usage, from the repository: python -m benchmarks.agreement_sweep [pid|family|predictive [COUNT]]
 """
 
 import sys
@@ -16,12 +18,13 @@ from loopwright.design.stability import MARGINAL, closed_loop_poles
 from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
+from tests.random_family import random_family_loop
 from tests.random_laws import random_loop, random_scans
 from tests.random_predictive import random_predictive_loop
 from tests.support import write_code
 
-KINDS = {"pid": random_loop, "predictive": random_predictive_loop}
-COUNTS = {"pid": 200, "predictive": 100}
+KINDS = {"pid": random_loop, "family": random_family_loop, "predictive": random_predictive_loop}
+COUNTS = {"pid": 200, "family": 200, "predictive": 100}
 
 
 def verified(kind, seed):

@@ -94,7 +94,7 @@ def attempt(rng, seed):
         method=method,
     )
     law = predictive_law(parse_controller({"method": method, **random_keys(rng, method, period)}), frame, plant)
-    check_stability(law, closed_loop_poles(law, plant))
+    check_stability(law, plant, closed_loop_poles(law, plant))
     return law, plant, sizes
 
 

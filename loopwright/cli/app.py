@@ -1,10 +1,12 @@
 """The `loopwright` command. Each command imports what it needs, so that --help is quick."""
 
 import io
+import json
 import sys
+from collections.abc import Iterable
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -19,6 +21,7 @@ app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_
 Project = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the output.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite output files that have been edited.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 
 _BOTH = ("c", "st")
 
@@ -62,6 +65,17 @@ def new(
 
     project = copy_example(example, folder)
     print(f'Wrote {project}. Next:\n  loopwright build "{project}" --out "{folder / "out"}"')
+
+
+@app.command()
+def analyse(project: Project, as_json: Json = False) -> None:
+    """Show the plant's gains, relative gains, pairing and zeros."""
+    from loopwright.cli.analysis import plant_summary
+    from loopwright.project.inquiry import analyse_project
+    from loopwright.report.analysis import plant_results
+
+    analysis, warnings = analyse_project(project)
+    _show(plant_results(analysis) | {"warnings": warnings} if as_json else plant_summary(analysis), warnings)
 
 
 @app.command()
@@ -119,6 +133,13 @@ def replay(
     sys.stdout.write(table)
 
 
+def _show(content: dict[str, Any] | Iterable[str], warnings: Iterable[str]) -> None:
+    """JSON, or lines of text."""
+    print(json.dumps(content, indent=2) if isinstance(content, dict) else "\n".join(content), flush=True)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
 def _run(
     project: Path,
     out: Path,
@@ -132,9 +153,7 @@ def _run(
     from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
 
     outcome = run_project(project, out, Stages(targets, link, report), force=force)
-    print(*summary(outcome), sep="\n", flush=True)
-    for warning in outcome.all_warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+    _show(summary(outcome), outcome.all_warnings)
     raise_failures(outcome, out)
     print(f"Wrote {out}." + (f" Open {out / REPORT}." if report else ""))
 

@@ -11,10 +11,11 @@ def summary(outcome: Outcome) -> Iterator[str]:
     for controller in outcome.controllers:
         law = controller.law
         yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"
-        yield from _aligned(list(_gains(law)) if isinstance(law, PidLaw) else list(map(list, law.settings())))
+        yield from aligned(list(_gains(law)) if isinstance(law, PidLaw) else [])
+        yield from aligned(list(map(list, controller.details)))
         yield from map(_cost, controller.costs)
         if controller.verification:
-            yield from _aligned([_check(check) for check in controller.verification.checks])
+            yield from aligned([_check(check) for check in controller.verification.checks])
 
 
 def _gains(law: PidLaw) -> Iterator[list[str]]:
@@ -46,7 +47,7 @@ def _check(check: Check) -> list[str]:
     return ["passed", check.title, f"{check.scans} scans, within {check.largest_error:.1e} of span{identical}"]
 
 
-def _aligned(rows: list[list[str]]) -> Iterator[str]:
+def aligned(rows: list[list[str]]) -> Iterator[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         yield "  " + "  ".join(map(str.ljust, row, widths)).rstrip()

@@ -2,11 +2,13 @@
 
 from functools import lru_cache
 
-from loopwright.codegen.algorithms import pid, predictive
+from loopwright.codegen.algorithms import decoupled, imc, pid, predictive
 from loopwright.codegen.algorithms.predictive_block import PredictiveBlock
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Program
 from loopwright.codegen.reader import read_program
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
@@ -18,5 +20,9 @@ def program_for(law: Law) -> Program:
     declared = Declarations(law.name)
     if isinstance(law, PredictiveLaw):
         return read_program(predictive.scan, PredictiveBlock(declared, law), declared, law.precision)
+    if isinstance(law, ImcLaw):
+        return read_program(imc.scan, imc.ImcBlock(declared, law), declared, law.precision)
+    if isinstance(law, DecoupledLaw):
+        return read_program(decoupled.scan, decoupled.DecoupledBlock(declared, law), declared, law.precision)
     assert isinstance(law, PidLaw)
     return read_program(pid.scan, pid.PidBlock(declared, law), declared, law.precision)

@@ -73,6 +73,17 @@ def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int]
     return np.vstack([*lines, shifted.reshape(-1, outputs.shape[1]), *following])
 
 
+def predictive_path(law: PredictiveLaw) -> SampledModel:
+    """The law alone, from −pv to mv. A stand-in plant, whose states are its outputs' changes, gives it its input."""
+    outputs, none = len(law.outputs), np.zeros((len(law.outputs), 0))
+    stand_in = SampledModel(np.eye(outputs), none, np.eye(outputs), none, (), len(law.inputs))
+    scan = _Scan(law, [stand_in, *(agent.model for agent in law.agents)])
+    changes, moves = scan.take(outputs).any(axis=0), np.array([line[0] for line in scan.lines])
+    following = _transition(law, stand_in, ())
+    by_state, by_change = following[:, ~changes], -following[:, changes]
+    return SampledModel.plain(by_state[~changes], by_change[~changes], moves @ by_state, moves @ by_change)
+
+
 def first_moves(law: PredictiveLaw) -> tuple[Array, Array]:
     """[input][output]: the moves at once after a unit step in an unfiltered set point, and after one in a reading."""
     by_sp, by_pv = np.zeros((2, len(law.inputs), len(law.outputs)))

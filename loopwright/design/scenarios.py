@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
 from loopwright.design.events import Event, apply_events
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
@@ -55,6 +58,14 @@ class Scenario:
             plant,
         )
 
+    def events(self, law: Law) -> NDArray[np.int_]:
+        """The samples at which anything but the noise steps, or begins to ramp."""
+        rest = Scenario.at_rest("", law, 1, self.plant)
+        keys = ("setpoints", "disturbances", "input_loads", "output_loads", "leaks")
+        values = np.hstack([np.vstack([getattr(rest, key), getattr(self, key)]) for key in keys])
+        moving = np.diff(values, axis=0, prepend=values[:1]) != 0
+        return np.flatnonzero((moving[1:] & ~moving[:-1]).any(axis=1))
+
 
 def scenario_from_events(
     name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]], plant: Process | None = None
@@ -89,7 +100,7 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     scenario = replace(Scenario.at_rest("steps", law, steps * pause + 1), cut_short=2 * pause < needed)
     starts = iter(range(0, steps * pause, pause))
 
-    spans = np.array([valve.span for valve in law.inputs])
+    spans = law.spans
     # Just off z = 1, so that an integrating plant has a gain too.
     gain = plant.response_at(math.exp(0.1 / pause))[0].real
     steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
@@ -106,8 +117,12 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
 
 def _kicks(law: Law) -> Array:
     """[input][output]: the move at once after a unit step in a set point."""
+    if isinstance(law, DecoupledLaw):
+        return np.asarray(np.linalg.solve(law.decoupler.balance, law.gains.kp), float)
     if isinstance(law, PidLaw):
         return law.gains.kp
+    if isinstance(law, ImcLaw):
+        return law.first_moves
     assert isinstance(law, PredictiveLaw)
     return first_moves(law)[0]
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
@@ -57,6 +58,8 @@ class Response:
     initial_mv: Array
     """The commands before time 0."""
     plant_title: str
+    events: NDArray[np.int_]
+    """The samples at which a set point, a load or a leak begins to change."""
 
 
 def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
@@ -115,4 +118,5 @@ def simulate(law: Law, plant: Plant, scenario: Scenario) -> Response:
         noise=scenario.noise,
         initial_mv=results[0, :-1],
         plant_title=scenario.plant.title if scenario.plant else "the plant model",
+        events=scenario.events(law),
     )

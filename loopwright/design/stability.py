@@ -1,36 +1,64 @@
 """The poles of the nominal closed loop, with exact dead times and no limits."""
 
+from collections.abc import Collection
+
 import numpy as np
-from scipy.linalg import block_diag, orth
 
 from loopwright.design.arrays import Array
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.linear_laws import feedback_path
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.nyquist import poles_outside
 from loopwright.design.predictive_loop import predictive_poles
 from loopwright.errors import DesignError
 
 MOST_STATES = 3000
+_QUICK_STATES = 300
 MARGINAL = 1e-7
 """A pole this near the unit circle counts as on it."""
 
 
-def closed_loop_poles(law: Law, plant: SampledModel) -> Array | None:
-    """The magnitudes of the poles, or None where the dead times make the loop too large to examine."""
-    if len(plant.a) + sum(plant.depths(len(law.inputs))) > MOST_STATES:
-        return None
+def closed_loop_poles(law: Law, plant: SampledModel, frozen: Collection[int] = ()) -> Array | None:
+    """The magnitudes of the poles, or None where the dead times make the loop too large to examine.
+
+    The `frozen` inputs do not move, as in manual.
+    """
+    order = len(plant.a) + sum(plant.depths(len(law.inputs)))
     if isinstance(law, PredictiveLaw):
-        return predictive_poles(law, plant)
-    assert isinstance(law, PidLaw)
+        return predictive_poles(law, plant, frozen) if order <= MOST_STATES else None
+    path = feedback_path(law, frozen)
+    if max(order, (order + path.order) / 1.1) > MOST_STATES:
+        return None
     a, b, c, _ = plant.without_delay_lines(len(law.inputs))
-    law_a, law_b, law_c, law_d = feedback_path(law)
+    law_a, law_b, law_c, law_d = path.state_space()
     loop = np.block([[a - b @ law_d @ c, b @ law_c], [-law_b @ c, law_a]])
     return np.abs(np.linalg.eigvals(loop)).astype(float)
 
 
-def check_stability(law: Law, poles: Array | None) -> list[str]:
+def _unstable_poles(law: Law, plant: SampledModel) -> int | None:
+    """How many there are, or None where the Nyquist criterion cannot tell."""
+    if isinstance(law, PredictiveLaw):
+        return None
+    path = feedback_path(law)
+    return poles_outside(1 + MARGINAL, path, plant, 1 + plant.longest_delay + path.longest_delay)
+
+
+def is_unstable(law: Law, plant: SampledModel) -> bool:
+    """For searches, which cannot wait for the poles of a loop with long dead times."""
+    if sum(plant.depths(len(law.inputs))) > _QUICK_STATES and (count := _unstable_poles(law, plant)) is not None:
+        return count > 0
+    poles = closed_loop_poles(law, plant)
+    return poles is not None and bool(poles.max(initial=0.0) > 1 + MARGINAL)
+
+
+def check_stability(law: Law, plant: SampledModel, poles: Array | None) -> list[str]:
     """Refuse an unstable loop, and return warnings about one that is not shown to be stable."""
+    if poles is None and (count := _unstable_poles(law, plant)) is not None:
+        if count > 0:
+            raise DesignError(f"the loop with the plant model is unstable (by the Nyquist criterion). {_remedy(law)}")
+        return []
     if poles is None:
         return [
             f"Stability was not checked: the dead times add up to more than {MOST_STATES} samples. "
@@ -52,6 +80,8 @@ def check_stability(law: Law, poles: Array | None) -> list[str]:
 
 
 def _remedy(law: Law) -> str:
+    if isinstance(law, ImcLaw):
+        return "Raise `filter_time_constant`."
     if not isinstance(law, PredictiveLaw):
         return "Check the signs and the pairing, then lower the gains or choose a slower reference model."
     if law.method == "pfc":
@@ -65,18 +95,3 @@ def _remedy(law: Law) -> str:
         first = 'Set padding = "zero". ' if law.padding == "repeat" else ""
         return f'{first}{remedy} If the agents still work against each other, check `agents`, or use method "mpc".'
     return remedy
-
-
-def feedback_path(law: PidLaw) -> tuple[Array, Array, Array, Array]:
-    """a, b, c, d of the law from −pv to mv, with no more integrators than the rank of ki."""
-    gains, period = law.gains, law.sample_time
-    scale = np.abs(gains.ki).max(axis=1, keepdims=True)
-    scale[scale == 0] = 1.0
-    sums = orth((gains.ki / scale).T).T
-    # The derivative is (e − lagged e)/(Tf + Ts), where the lagged error follows e with the filter.
-    lag = gains.derivative_filter + period
-    lagged = np.eye(len(lag))[gains.kd.any(axis=0)]
-    a = block_diag(np.eye(len(sums)), np.diag(lagged @ (gains.derivative_filter / lag)))
-    b = np.vstack([sums, lagged * period / lag])
-    c = np.hstack([period * gains.ki @ sums.T, -gains.kd / lag @ lagged.T])
-    return np.asarray(a, float), b, c, gains.kp + period * gains.ki + gains.kd / lag

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from loopwright.design.laws.law import LONGEST_NAME, check_distinct, check_sample_time
+from loopwright.design.laws.law import LONGEST_NAME, Law, Precision, check_distinct, check_sample_time
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal, check_name
 from loopwright.design.logs.log import Log, LogFormat, read_log
 from loopwright.design.models.sampled import SampledModel
@@ -18,7 +18,7 @@ from loopwright.design.text import read_text
 from loopwright.errors import InputError, located
 from loopwright.project.parsing import parse_project, signal_place
 from loopwright.project.plant import read_builtin, read_plant
-from loopwright.project.schema import ProjectFile, SignalTable
+from loopwright.project.schema import DataTable, ProjectFile, SignalTable
 
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
@@ -39,6 +39,20 @@ class Project:
     def plant(self) -> SampledModel | None:
         """The linear model, which design and the stability check use."""
         return self.process.linear if self.process else None
+
+    def frame(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> Law:
+        """The times and signals of every law, with the name of one controller's block."""
+        file = self.file
+        return Law(
+            name=f"{file.name}_{name}" if name else file.name,
+            sample_time=file.sample_time,
+            inputs=self.inputs,
+            outputs=self.outputs,
+            disturbances=self.disturbances,
+            time_unit=file.time_unit,
+            precision=precision or file.precision,
+            method=method,
+        )
 
     @property
     def warnings(self) -> list[str]:
@@ -101,14 +115,14 @@ def load_project(path: Path) -> Project:
 
 
 def read_project_log(project: Path, file: ProjectFile, name: str, signals: Sequence[SignalTable]) -> Log:
-    """Read a log that is laid out as the project's [data] table says."""
-    assert file.data
+    """Read a log that is laid out as the project's [data] table says, if it has one."""
+    data = file.data or DataTable.model_validate({"file": name})
     if not name.isprintable():
         raise InputError(f"the path {name!r} holds a backslash escape. Write paths with forward slashes.")
     # A project that was written on Windows must open everywhere.
     path = project.parent / name.replace("\\", "/")
     columns = {signal.name: signal.name if signal.column is None else signal.column for signal in signals}
-    form = LogFormat(file.sample_time, file.time_unit, file.data.time, file.data.time_unit, file.data.decimal)
+    form = LogFormat(file.sample_time, file.time_unit, data.time, data.time_unit, data.decimal)
     return read_log(path, columns, form)
 
 

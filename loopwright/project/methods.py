@@ -1,117 +1,52 @@
-"""From a controller's table to its law: one function for each method."""
+"""From a controller's table to its law."""
 
-from dataclasses import dataclass, field
+from dataclasses import replace
 
-import numpy as np
-
-from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidGains, PidLaw
-from loopwright.design.laws.storage import AnyLaw
-from loopwright.design.logs.log import Log
+from loopwright.design.methods.design import Tuning
+from loopwright.design.methods.imc.tune import imc
 from loopwright.design.methods.predictive.checks import design_warnings
-from loopwright.design.methods.vrft.baseline import tune_logged
-from loopwright.design.methods.vrft.experiment import Experiment
-from loopwright.design.methods.vrft.tune import VrftSettings, first_order_reference
-from loopwright.design.models.convert import sampled_model
-from loopwright.design.models.sampled import SampledModel
-from loopwright.errors import InputError, located
+from loopwright.design.plants.process import Process
+from loopwright.errors import InputError
 from loopwright.project.loading import Project, read_project_log
+from loopwright.project.mupm import LogReader, mupm_tuning
+from loopwright.project.pid import pairing_of, pid_tuning
 from loopwright.project.predictive import predictive_law
-from loopwright.project.schema import PidTable, PredictiveTable, Transfers, VrftTable
+from loopwright.project.schema import ImcTable, MethodTable, MupmTable, PidTable, PredictiveTable, VrftTable
+from loopwright.project.vrft import vrft_tuning
 
 
-@dataclass(frozen=True)
-class Tuning:
-    """`reference` and `explained` are VRFT's: the response asked for, and how well each input was fitted."""
-
-    law: AnyLaw
-    warnings: list[str] = field(default_factory=list)
-    reference: SampledModel | None = None
-    explained: dict[str, float] = field(default_factory=dict)
-
-
-def run_method(table: PidTable | VrftTable | PredictiveTable, frame: Law, project: Project) -> Tuning:
+def run_method(table: MethodTable, frame: Law, project: Project) -> Tuning:
     """`frame` has the law's name, times and signals."""
     if isinstance(table, VrftTable):
-        return _vrft(table, frame, project)
-    if isinstance(table, PidTable):
-        return Tuning(*_pid_law(frame, PidGains(**table.model_dump(exclude={"method", "precision", "decoupler"})), []))
-    law = predictive_law(table, frame, project.plant)
-    assert project.plant
-    return Tuning(law, design_warnings(law, project.plant))
-
-
-def _pid_law(frame: Law, gains: PidGains, warnings: list[str]) -> tuple[PidLaw, list[str]]:
-    return PidLaw(**frame.common_fields(), gains=gains), warnings + [
-        f"A PID law does not keep {output.name} within its `min` and `max`."
-        for output in frame.outputs
-        if output.has_soft_limits
-    ]
-
-
-def _vrft(table: VrftTable, frame: Law, project: Project) -> Tuning:
-    log, size = project.log, len(project.outputs)
-    if log is None:
-        raise InputError('VRFT tunes from a log. Add a [data] table with file = "your_log.csv".')
-    if len(project.inputs) != size:
-        raise InputError(
-            f"VRFT needs as many inputs as outputs, and there are {len(project.inputs)} and {size}. "
-            "Leave signals out until they match."
-        )
-    settings = VrftSettings(
-        _reference(table, project),
-        table.structure,
-        None if table.filter is None else _square_model("filter", table.filter, project),
-        table.spectral_correction,
-        table.criterion,
+        return _with_unkept_limits(vrft_tuning(table, frame, project))
+    signals = [*project.file.inputs, *project.file.outputs]
+    return tune_on(
+        table, frame, project.process, lambda name: read_project_log(project.path, project.file, name, signals)
     )
-    input_names, output_names = [valve.name for valve in project.inputs], [each.name for each in project.outputs]
-    inputs, outputs = log.matrix(input_names), log.matrix(output_names)
-    warnings = [
-        f"{load.name} moves in {log.name}, and VRFT takes its effect for noise. Record the test while it is steady."
-        for load in project.disturbances
-        if np.ptp(log.signals[load.name])
-    ]
-    instrument = None
-    if table.instrument is not None:
-        with located("instrument"):
-            second = read_project_log(project.path, project.file, table.instrument, project.file.outputs)
-        instrument = second.matrix(output_names)
-        warnings += _instrument_warnings(log, outputs, second, instrument)
-        rows = min(len(outputs), len(instrument))
-        inputs, outputs, instrument = inputs[:rows], outputs[:rows], instrument[:rows]
-    logged = Experiment(inputs, outputs, input_names, output_names, log.name, instrument)
-    nominal = np.array([valve.nominal for valve in project.inputs])
-    result = tune_logged(logged, settings, project.file.sample_time, nominal)
-    return Tuning(*_pid_law(frame, result.gains, warnings + result.warnings), settings.reference, result.explained)
 
 
-def _reference(table: VrftTable, project: Project) -> SampledModel:
-    if table.reference is not None and table.settling_time is None:
-        return _square_model("reference", table.reference, project)
-    if table.reference is not None or table.settling_time is None:
-        raise InputError("VRFT needs the response that you want. Give either `settling_time` or `reference`.")
-    size = len(project.outputs)
-    times = table.settling_time if isinstance(table.settling_time, list) else [table.settling_time] * size
-    if len(times) != size:
-        raise InputError(f"`settling_time` has {len(times)} values. Give one, or one for each of the {size} outputs.")
-    return first_order_reference(times, project.file.sample_time)
+def tune_on(
+    table: PidTable | MupmTable | ImcTable | PredictiveTable, frame: Law, process: Process | None, read: LogReader
+) -> Tuning:
+    """The methods that need no project, only a plant or logs of their own."""
+    plant = process.linear if process else None
+    if isinstance(table, PidTable):
+        return _with_unkept_limits(pid_tuning(table, frame, plant))
+    if isinstance(table, MupmTable):
+        return _with_unkept_limits(mupm_tuning(table, frame, process, read))
+    if isinstance(table, ImcTable):
+        if plant is None:
+            raise InputError("imc runs a model beside the plant. Add a [plant] table.")
+        pairing = pairing_of("auto" if table.pairing is None else table.pairing, frame, plant)
+        return _with_unkept_limits(imc(frame, plant, pairing, table.filter_time_constant))
+    law = predictive_law(table, frame, plant)
+    assert plant
+    return Tuning(law, design_warnings(law, plant))
 
 
-def _square_model(key: str, entries: Transfers, project: Project) -> SampledModel:
-    size = len(project.outputs)
-    with located(key):
-        return sampled_model(entries, (size, size), project.file.sample_time)
-
-
-def _instrument_warnings(log: Log, outputs: Array, second: Log, instrument: Array) -> list[str]:
-    warnings = list(second.warnings)
-    if len(outputs) != len(instrument):
-        warnings.append(
-            f"{log.name} has {len(outputs)} rows and {second.name} has {len(instrument)}, so only the first "
-            f"{min(len(outputs), len(instrument))} of each are used."
-        )
-    if np.array_equal(outputs, instrument):
-        warnings.append(f"{second.name} equals {log.name}, so it removes no bias. Record the same test a second time.")
-    return warnings
+def _with_unkept_limits(tuning: Tuning) -> Tuning:
+    kind = "An IMC" if tuning.law.kind == "imc" else "A PID"
+    limited = [output.name for output in tuning.law.outputs if output.has_soft_limits]
+    unkept = [f"{kind} law does not keep {name} within its `min` and `max`." for name in limited]
+    return replace(tuning, warnings=tuning.warnings + unkept)

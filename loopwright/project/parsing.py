@@ -16,6 +16,8 @@ SomeTable = TypeVar("SomeTable", bound=Table)
 METHODS: dict[str, type[Table]] = {
     "pid": schema.PidTable,
     "vrft": schema.VrftTable,
+    "mupm": schema.MupmTable,
+    "imc": schema.ImcTable,
     "gpc": schema.GpcTable,
     "mpc": schema.MpcTable,
     "dmpc": schema.DmpcTable,

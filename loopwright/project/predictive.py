@@ -17,7 +17,15 @@ def predictive_law(table: PredictiveTable, frame: Law, plant: SampledModel | Non
     if plant is None:
         raise InputError(f"{table.method} predicts with a model. Add a [plant] table.")
     if isinstance(table, PfcTable):
-        return pfc(frame, plant, table.reference_time_constant, table.internal_model, table.siso, table.constrained)
+        return pfc(
+            frame,
+            plant,
+            table.reference_time_constant,
+            table.internal_model,
+            table.siso,
+            table.constrained,
+            table.anti_windup,
+        )
     settings = Settings(**{field.name: getattr(table, field.name) for field in fields(Settings)})
     if isinstance(table, GpcTable):
         if table.predictor == "filtered":

@@ -1,14 +1,18 @@
 """The tables and keys of a project file. Each key's description completes the sentence "Give ..."."""
 
+import json
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from loopwright.design.laws.decoupled import DecouplerKind
 from loopwright.design.laws.law import Precision, TimeUnit
 from loopwright.design.laws.predictive import LONGEST_HORIZON, Padding
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.logs.numbers import Decimal
+from loopwright.design.methods.mupm.point import NamedPoint
+from loopwright.design.methods.pid.single import Rule
 from loopwright.design.methods.vrft.tune import Criterion
 
 FORMAT = 1
@@ -17,6 +21,8 @@ MEMORY_BUDGET = 2**20
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
 Deviation = Annotated[float, Field(ge=0, le=LARGEST)]
+Positives = Positive | list[Positive]
+Factor = Annotated[float, Field(ge=0.01, le=1e4)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
 Weights = Deviation | list[Deviation]
@@ -37,6 +43,8 @@ _PER_OUTPUT = "one number, or a list with one for each output"
 _BY_OUTPUT = "one number, 0 or more, or a list with one for each output"
 _TIMES = "one time, 0 or more, or a list with one for each output"
 _SAMPLES = f"a whole number of samples, from 1 to {LONGEST_HORIZON}"
+_PATHS = "a log's path in quotes, relative to the project file, or a list of them"
+_AMPLITUDES = "one positive number, or a list with one for each loop"
 _SWITCH = "true or false, without quotes"
 _TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
@@ -100,17 +108,52 @@ class ControllerTable(Table):
     precision: Precision | None = Field(None, description=_PRECISION)
 
 
-class PidTable(ControllerTable):
+class PairedTable(ControllerTable):
+    pairing: Literal["auto"] | list[str | int] | dict[str, str | int] | None = Field(
+        None, description='"auto", or the input of each output, as ["steam", "reflux"] or { top = "steam", ... }'
+    )
+
+
+class PidFamilyTable(PairedTable):
+    setpoint_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
+    derivative_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
+    derivative_filter: Number | list[Number] = Field(0.0, description=_PER_OUTPUT)
+
+
+class PidTable(PidFamilyTable):
     method: Literal["pid"]
     kp: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
     ki: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
     kd: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
-    setpoint_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
-    derivative_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
-    derivative_filter: Number | list[Number] = Field(0.0, description=_PER_OUTPUT)
-    decoupler: Literal["none"] = Field(
-        "none", description='"none": this release has no decouplers, but the gains may be full matrices'
+    decoupler: Literal["none"] | DecouplerKind = Field("none", description='"none", "static", "dynamic" or "inverted"')
+    rule: Rule | None = Field(None, description=f"one of {', '.join(map(json.dumps, get_args(Rule)))}")
+    structure: Literal["pi", "pid"] | None = Field(None, description='"pi" or "pid"')
+    closed_loop_time: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
+    detuning: Factor | list[Factor] = Field(1.0, description=f"a factor from 0.01 to 10000: {_PER_OUTPUT}")
+
+
+class MupmTable(PidFamilyTable):
+    method: Literal["mupm"]
+    point: NamedPoint | Annotated[list[Number], Field(min_length=2, max_length=2)] = Field(
+        "ziegler_nichols", description='"ziegler_nichols", "tyreus_luyben", or [real, imaginary] as [-0.3, 0.05]'
     )
+    structure: Literal["pi", "pid"] = Field("pi", description='"pi" or "pid"')
+    integral_detuning: Factor | None = Field(None, description="a factor from 0.01 to 10000")
+    static_gains: Number | list[Number] | None = Field(None, description="a list with the gain of each paired element")
+    step_logs: str | list[str] = Field([], description=_PATHS)
+    relay_log: str | None = Field(None, description="a log's path in quotes, relative to the project file")
+    sine_logs: str | list[str] = Field([], description=_PATHS)
+    frequency: Positive | None = Field(None, description="the ultimate frequency, in radians per unit of time")
+    magnitude: Matrix | None = Field(None, description="a matrix [output][input] of amplitude ratios")
+    phase: Matrix | None = Field(None, description="a matrix [output][input] of angles in degrees")
+    relay_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
+    hysteresis: Weights = Field(0.0, description=_BY_OUTPUT)
+    test_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
+
+
+class ImcTable(PairedTable):
+    method: Literal["imc"]
+    filter_time_constant: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
 
 
 class VrftTable(ControllerTable):
@@ -119,7 +162,7 @@ class VrftTable(ControllerTable):
         "pi", description='one of "pid", "pi", "pd", "p", "i" and "0", or a matrix of them'
     )
     reference: Transfers | None = Field(None, description=_TRANSFERS)
-    settling_time: Positive | list[Positive] | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
+    settling_time: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
     filter: Transfers | None = Field(None, description=_TRANSFERS)
     spectral_correction: bool = Field(False, description=_SWITCH)
     instrument: str | None = Field(None, description="the path of a second log of the same test, in quotes")
@@ -174,9 +217,11 @@ class PfcTable(ControllerTable):
     internal_model: Literal["realigned", "parallel"] = Field("realigned", description='"realigned" or "parallel"')
     siso: bool = Field(False, description=_SWITCH)
     constrained: bool | None = Field(None, description=_SWITCH)
+    anti_windup: bool = Field(True, description=_SWITCH)
 
 
 PredictiveTable = GpcTable | MpcTable | DmpcTable | PfcTable
+MethodTable = PidTable | MupmTable | ImcTable | VrftTable | PredictiveTable
 
 
 class ScenarioTable(Table):
@@ -204,7 +249,5 @@ class ProjectFile(Table):
     disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
     data: DataTable | None = Field(None, description="one [data] table")
     plant: PlantTable | None = Field(None, description="one [plant] table")
-    controllers: dict[str, PidTable | VrftTable | PredictiveTable] = Field(
-        min_length=1, description="a [controllers.NAME] table for each controller"
-    )
+    controllers: dict[str, MethodTable] = Field({}, description="a [controllers.NAME] table for each controller")
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from loopwright.design.laws.law import Law
+from loopwright.design.analysis.loop import ClosedLoop
+from loopwright.design.analysis.plant import analyse_plant
 from loopwright.design.robustness import response_warnings, stability_warnings
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import simulate
-from loopwright.design.stability import check_stability, closed_loop_poles
-from loopwright.errors import located
+from loopwright.errors import InputError, located
 from loopwright.project.budget import footprints
 from loopwright.project.loading import Project
 from loopwright.project.methods import run_method
@@ -20,6 +20,8 @@ class Study:
 
     def __init__(self, project: Project) -> None:
         self.project = project
+        if not project.file.controllers:
+            raise InputError(f"{project.path}: `controllers` is missing. Give a [controllers.NAME] table for each.")
         controllers = [self._design(name) for name in project.file.controllers]
         self.outcome = Outcome(project.file.name, controllers, project.log, project.warnings)
         self.scenarios = [read_scenario(name, project, controllers[0].law) for name in project.file.scenarios]
@@ -31,12 +33,10 @@ class Study:
                 "Add a model, or commission the controller with care."
             )
             return
-        for controller in controllers:
-            controller.poles = closed_loop_poles(controller.law, project.plant)
-            with located(self.place(controller.name)):
-                controller.warnings += check_stability(controller.law, controller.poles)
+        self.outcome.analysis = analyse_plant(project.frame(), project.plant)
+        self.outcome.warnings += self.outcome.analysis.warnings
         if not self.scenarios:
-            laws, poles = [each.law for each in controllers], [each.poles for each in controllers]
+            laws, poles = [each.law for each in controllers], [each.loop.poles for each in controllers if each.loop]
             self.scenarios = [replace(default_scenario(laws, project.plant, poles), plant=project.process)]
         for controller in controllers:
             for scenario in self.scenarios:
@@ -65,18 +65,8 @@ class Study:
         project, file = self.project, self.project.file
         table = file.controllers[name]
         with located(self.place(name)):
-            frame = Law(
-                name=f"{file.name}_{name}",
-                sample_time=file.sample_time,
-                inputs=project.inputs,
-                outputs=project.outputs,
-                disturbances=project.disturbances,
-                time_unit=file.time_unit,
-                precision=table.precision or file.precision,
-                method=table.method,
-            )
-            tuning = run_method(table, frame, project)
+            tuning = run_method(table, project.frame(name, table.method, table.precision), project)
             needs = footprints(tuning.law, file.memory_budget)
-        return Controller(
-            name, tuning.law, tuning.warnings, needs, reference=tuning.reference, explained=tuning.explained
-        )
+            loop = ClosedLoop(tuning.law, project.plant) if project.plant else None
+            warnings = tuning.warnings + (loop.check() if loop else [])
+        return Controller(name, tuning.law, warnings, needs, loop, tuning.workings, tuning.reference, tuning.explained)

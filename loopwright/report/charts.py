@@ -9,7 +9,7 @@ from loopwright.design.laws.law import Law
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
 from loopwright.report.content import Controller
-from loopwright.report.drawing import Chart, Line, Panel, draw
+from loopwright.report.drawing import Chart, Line, Panel, draw, draw_loci
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
@@ -44,6 +44,12 @@ def scenario_chart(name: str, controllers: Sequence[Controller]) -> Chart:
     if runs[0][1].noise.any():
         caption += " The outputs are drawn as measured. IAE is taken without the noise."
     return _over_time(caption, law, panels)
+
+
+def loci_chart(controllers: Sequence[Controller]) -> Chart:
+    loci = {each.name: each.loop.response.loci for each in controllers if each.loop and each.loop.response}
+    caption = "The characteristic loci, for positive frequencies. The circle round −1 marks a sensitivity of 2."
+    return draw_loci(caption, loci)
 
 
 def log_chart(log: Log, law: Law) -> Chart:

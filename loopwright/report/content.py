@@ -2,13 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import starmap
+from typing import Any
 
 from loopwright.codegen.footprint import Footprint
-from loopwright.design.arrays import Array
+from loopwright.design.analysis.loop import ClosedLoop
+from loopwright.design.analysis.performance import Figures, performance
+from loopwright.design.analysis.plant import PlantAnalysis
 from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.logs.log import Log
+from loopwright.design.methods.design import Workings
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.simulation import Response
+from loopwright.report.analysis import margin_results
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
@@ -25,14 +32,15 @@ class Cost:
 
 @dataclass
 class Controller:
-    """Each stage fills in its part. `poles` is None where stability could not be checked."""
+    """Each stage fills in its part. `loop` is None without a model."""
 
     name: str
     law: AnyLaw
     warnings: list[str]
     footprints: Mapping[str, Footprint]
     """That of its block under "", and those of the law's parts by folder."""
-    poles: Array | None = None
+    loop: ClosedLoop | None = None
+    workings: Workings = field(default_factory=dict)
     reference: SampledModel | None = None
     explained: Mapping[str, float] = field(default_factory=dict)
     responses: dict[str, Response] = field(default_factory=dict)
@@ -41,7 +49,27 @@ class Controller:
 
     @property
     def largest_pole(self) -> float | None:
-        return None if self.poles is None else float(self.poles.max(initial=0.0))
+        poles = self.loop.poles if self.loop else None
+        return None if poles is None else float(poles.max(initial=0.0))
+
+    @cached_property
+    def margins(self) -> dict[str, Any] | None:
+        return margin_results(self.law, self.loop.response) if self.loop and self.loop.response else None
+
+    @cached_property
+    def figures(self) -> dict[str, Figures]:
+        """By scenario, once they have all been simulated."""
+        return {name: performance(self.law, response) for name, response in self.responses.items()}
+
+    @property
+    def details(self) -> list[tuple[str, str]]:
+        """In words: what the method found, and the law's settings."""
+
+        def shown(key: str, value: float | str) -> str:
+            return f"{key.replace('_', ' ')} {value if isinstance(value, str) else format(value, '.5g')}"
+
+        found = [(subject, ", ".join(starmap(shown, each.items()))) for subject, each in self.workings.items()]
+        return found + self.law.settings()
 
     @property
     def costs(self) -> list[Cost]:
@@ -62,6 +90,7 @@ class Outcome:
     controllers: Sequence[Controller]
     log: Log | None
     warnings: list[str]
+    analysis: PlantAnalysis | None = None
 
     @property
     def all_warnings(self) -> list[str]:

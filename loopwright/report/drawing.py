@@ -1,9 +1,10 @@
-"""Stacked line charts as SVG, the same bytes every time."""
+"""Line charts as SVG, the same bytes every time."""
 
 import base64
 import io
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,10 +12,11 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Complex
 from loopwright.design.laws.signals import LARGEST
 
 _MOST_POINTS = 3000
+_PLANES_ACROSS = 4
 _STYLE: dict[str, Any] = {
     "svg.hashsalt": "loopwright",
     "svg.fonttype": "none",
@@ -29,7 +31,7 @@ _STYLE: dict[str, Any] = {
     "lines.linewidth": 1.3,
 }
 # Dashes differ as well as colours, so that a chart also reads in grey.
-_COLOURS = ("#0b5fa5", "#c8500a", "#1b7f4b", "#8e44ad", "#7a6a00")
+_COLOURS = ("#0b5fa5", "#c8500a", "#1b7f4b", "#8e44ad", "#7a6a00", "#008b9b", "#b0225f")
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
 
 
@@ -58,9 +60,7 @@ class Chart:
 
 def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Chart:
     """Panels over one axis, on which samples are `step` apart."""
-    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
-        # The browser draws the text, so a glyph that matplotlib lacks does no harm.
-        warnings.filterwarnings("ignore", "Glyph")
+    with _styled():
         height = 0.85 + 1.55 * len(panels)
         figure = Figure(figsize=(9, height))
         figure.subplots_adjust(0.08, 0.45 / height, 0.98, 1 - 0.55 / height, hspace=0.36)
@@ -79,8 +79,37 @@ def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Ch
         axes[-1].set_xlabel(x_label)
         if labels := [label for label in legend if label]:
             figure.legend([legend[label] for label in labels], labels, loc="upper right", ncols=6, frameon=False)
-        svg = io.BytesIO()
-        figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        return _chart(caption, figure)
+
+
+def draw_loci(caption: str, loci: Mapping[str, Complex]) -> Chart:
+    """The complex plane round −1, once for each title. Its curves are the columns of [point][curve]."""
+    with _styled():
+        rows, turn = -(-len(loci) // _PLANES_ACROSS), np.exp(np.linspace(0, 2j * np.pi, 49))
+        figure = Figure(figsize=(9, 2.3 * rows))
+        figure.subplots_adjust(0.04, 0.1 / rows, 0.99, 1 - 0.1 / rows, hspace=0.3)
+        for number, (title, curves) in enumerate(loci.items(), 1):
+            axis = figure.add_subplot(rows, _PLANES_ACROSS, number, xlim=(-2, 1), ylim=(-2, 1), aspect="equal")
+            axis.set_title(title, loc="left", fontsize=9, fontweight="bold", pad=3)
+            axis.set(xticks=range(-2, 2), yticks=range(-2, 2))
+            axis.plot(turn.real / 2 - 1, turn.imag / 2, **_look(Line(turn.real)))
+            axis.plot(-1, 0, "k+")
+            for series, curve in enumerate(np.where(np.abs(curves) < 20, curves, np.nan).T):
+                axis.plot(curve.real, curve.imag, **_look(Line(curve.real, series=series)))
+        return _chart(caption, figure)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
+        # The browser draws the text, so a glyph that matplotlib lacks does no harm.
+        warnings.filterwarnings("ignore", "Glyph")
+        yield
+
+
+def _chart(caption: str, figure: Figure) -> Chart:
+    svg = io.BytesIO()
+    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
     return Chart(caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}")
 
 

@@ -3,7 +3,6 @@
 from loopwright.design.laws.storage import law_hash
 from loopwright.report import charts
 from loopwright.report.content import Outcome
-from loopwright.report.results import performance
 from loopwright.targets.registers import register_rows
 from loopwright.templates import render
 from loopwright.version import __version__
@@ -16,6 +15,5 @@ def report_html(outcome: Outcome) -> str:
         version=__version__,
         charts=charts,
         law_hash=law_hash,
-        performance=performance,
         register_rows=register_rows,
     )

@@ -1,15 +1,13 @@
 """results.json: the figures of the report, for programs."""
 
 import json
-import math
 from typing import Any
 
-import numpy as np
-
-from loopwright.design.laws.law import Law
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.storage import AnyLaw, law_hash
-from loopwright.design.simulation import Response
+from loopwright.report.analysis import as_figures, plant_results
 from loopwright.report.content import Controller, Cost, Outcome
 from loopwright.verify.cosimulation import Verification
 from loopwright.version import __version__
@@ -24,6 +22,7 @@ def results_of(outcome: Outcome) -> dict[str, Any]:
         "project": outcome.name,
         "verified": outcome.verified,
         "warnings": outcome.warnings,
+        "plant": plant_results(outcome.analysis) if outcome.analysis else None,
         "controllers": {each.name: _controller(each) for each in outcome.controllers},
     }
 
@@ -42,23 +41,12 @@ def verification_results(verification: Verification) -> dict[str, Any]:
                 "engine": check.engine,
                 **({"folder": check.part} if check.part else {}),
                 "scans": check.scans,
-                "largest_error": _figure(check.largest_error),
+                "largest_error": as_figures(check.largest_error),
                 "identical_to_c": check.identical_to_c,
                 "failure": check.failure,
             }
             for check in verification.checks
         ],
-    }
-
-
-def performance(law: Law, response: Response) -> dict[str, dict[str, float | None]]:
-    """IAE is Ts·Σ|sp − pv|, without the measurement noise. Total movement is Σ|Δmv|, from rest on."""
-    with np.errstate(all="ignore"):
-        areas = np.abs(response.sp - (response.pv - response.noise)).sum(axis=0) * law.sample_time
-    moves = np.abs(np.diff(response.mv, axis=0, prepend=[response.initial_mv])).sum(axis=0)
-    return {
-        "iae": {output.name: _figure(area) for output, area in zip(law.outputs, areas, strict=True)},
-        "total_movement": {valve.name: _figure(move) for valve, move in zip(law.inputs, moves, strict=True)},
     }
 
 
@@ -71,17 +59,22 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "precision": law.precision,
         **_tuning(law),
         "cost": {cost.block: _cost(cost) for cost in controller.costs},
-        "largest_pole": None if pole is None else _figure(pole),
-        "explained": {name: _figure(share) for name, share in controller.explained.items()},
+        "largest_pole": None if pole is None else as_figures(pole),
+        "explained": {name: as_figures(share) for name, share in controller.explained.items()},
+        "workings": as_figures(controller.workings),
+        "margins": controller.margins,
         "warnings": controller.warnings,
-        "scenarios": {name: performance(law, response) for name, response in controller.responses.items()},
+        "scenarios": as_figures(controller.figures),
         "verification": verification_results(controller.verification) if controller.verification else None,
     }
 
 
 def _tuning(law: AnyLaw) -> dict[str, Any]:
     if isinstance(law, PidLaw):
-        return {key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")}
+        decoupler = law.decoupler.kind if isinstance(law, DecoupledLaw) else "none"
+        return {key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")} | {"decoupler": decoupler}
+    if isinstance(law, ImcLaw):
+        return {"filter_time_constant": [loop.time_constant for loop in law.loops]}
     lists = {key: list(getattr(law, key)) for key in ("move_times", "output_weights", "move_weights")}
     return {"prediction_horizon": law.prediction_horizon, **lists, "constrained": law.constrained}
 
@@ -90,8 +83,3 @@ def _cost(cost: Cost) -> dict[str, Any]:
     needs = cost.footprint
     operations = {"typical": cost.typical_operations, "worst": cost.worst_operations, "bound": needs.most_operations}
     return {"constant_bytes": needs.constants, "ram_bytes": needs.ram, "operations": operations}
-
-
-def _figure(value: float) -> float | None:
-    """JSON has no infinity, and the last digits would only differ between computers."""
-    return float(f"{value:.9g}") if math.isfinite(value) else None

@@ -8,12 +8,13 @@ from loopwright.design.laws.storage import law_hash
 
 def describe(law: Law) -> list[str]:
     """Lines that tell a reviewer what the block is and how it must be run."""
-    if isinstance(law, PredictiveLaw):
-        kind = "predictive law with a QP solver" if law.constrained else "linear law with an internal model"
-        tuning = [f"{'' if n else 'Tuning:':13}{what}: {value}" for n, (what, value) in enumerate(law.settings())]
+    tuning = [f"{what}: {value}" for what, value in law.settings()]
+    if isinstance(law, PidLaw):
+        kind, tuning = "PID matrix" + " with a decoupler" * bool(tuning), _pid_tuning(law) + tuning
+    elif isinstance(law, PredictiveLaw) and law.constrained:
+        kind = "predictive law with a QP solver"
     else:
-        assert isinstance(law, PidLaw)
-        kind, tuning = "PID matrix", _pid_tuning(law)
+        kind = "linear law with an internal model"
     period = f"{law.sample_time:.10g} {law.time_unit}"
     if law.time_unit != "s":
         period += f" ({law.sample_time * SECONDS[law.time_unit]:.10g} s)"
@@ -23,18 +24,19 @@ def describe(law: Law) -> list[str]:
         f"Task period: {period}. At any other period the gains are wrong.",
         f"Inputs:      {', '.join(f'{i} {signal.title}' for i, signal in enumerate(law.inputs))}",
         f"Outputs:     {', '.join(f'{j} {signal.title}' for j, signal in enumerate(law.outputs))}",
-        *tuning,
+        *(f"{'' if n else 'Tuning:':13}{line}" for n, line in enumerate(tuning)),
     ]
 
 
 def _pid_tuning(law: PidLaw) -> list[str]:
     gains = law.gains
-    lines = [f"Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in {law.time_unit}"]
+    total = "each input's loop" if law.settings() else "mv"
+    lines = [f"{total} = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in {law.time_unit}"]
     for i, valve in enumerate(law.inputs):
         for j, output in enumerate(law.outputs):
             terms = {"kp": gains.kp[i, j], "ki": gains.ki[i, j], "kd": gains.kd[i, j]}
             if values := ", ".join(f"{key} {value:.6g}" for key, value in terms.items() if value):
-                lines.append(f"             {valve.name} from {output.name}: {values}")
+                lines.append(f"{valve.name} from {output.name}: {values}")
     for j, output in enumerate(law.outputs):
         options = [("set-point weight in P", gains.setpoint_weight[j], 1)]
         if gains.kd[:, j].any():
@@ -43,5 +45,5 @@ def _pid_tuning(law: PidLaw) -> list[str]:
                 ("D filter", gains.derivative_filter[j], 0),
             ]
         if values := ", ".join(f"{key} {value:.6g}" for key, value, usual in options if value != usual):
-            lines.append(f"             {output.name}: {values}")
+            lines.append(f"{output.name}: {values}")
     return lines

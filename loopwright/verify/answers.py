@@ -62,7 +62,7 @@ class _Twin(PredictiveReference):
         for planner, agent in zip(self.planners, law.agents, strict=True):
             planner.estimate = _RoughEstimate(law, agent, self._noise)
         allowed = tolerance(replace(law, precision="float32"))
-        tolerances = allowed * np.array([valve.span for valve in law.inputs])
+        tolerances = allowed * law.spans
         self._error, self._dither = _TWIN_ERROR * allowed, _TWIN_DITHER * tolerances
         self._distances = _TWIN_DISTANCE * tolerances
 

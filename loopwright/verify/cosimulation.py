@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Status
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.verify.answers import tolerance
@@ -104,6 +105,8 @@ def _advice(golden: Golden, checks: Sequence[Check]) -> str:
         remedy = "Set `derivative_filter`, lower the gains"
         if isinstance(golden.law, PredictiveLaw):
             remedy = "Raise `move_weights`, filter the readings more"
+        elif isinstance(golden.law, ImcLaw):
+            remedy = "Raise `filter_time_constant`"
         return (
             "On equal readings the C matches the reference. In closed loop, the gains magnify the rounding of the "
             f'readings to float32. {remedy}, or set precision = "float64".'

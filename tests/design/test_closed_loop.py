@@ -11,7 +11,7 @@ from tests.support import WOOD_BERRY, make_law
 
 
 def stability(law, model):
-    return check_stability(law, closed_loop_poles(law, model))
+    return check_stability(law, model, closed_loop_poles(law, model))
 
 
 def test_a_weighted_and_filtered_pid_loop_matches_python_control():

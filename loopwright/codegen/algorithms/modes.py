@@ -187,6 +187,32 @@ def apply_move(block: Block, valve: Valve) -> None:
     block.granted[valve.index] = allowed
 
 
+def apply_and_record(block: Block, valve: Valve, moved: list[float]) -> None:
+    previous = valve.applied
+    apply_move(block, valve)
+    # {valve.title}: the model follows the move that was applied, so nothing winds up.
+    if block.starting:
+        moved[valve.index] = 0.0
+    elif valve.man:
+        moved[valve.index] = valve.applied - previous
+    else:
+        moved[valve.index] = block.granted[valve.index]
+
+
+def find_given_move(block: Block, valve: Valve, moves: list[float]) -> None:
+    """The move that `apply_move` will make of an input that the law does not steer. A start counts as none."""
+    given = valve.applied
+    if valve.man and is_usable(block, valve.track):
+        given = valve.track
+    if given > valve.high:
+        given = valve.high
+    elif given < valve.low:
+        given = valve.low
+    moves[valve.index] = given - valve.applied
+    if block.starting:
+        moves[valve.index] = 0.0
+
+
 def end_scan(block: Block) -> None:
     # Report the status.
     bits = 0

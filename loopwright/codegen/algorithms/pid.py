@@ -55,6 +55,14 @@ class PidBlock(Block):
 
 def scan(block: PidBlock) -> None:
     begin_scan(block)
+    control(block)
+    for valve in block.valves:
+        apply_move(block, valve)
+    prevent_windup(block)
+    end_scan(block)
+
+
+def control(block: PidBlock) -> None:
     # The control law, which never sees a bad reading.
     if not block.hold:
         # After a start or a bad reading, begin from the present values, so that nothing bumps.
@@ -67,10 +75,6 @@ def scan(block: PidBlock) -> None:
         for history in block.histories:
             measure(block, history.loop, history)
         compute_moves(block)
-    for valve in block.valves:
-        apply_move(block, valve)
-    prevent_windup(block)
-    end_scan(block)
 
 
 def measure(block: PidBlock, loop: Loop, last: History) -> None:

@@ -1,6 +1,6 @@
 """The scan of a predictive block: observe, plan, apply the first move, and tell the other agents."""
 
-from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, is_usable, is_valid
+from loopwright.codegen.algorithms.modes import Valve, apply_and_record, begin_scan, end_scan, is_usable, is_valid
 from loopwright.codegen.algorithms.observer import advance, clear, correct, go_uncorrected
 from loopwright.codegen.algorithms.predictive_block import Planner, PredictiveBlock, SoftBand, Target
 from loopwright.codegen.algorithms.products import multiply
@@ -24,7 +24,10 @@ def scan(block: PredictiveBlock) -> None:
             plan(block, planner)
         block.hold = block.lost
     for valve in block.valves:
-        apply_and_record(block, valve)
+        if block.winds_up:
+            apply_without_anti_windup(block, valve, valve.index)
+        else:
+            apply_and_record(block, valve, block.moved)
     if block.exchanges:
         share_plans(block)
     if block.watches:
@@ -158,16 +161,17 @@ def state_soft_limit(planner: Planner, qp: Solver, soft: SoftBand) -> None:
             qp.soft.excess[c] = beyond
 
 
-def apply_and_record(block: PredictiveBlock, valve: Valve) -> None:
-    previous = valve.applied
-    apply_move(block, valve)
-    # {valve.title}: the model follows the move that was applied, so nothing winds up.
-    if block.starting:
-        block.moved[valve.index] = 0.0
-    elif valve.man:
-        block.moved[valve.index] = valve.applied - previous
-    else:
-        block.moved[valve.index] = block.granted[valve.index]
+def apply_without_anti_windup(block: PredictiveBlock, valve: Valve, i: int) -> None:
+    # {valve.title}: NO ANTI-WINDUP. The model follows the move that was asked for, and what is refused stays owed.
+    if block.starting or block.hold or valve.man:
+        block.owed[i] = 0.0
+        block.move[i] = 0.0
+    planned = block.move[i]
+    block.move[i] += block.owed[i]
+    apply_and_record(block, valve, block.moved)
+    if not (block.starting or block.hold or valve.man):
+        block.owed[i] = block.move[i] - block.granted[i]
+        block.moved[i] = planned
 
 
 def share_plans(block: PredictiveBlock) -> None:

@@ -99,6 +99,7 @@ class PredictiveBlock(Block):
         super().__init__(declare, law)
         self.inputs, self.slots = len(law.inputs), len(law.plan_times)
         self.exchanges, self.repeats = law.exchanges_plans, law.padding == "repeat"
+        self.winds_up = not law.anti_windup
         self.targets = [Target(declare, law, loop) for loop in self.loops]
         sources = law.moved + len(law.disturbances)
         self.moved = declare.state("moved", [0.0] * sources, "By input, then disturbance: its latest change")

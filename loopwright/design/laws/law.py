@@ -1,7 +1,7 @@
 """What every law has: a name, a sample time, signals, and the pins that follow from them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from enum import IntFlag
 from functools import cached_property
@@ -60,6 +60,13 @@ def check_distinct(signals: Sequence[Signal]) -> None:
         seen.add(signal.name.lower())
 
 
+def check_faults(faults: Mapping[str, bool]) -> None:
+    """For a law that was read from a file. Each key completes "the law's ..."."""
+    for fault, found in faults.items():
+        if found:
+            raise InputError(f"the law's {fault}. Design it again with `loopwright design`.")
+
+
 def check_sample_time(sample_time: float) -> None:
     shortest, longest = SAMPLE_TIMES
     if not shortest <= sample_time <= longest:
@@ -103,6 +110,10 @@ class Law:
         return self.common_output_pins()
 
     @property
+    def spans(self) -> Array:
+        return np.array([valve.span for valve in self.inputs])
+
+    @property
     def scaled_like(self) -> list[int]:
         """For each real output pin, the input in whose unit it is."""
         return list(range(len(self.inputs)))
@@ -111,6 +122,10 @@ class Law:
     def parts(self) -> dict[str, "Law"]:
         """The laws of further blocks that together do this one's work, by their folder within its own."""
         return {}
+
+    def settings(self) -> list[tuple[str, str]]:
+        """The tuning in words, apart from PID gains: for the header of the code, the report and the terminal."""
+        return []
 
     def exceeds_soft_limits(self, pins: Array) -> bool:
         """Whether these input pins, if they are good, set that status bit."""

@@ -10,10 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Pin, check_distinct
+from loopwright.design.laws.law import Law, Pin, check_distinct, check_faults
 from loopwright.design.laws.signals import LARGEST, Input, Signal
 from loopwright.design.models.sampled import SampledModel
-from loopwright.errors import InputError
 
 Trajectory = Literal["ahead", "flat", "measured"]
 Padding = Literal["zero", "repeat"]
@@ -78,13 +77,13 @@ class PredictiveLaw(Law):
     padding: Padding = "zero"
     separate_blocks: bool = False
     partners: Sequence[Input] = ()
+    anti_windup: bool = True
+    """Without it the model follows the moves that were asked for, and what a limit refuses of them stays owed."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_distinct([*self.inputs, *self.partners, *self.outputs, *self.disturbances])
-        for fault, found in self._faults().items():
-            if found:
-                raise InputError(f"the law's {fault}. Design it again with `loopwright design`.")
+        check_faults(self._faults())
 
     def _faults(self) -> dict[str, bool]:
         per_output = (self.prediction_start, self.output_weights, self.limit_weights, self.reference_time_constant)
@@ -109,7 +108,7 @@ class PredictiveLaw(Law):
             or min(*self.prediction_start, self.limit_samples) < 1,
             "options are unknown": self.trajectory not in get_args(Trajectory)
             or self.padding not in get_args(Padding)
-            or {type(self.constrained), type(self.separate_blocks)} != {bool},
+            or {type(self.constrained), type(self.separate_blocks), type(self.anti_windup)} != {bool},
             "agents do not share out its signals": moved != list(range(len(self.inputs)))
             or controlled != list(range(len(self.outputs))),
             "model does not fit its signals": not all(map(self._fits, self.agents)),
@@ -117,16 +116,12 @@ class PredictiveLaw(Law):
 
     def _fits(self, agent: Agent) -> bool:
         model, outputs = agent.model, len(agent.outputs)
-        order, taps = len(model.a), len(model.taps)
-        shapes = [(order, order), (order, taps), (outputs, order), (outputs, taps), (order, outputs), (outputs,) * 2]
-        matrices = (model.a, model.b, model.c, model.d, agent.state_gain, agent.output_gain)
+        gains = ((agent.state_gain, len(model.a)), (agent.output_gain, outputs))
         return (
             bool(agent.inputs and agent.outputs)
-            and all(
-                each.shape == shape and np.isfinite(each).all() for each, shape in zip(matrices, shapes, strict=True)
-            )
-            and model.inputs == self.moved + len(self.disturbances)
-            and all(0 <= source < model.inputs and 0 <= delay <= LONGEST_HORIZON for source, delay in model.taps)
+            and model.fits(outputs, self.moved + len(self.disturbances))
+            and all(gain.shape == (rows, outputs) and np.isfinite(gain).all() for gain, rows in gains)
+            and model.longest_delay <= LONGEST_HORIZON
         )
 
     @property
@@ -162,13 +157,12 @@ class PredictiveLaw(Law):
         return limited, len(steps) / max(count, 1)
 
     def settings(self) -> list[tuple[str, str]]:
-        """The tuning in words, for the header of the code, the report and the terminal."""
-
         def by_name(signals: Sequence[Signal], values: Sequence[float]) -> str:
             return ", ".join(f"{signal.name} {value:.6g}" for signal, value in zip(signals, values, strict=True))
 
         lags = (f"Reference time constant [{self.time_unit}]", by_name(self.outputs, self.reference_time_constant))
         limits = ("Limits", "kept by the QP" if self.constrained else "the first move is clipped")
+        limits = limits if self.anti_windup else ("Limits", "the command is clipped, WITHOUT ANTI-WINDUP")
         if self.method == "pfc":
             return [lags, ("Internal model", "realigned" if self.agents[0].state_gain.any() else "parallel"), limits]
         starts, times = self.prediction_start, self.move_times

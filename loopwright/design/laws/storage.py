@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import fields
+from dataclasses import asdict, fields
 from operator import index
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.laws.decoupled import DecoupledLaw, Decoupler
+from loopwright.design.laws.imc import ImcLaw, ImcLoop
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidGains, PidLaw
 from loopwright.design.laws.predictive import Agent, PredictiveLaw
@@ -21,8 +23,9 @@ from loopwright.errors import InputError, located
 
 FORMAT = 1
 
-AnyLaw = PidLaw | PredictiveLaw
+AnyLaw = PidLaw | PredictiveLaw | ImcLaw
 
+_KINDS = (PidLaw.kind, DecoupledLaw.kind, ImcLaw.kind, PredictiveLaw.kind)
 _SIGNALS = {"inputs": Input, "outputs": Output, "disturbances": Disturbance}
 _SETTINGS = ("name", "method", "sample_time", "time_unit", "precision")
 _GAINS = ("kp", "ki", "kd", "setpoint_weight", "derivative_weight", "derivative_filter")
@@ -79,10 +82,22 @@ def _document(law: Law) -> dict[str, Any]:
 
 def _own_keys(law: Law) -> dict[str, Any]:
     if isinstance(law, PidLaw):
-        return {key: getattr(law.gains, key).tolist() for key in _GAINS}
+        keys = {key: getattr(law.gains, key).tolist() for key in _GAINS}
+        if isinstance(law, DecoupledLaw):
+            decoupler = law.decoupler
+            keys |= {"decoupler": decoupler.kind, "delays": decoupler.delays, "cross": _model_document(decoupler.cross)}
+        return keys
+    if isinstance(law, ImcLaw):
+        return {
+            "loops": [asdict(loop) | {"zeros": [[zero.real, zero.imag] for zero in loop.zeros]} for loop in law.loops],
+            "recovery_time": law.recovery_time,
+            **{key: _model_document(getattr(law, key)) for key in ("model", "inverse")},
+        }
     assert isinstance(law, PredictiveLaw)
     return {
         **{key: getattr(law, key) for key in _TUNING},
+        # Only where it is off, so that the hashes of other laws do not depend on this key.
+        **({} if law.anti_windup else {"anti_windup": False}),
         "partners": [_signal_document(signal) for signal in law.partners],
         "agents": [_agent_document(agent) for agent in law.agents],
     }
@@ -92,10 +107,13 @@ def _agent_document(agent: Agent) -> dict[str, Any]:
     return {
         "inputs": agent.inputs,
         "outputs": agent.outputs,
-        "taps": agent.model.taps,
-        **{key: getattr(agent.model, key).tolist() for key in "abcd"},
+        **_model_document(agent.model),
         **{key: getattr(agent, key).tolist() for key in ("state_gain", "output_gain")},
     }
+
+
+def _model_document(model: SampledModel) -> dict[str, Any]:
+    return {"taps": model.taps, **{key: getattr(model, key).tolist() for key in "abcd"}}
 
 
 def _signal_document(signal: Signal) -> dict[str, Any]:
@@ -111,29 +129,51 @@ def _plain(value: Any) -> Any:
 
 
 def _law(document: dict[str, Any]) -> AnyLaw:
-    if document["format"] != FORMAT or document["kind"] not in (PidLaw.kind, PredictiveLaw.kind):
+    if document["format"] != FORMAT or document["kind"] not in _KINDS:
         raise InputError(
             f"this release cannot read format {document['format']} of kind {document['kind']!r}. Upgrade Loopwright."
         )
     values = {key: document[key] for key in _SETTINGS}
     for key, kind in _SIGNALS.items():
         values[key] = tuple(kind(**_signal_values(entry)) for entry in document[key])
-    if document["kind"] == PidLaw.kind:
-        return PidLaw(**values, gains=PidGains(**{key: document[key] for key in _GAINS}))
+    inputs = len(values["inputs"])
+    if document["kind"] == ImcLaw.kind:
+        values |= {"model": _model(document["model"], inputs), "inverse": _model(document["inverse"], 2 * inputs)}
+        return ImcLaw(**values, loops=tuple(map(_loop, document["loops"])), recovery_time=document["recovery_time"])
+    if document["kind"] != PredictiveLaw.kind:
+        values["gains"] = PidGains(**{key: document[key] for key in _GAINS})
+        if document["kind"] == PidLaw.kind:
+            return PidLaw(**values)
+        cross, delays = _model(document["cross"], inputs), tuple(map(index, document["delays"]))
+        return DecoupledLaw(**values, decoupler=Decoupler(document["decoupler"], cross, delays))
     values |= {key: tuple(document[key]) if isinstance(document[key], list) else document[key] for key in _TUNING}
+    values["anti_windup"] = document.get("anti_windup", True)
     values["partners"] = tuple(Input(**_signal_values(entry)) for entry in document["partners"])
     sources = sum(len(values[key]) for key in ("inputs", "partners", "disturbances"))
     return PredictiveLaw(**values, agents=tuple(_agent(entry, sources) for entry in document["agents"]))
 
 
-def _agent(entry: dict[str, Any], sources: int) -> Agent:
-    def matrix(key: str, columns: int) -> Array:
-        return np.array(entry[key], dtype=float) if entry[key] else np.zeros((0, columns))
+def _matrix(rows: list[Any], columns: int) -> Array:
+    return np.array(rows, dtype=float) if rows else np.zeros((0, columns))
 
-    taps, outputs = tuple((index(source), index(delay)) for source, delay in entry["taps"]), len(entry["outputs"])
-    model = SampledModel(matrix("a", 0), matrix("b", len(taps)), matrix("c", 0), matrix("d", 0), taps, sources)
-    owned = (tuple(map(index, entry[key])) for key in ("inputs", "outputs"))
-    return Agent(next(owned), next(owned), model, matrix("state_gain", outputs), matrix("output_gain", outputs))
+
+def _model(entry: dict[str, Any], sources: int) -> SampledModel:
+    taps = tuple((index(source), index(delay)) for source, delay in entry["taps"])
+    a, b, c, d = (_matrix(entry[key], len(taps) * (key == "b")) for key in "abcd")
+    return SampledModel(a, b, c, d, taps, sources)
+
+
+def _agent(entry: dict[str, Any], sources: int) -> Agent:
+    inputs, outputs = (tuple(map(index, entry[key])) for key in ("inputs", "outputs"))
+    state_gain, output_gain = (_matrix(entry[key], len(outputs)) for key in ("state_gain", "output_gain"))
+    return Agent(inputs, outputs, _model(entry, sources), state_gain, output_gain)
+
+
+def _loop(entry: dict[str, Any]) -> ImcLoop:
+    zeros = tuple(complex(*parts) for parts in entry["zeros"])
+    return ImcLoop(
+        index(entry["input"]), float(entry["time_constant"]), index(entry["order"]), float(entry["dead_time"]), zeros
+    )
 
 
 def _signal_values(entry: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """A model in the form that a block runs best: no state too many, all of one size, and poles on the diagonal."""
 
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -7,7 +8,7 @@ from scipy.linalg import schur
 
 from loopwright.design.arrays import Array
 from loopwright.design.models.minimal import reachable
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import SampledModel, Tap
 
 _SAME_RESPONSE = 1e-8
 _DUST = 1e-13
@@ -62,9 +63,20 @@ def tidied(model: SampledModel) -> SampledModel:
     return SampledModel(*matrices, taps, model.inputs)
 
 
-def rounded(values: Array) -> Array:
+def still_to_come(model: SampledModel) -> SampledModel:
+    """For a stable model that is fed moves: the output of its states and past moves that gives all later changes."""
+    settles = np.linalg.solve((np.eye(len(model.a)) - model.a).T, model.c.T).T
+    pending: dict[Tap, Array] = defaultdict(lambda: np.zeros(model.outputs))
+    for (source, delay), drive, direct in zip(model.taps, model.b.T, model.d.T, strict=True):
+        for age in range(1, delay + 1):
+            pending[source, age] += settles @ drive + direct * (age < delay)
+    reading = SampledModel.from_taps(model.a, rounded(settles @ model.a), {}, pending, model.inputs)
+    return replace(reading, d=rounded(reading.d))
+
+
+def rounded(values: Array, digits: int = _DIGITS) -> Array:
     """The last digits differ between linear algebra libraries, and would change the law's hash."""
-    return np.array([float(f"{value:.{_DIGITS}g}") + 0.0 for value in values.ravel()]).reshape(values.shape)
+    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel()]).reshape(values.shape)
 
 
 def _swept(matrix: Array, axis: int | None) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,21 @@ from loopwright.design.arrays import Array
 Tap = tuple[int, int]
 """An input, and how many samples ago."""
 
+LONGEST_DELAY = 100_000
+"""In samples."""
+
+
+@dataclass(frozen=True)
+class Part:
+    """States whose outputs add into a model's. Time counts in samples, and `delays` has each input's dead time."""
+
+    a: Array
+    b: Array
+    c: Array
+    d: Array
+    delays: Array
+    continuous: bool
+
 
 @dataclass(frozen=True, eq=False)
 class SampledModel:
@@ -27,6 +42,19 @@ class SampledModel:
     d: Array
     taps: tuple[Tap, ...]
     inputs: int
+    origin: list[Part] = field(default_factory=list, init=False, repr=False)
+    """What it was sampled from. A changed copy has none, so this cannot go stale."""
+
+    @classmethod
+    def plain(cls, a: Array, b: Array, c: Array, d: Array) -> "SampledModel":
+        return cls(a, b, c, d, tuple((j, 0) for j in range(d.shape[1])), d.shape[1])
+
+    @classmethod
+    def static(cls, gains: Array, delays: Sequence[int] | None = None) -> "SampledModel":
+        """A matrix of gains, after a dead time on each input."""
+        outputs, inputs = gains.shape
+        columns = {(j, delays[j] if delays else 0): gains[:, j] for j in range(inputs)}
+        return cls.from_taps(np.zeros((0, 0)), np.zeros((outputs, 0)), {}, columns, inputs)
 
     @classmethod
     def from_taps(
@@ -56,6 +84,34 @@ class SampledModel:
     def growth(self) -> float:
         """The logarithm of the factor by which an unstable model grows in a sample, and 0 for any other."""
         return math.log(max(self.spectral_radius, 1.0))
+
+    @property
+    def feedthrough(self) -> Array:
+        """[output][input]: what acts within the same sample."""
+        instant = [[tap == (j, 0) for j in range(self.inputs)] for tap in self.taps]
+        return np.asarray(self.d @ np.reshape(instant, (len(self.taps), self.inputs)), float)
+
+    @cached_property
+    def steady_gains(self) -> Array:
+        """[output][input], of a model without integrators."""
+        by_tap = self.c @ np.linalg.solve(np.eye(len(self.a)) - self.a, self.b) + self.d
+        return np.asarray(by_tap @ np.eye(self.inputs)[[source for source, _ in self.taps]], float)
+
+    def fits(self, outputs: int, inputs: int) -> bool:
+        """Whether it is a well-formed model of this size."""
+        order, taps = len(self.a), len(self.taps)
+        matrices = ((self.a, order, order), (self.b, order, taps), (self.c, outputs, order), (self.d, outputs, taps))
+        return (
+            self.inputs == inputs
+            and all(each.shape == (rows, columns) and np.isfinite(each).all() for each, rows, columns in matrices)
+            and all(0 <= source < inputs and 0 <= delay <= LONGEST_DELAY + 1 for source, delay in self.taps)
+        )
+
+    def of_inputs(self, inputs: Sequence[int]) -> "SampledModel":
+        """The model from these inputs alone, in this order."""
+        used = [index for index, (source, _) in enumerate(self.taps) if source in inputs]
+        taps = tuple((inputs.index(self.taps[index][0]), self.taps[index][1]) for index in used)
+        return SampledModel(self.a, self.b[:, used], self.c, self.d[:, used], taps, len(inputs))
 
     def start(self) -> "RunningModel":
         return RunningModel(self)

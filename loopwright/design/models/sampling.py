@@ -3,31 +3,15 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
 from loopwright.design.arrays import Array
 from loopwright.design.models.minimal import without_hidden_unstable_modes
-from loopwright.design.models.sampled import SampledModel, Tap
+from loopwright.design.models.sampled import LONGEST_DELAY, Part, SampledModel, Tap
 from loopwright.design.models.transfer import Domain, TransferFunction
 from loopwright.errors import InputError
-
-LONGEST_DELAY = 100_000
-"""In samples."""
-
-
-@dataclass(frozen=True)
-class _Part:
-    """States whose outputs add into the model's. `delays` gives, in samples, the dead time of each input."""
-
-    a: Array
-    b: Array
-    c: Array
-    d: Array
-    delays: Array
-    continuous: bool
 
 
 def sample_transfer(
@@ -41,7 +25,7 @@ def sample_transfer(
             a, b, c, d, delay = _realise(element, sample_time)
             into, out_of = np.eye(outputs)[:, [i]], np.eye(inputs)[[j]]
             delays = delay * out_of[0]
-            parts.append(_Part(a, b @ out_of, into @ c, d * into @ out_of, delays, element.domain != "z"))
+            parts.append(Part(a, b @ out_of, into @ c, d * into @ out_of, delays, element.domain != "z"))
     return _assemble(parts, controlled)
 
 
@@ -62,7 +46,7 @@ def sample_state_space(
     for index, row in enumerate(rows):
         # Outputs with the same dead times can share their states.
         shared = (row_of_output.ravel() == index)[:, None]
-        parts.append(_Part(a, b, c * shared, d * shared, row, domain == "s"))
+        parts.append(Part(a, b, c * shared, d * shared, row, domain == "s"))
     return _assemble(parts, controlled)
 
 
@@ -114,7 +98,7 @@ def _split(delay: float, continuous: bool) -> tuple[int, float]:
     return math.floor(delay), delay % 1
 
 
-def _assemble(parts: Sequence[_Part], controlled: int) -> SampledModel:
+def _assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
     """Åström and Wittenmark's sampling with a time delay: a fraction splits an input over two taps."""
     order, (outputs, inputs) = sum(len(part.a) for part in parts), parts[0].d.shape
     b: dict[Tap, Array] = defaultdict(lambda: np.zeros(order))
@@ -140,4 +124,6 @@ def _assemble(parts: Sequence[_Part], controlled: int) -> SampledModel:
             d[j, whole + 1 if fraction or instant else whole] += part.d[:, j]
     a = np.asarray(block_diag(*transitions), float).reshape(order, order)
     c = np.hstack([part.c for part in parts])
-    return without_hidden_unstable_modes(SampledModel.from_taps(a, c, b, d, inputs))
+    model = without_hidden_unstable_modes(SampledModel.from_taps(a, c, b, d, inputs))
+    model.origin.extend(parts)
+    return model

@@ -37,6 +37,9 @@ class PidReference(Reference):
         return self._owed + self._kick + self._integral
 
     def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
+        self._put_off(granted, refused, high - self.applied, self.applied - low)
+
+    def _put_off(self, granted: Array, refused: Array, above: Array, below: Array) -> None:
         """Conditional integration: the P and D terms are put off, and the integral only works away from a limit."""
         if not refused.any():
             self._owed = refused
@@ -44,11 +47,11 @@ class PidReference(Reference):
         side = np.sign(refused)
         beyond = side * (self._owed + self._kick - granted) + np.minimum(side * self._integral, 0)
         proportional = side * (self.tuning["kp"] @ (self._last.sp - self._last.pv))
-        room = np.where(side > 0, high - self.applied, self.applied - low)
+        room = np.where(side > 0, above, below)
         bounds = [
             np.abs(proportional) + np.maximum(side * self._kick, 0),
             np.maximum(proportional, 0) + room,
-            SPANS_OWED * (high - low),
+            SPANS_OWED * (above + below),
         ]
         most = np.min(bounds, axis=0) + np.maximum(side * (self._kd @ self._slope), 0)
         self._owed = side * np.clip(beyond, 0, np.where(self.tuning["ki"].any(axis=1), most, np.inf))

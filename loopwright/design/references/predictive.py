@@ -136,7 +136,8 @@ class PredictiveReference(Reference):
         self._last: Readings | None = None
         self._last_disturbances = self.disturbances
         self._lag = np.zeros(len(law.outputs))
-        self._starting = self._lost = self._exceeded = False
+        self._owed = np.zeros(len(law.inputs))
+        self._starting = self._lost = self._exceeded = self._is_owing = False
 
     def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:
         law, own = self._predictive, len(self._predictive.inputs)
@@ -182,14 +183,19 @@ class PredictiveReference(Reference):
         # The closed form knows nothing of limits: beyond a changed one, its move is clipped like any other.
         pinned = ~np.isnan(self.known) if self._predictive.constrained else self.in_manual
         demand[pinned], self._next_plans[pinned] = 0.0, 0.0
-        return demand
+        self._owed *= ~pinned
+        self._is_owing = True
+        return demand + self._owed
 
     def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
         self._moves[: len(granted)] = 0.0 if self._starting else granted
         self._plans[: len(granted)] = self._next_plans
+        if not self._predictive.anti_windup:
+            self._moves[: len(granted)] += refused - self._owed * self._is_owing
+            self._owed, self._is_owing = refused, False
 
     def forget(self, inputs: NDArray[np.bool_]) -> None:
-        """Nothing is ever owed: the model knows what was applied."""
+        self._owed = self._owed * ~inputs
 
     def further_outputs(self) -> tuple[Array, int]:
         own = len(self.applied) if self._predictive.partners else 0

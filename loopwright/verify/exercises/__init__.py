@@ -1,9 +1,13 @@
 """Scans that are made to show a fault in a block, whatever its plant."""
 
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.verify.exercises.common import Exercises
+from loopwright.verify.exercises.decoupled import DecoupledExercises
+from loopwright.verify.exercises.imc import ImcExercises
 from loopwright.verify.exercises.pid import PidExercises
 from loopwright.verify.exercises.predictive import PredictiveExercises
 
@@ -11,5 +15,9 @@ from loopwright.verify.exercises.predictive import PredictiveExercises
 def exercises_for(law: Law) -> Exercises:
     if isinstance(law, PredictiveLaw):
         return PredictiveExercises(law)
+    if isinstance(law, ImcLaw):
+        return ImcExercises(law)
+    if isinstance(law, DecoupledLaw):
+        return DecoupledExercises(law)
     assert isinstance(law, PidLaw)
     return PidExercises(law)

@@ -12,16 +12,24 @@ from loopwright.verify.exercises.script import Script, mid_reading
 
 
 class PidExercises(Exercises):
-    def __init__(self, law: PidLaw) -> None:
+    def __init__(self, law: PidLaw, balance: Array | None = None) -> None:
+        """`balance` is that of a decoupler."""
         gains = law.gains
         b, c = gains.setpoint_weight, gains.derivative_weight
         self._kp, self._ki = gains.kp, gains.ki * law.sample_time
         self._kd = gains.kd / (gains.derivative_filter + law.sample_time)
         strength = np.abs(self._kp) * np.maximum(b, 1) + np.abs(self._ki) + np.abs(self._kd) * np.maximum(c, 1)
+        self._present = strength > 0
+        if balance is not None:
+            # The probes move one input while the others are in manual.
+            alone = 1 / np.diag(balance)[:, None]
+            self._kp, self._ki, self._kd = alone * self._kp, alone * self._ki, alone * self._kd
+            strength = np.maximum(np.abs(alone) * strength, np.abs(np.linalg.inv(balance)) @ strength)
         super().__init__(law, self._kp * b + self._ki + self._kd * c, -(self._kp + self._ki + self._kd), strength)
 
     def _probes(self) -> list[Episode]:
-        return [self._gains(i, j) for i, j in np.argwhere(self._strength > self._moves[:, None] / LARGEST_PROBE)]
+        shown = self._present & (self._strength > self._moves[:, None] / LARGEST_PROBE)
+        return [self._gains(i, j) for i, j in np.argwhere(shown)]
 
     def _gains(self, i: int, j: int) -> Episode:
         valve, output = self._law.inputs[i], self._law.outputs[j]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from loopwright.design.integrity import integrity_warnings
 from loopwright.design.laws.condensed import condense
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.methods.predictive.margins import indispensable, noise_gain, unstable_gain
+from loopwright.design.methods.predictive.margins import noise_gain, unstable_gain
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import MOST_STATES
 from loopwright.errors import InputError
@@ -64,12 +65,10 @@ def _fragility(law: PredictiveLaw, plant: SampledModel) -> Iterator[str]:
             f"A blip in a reading moves a command {noise:.0f} times as far as a lasting error of that size needs, so "
             f"noise will shake the actuators. Raise {gentler}, or {calmer}."
         )
-    if frozen := indispensable(law, plant):
-        remedy = "Put the other inputs in manual too" if law.constrained else "Set constrained = true"
-        yield (
-            f"With {' and '.join(law.inputs[i].name for i in frozen)} in manual or held at a limit, the rest of the "
-            f"loop is unstable, and can run to its limits and stay there. {remedy}."
-        )
+    remedy = "Put the other inputs in manual too" if law.constrained else "Set constrained = true"
+    yield from integrity_warnings(law, plant, remedy)
+    if not law.anti_windup:
+        yield "Without `anti_windup` the law winds up at a limit. Use this block for comparison, not on a plant."
 
 
 def _unkept_limits(law: PredictiveLaw) -> Iterator[str]:

@@ -11,14 +11,13 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, Padding, PredictiveLaw
+from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.methods.predictive.checks import check_model, check_solvable, is_solvable
 from loopwright.design.methods.predictive.margins import is_robust, is_stable, noise_gain
 from loopwright.design.methods.predictive.observers import Observer, filtered_residual, kalman, side_by_side
 from loopwright.design.methods.predictive.tuning import (
     Group,
-    Numbers,
     Settings,
-    for_each,
     horizons,
     move_shares,
     source_spans,
@@ -126,7 +125,7 @@ def _loops(frame: Law, plant: SampledModel, horizon: int) -> list[Group]:
     """Input i with output i. A signal that is left over joins the loop that it has most to do with."""
     inputs, outputs = len(frame.inputs), len(frame.outputs)
     loops = min(inputs, outputs)
-    reach = np.abs(plant.step_responses(horizon)).max(axis=0)[:, :inputs] * [valve.span for valve in frame.inputs]
+    reach = np.abs(plant.step_responses(horizon)).max(axis=0)[:, :inputs] * frame.spans
     share = np.nan_to_num(reach / np.maximum(reach.max(axis=1, keepdims=True), np.finfo(float).tiny))
     groups = [([i], [i]) for i in range(loops)]
     for i in range(loops, inputs):

@@ -2,19 +2,16 @@
 
 import math
 from dataclasses import replace
-from itertools import combinations
 
 import numpy as np
 
+from loopwright.design.integrity import is_small
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.predictive_loop import first_moves, predictive_poles
 from loopwright.design.stability import MARGINAL
 
 GAIN_ERRORS = (1.2, 0.8)
-
-_MOST_STATES = 600
-"""Each check takes the poles of the whole loop, which is slow beyond this."""
 
 
 def is_stable(law: PredictiveLaw, plant: SampledModel) -> bool:
@@ -37,27 +34,10 @@ def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
 
 def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
     """The largest move after a blip in a reading, over the move that would do as much within the horizon."""
-    spans = np.array([valve.span for valve in law.inputs])
+    spans = law.spans
     samples, growth = law.prediction_horizon, plant.growth
     if growth:
         # What an unstable plant does later is its own doing, not the move's.
         samples = min(samples, plant.longest_delay + math.ceil(1 / growth))
     reach = np.abs(plant.step_responses(samples)[:, :, : len(spans)] * spans).max(axis=(0, 2))
     return float(np.abs(first_moves(law)[1] * reach / spans[:, None]).max())
-
-
-def indispensable(law: PredictiveLaw, plant: SampledModel) -> tuple[int, ...]:
-    """Inputs that leave the others unstable when they cannot move. An unstable plant is not examined."""
-    inputs = range(len(law.inputs))
-    if plant.spectral_radius > 1 + MARGINAL or not is_small(plant):
-        return ()
-    counts = inputs[1:] if len(inputs) <= 4 else (1, len(inputs) - 1)
-    for frozen in (each for count in counts for each in combinations(inputs, count)):
-        # Rounding parts the integrators that are left without feedback.
-        if predictive_poles(law, plant, frozen).max(initial=0.0) > 1 + 10 * MARGINAL:
-            return frozen
-    return ()
-
-
-def is_small(plant: SampledModel) -> bool:
-    return 2 * len(plant.a) + sum(plant.depths(plant.inputs)) <= _MOST_STATES

@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy.linalg import expm, logm
 
 from loopwright.design.arrays import Array
+from loopwright.design.integrity import indispensable
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, PredictiveLaw
+from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.methods.predictive.checks import is_solvable
-from loopwright.design.methods.predictive.margins import indispensable
-from loopwright.design.methods.predictive.tuning import Numbers, for_each, source_spans
+from loopwright.design.methods.predictive.tuning import source_spans
 from loopwright.design.models.reduction import compact, rounded, tidied
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import MARGINAL
@@ -32,6 +33,7 @@ def pfc(
     internal_model: InternalModel,
     siso: bool,
     constrained: bool | None,
+    anti_windup: bool,
 ) -> PredictiveLaw:
     """Δu = B⁻¹·((1 − λ)·(sp − x) − A·Δx̂), with λ = exp(−Ts/τ).
 
@@ -44,7 +46,7 @@ def pfc(
     model = _in_outputs(frame, plant)
     if siso:
         model = _diagonal(model, size)
-    spans = np.array([valve.span for valve in frame.inputs])
+    spans = frame.spans
     effect = _input_matrix(model, size) * spans
     reach = np.linalg.norm(effect, axis=1)
     _check_invertible(effect / np.where(reach > 0, reach, 1.0)[:, None], siso)
@@ -68,6 +70,10 @@ def pfc(
         trajectory="measured",
         constrained=False,
     )
+    if not anti_windup:
+        if constrained:
+            raise InputError("a QP has nothing to wind up. Remove `anti_windup` or `constrained`.")
+        return replace(clipping, anti_windup=False)
     solving = replace(clipping, constrained=True)
     if constrained is None:
         constrained = not siso and bool(indispensable(clipping, plant)) and is_solvable(solving)

@@ -9,15 +9,14 @@ from typing import Any
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.integrity import is_small
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
-from loopwright.design.laws.signals import Signal
-from loopwright.design.methods.predictive.margins import is_small
+from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.models.reduction import rounded
 from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
 
-Numbers = float | Sequence[float]
 Group = tuple[list[int], list[int]]
 """The inputs and the outputs of an agent."""
 
@@ -49,17 +48,9 @@ class Settings:
     iteration_limit: int | None = None
 
 
-def for_each(key: str, values: Numbers, signals: Sequence[Signal]) -> Array:
-    numbers = np.array(values, dtype=float)
-    if numbers.shape not in ((), (len(signals),)):
-        names = ", ".join(signal.name for signal in signals)
-        raise InputError(f"`{key}` has {numbers.size} values. Give one, or one for each of {names}.")
-    return np.full(len(signals), numbers, dtype=float)
-
-
 def source_spans(frame: Law, plant: SampledModel, samples: int) -> Array:
     """Each input's span, and for each disturbance a size that moves the outputs as much."""
-    spans = np.array([valve.span for valve in frame.inputs])
+    spans = frame.spans
     reach = np.abs(plant.step_responses(samples + plant.longest_delay)).max(axis=0)
     sizes = (reach[:, : len(spans)] * spans).max(axis=1, keepdims=True)
     effects = (reach[:, len(spans) :] / np.where(sizes > 0, sizes, np.inf)).max(axis=0)
@@ -82,7 +73,7 @@ def horizons(settings: Settings, plant: SampledModel, frame: Law) -> list[int]:
 def _response_samples(plant: SampledModel, frame: Law, delay: int) -> int:
     """After the dead time, until every step response is as near its end as a lag's is after 1.5 time constants."""
     responses = plant.step_responses(delay + 4 * _LONGEST_RESPONSE)[:, :, : len(frame.inputs)]
-    responses, least = responses * [valve.span for valve in frame.inputs], 10
+    responses, least = responses * frame.spans, 10
     # Of an integrator, the slope must settle.
     for _ in range(min(int(np.sum(np.abs(np.linalg.eigvals(plant.a) - 1) < 1e-6)), 3)):
         if _unsettled_until(responses) > len(responses) / 2:
@@ -139,7 +130,7 @@ def tuning_fields(
     responses = plant.step_responses(horizon)
     for inputs, outputs in groups:
         energy[np.ix_(outputs, inputs)] = np.sum(responses[:, outputs][:, :, inputs] ** 2, axis=0)
-    spans = np.array([valve.span for valve in frame.inputs])
+    spans = frame.spans
     reach = energy @ spans**2
     _check_reach(frame, energy, horizon, len(groups) > 1)
 

@@ -1,0 +1,86 @@
+"""Simulating and analysing a plant or a loop."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.api.arguments import frame_of, process_of, samples, warn
+from loopwright.design import simulation
+from loopwright.design.analysis import performance as figures
+from loopwright.design.analysis import plant as plants
+from loopwright.design.analysis.margins import LoopResponse
+from loopwright.design.laws.law import Law, TimeUnit
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.signals import Disturbance, Input, Output
+from loopwright.design.linear_laws import feedback_path
+from loopwright.design.scenarios import Scenario
+from loopwright.design.simulation import Response
+from loopwright.design.stability import check_stability, closed_loop_poles
+from loopwright.errors import InputError
+from loopwright.report.analysis import margin_results, plant_results
+
+
+def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayLike | None = None) -> Response:
+    """The law in closed loop with a plant that starts at rest, with every limit in force.
+
+    `setpoints` and `disturbances` are in engineering units, with a row for each sample.
+    """
+    wanted = samples("setpoints", setpoints)
+    scenario = Scenario.at_rest("given", law, len(wanted))
+    scenario = replace(scenario, setpoints=samples("setpoints", wanted, scenario.setpoints.shape))
+    if disturbances is not None:
+        scenario = replace(scenario, disturbances=samples("disturbances", disturbances, scenario.disturbances.shape))
+    process = process_of(law, plant)
+    warn(process.warnings)
+    response = simulation.simulate(law, process.simulated, scenario)
+    lost = response.time[np.isnan(response.pv).any(axis=1)]
+    if len(lost) and process.simulated is not process.linear:
+        warn([f"From {lost[0]:g} {law.time_unit} on `pv` is NaN: the plant ran away or left its equations' domain."])
+    return response
+
+
+def to_control(law: PidLaw) -> Any:
+    """The law as a `control.StateSpace` from sp − pv to mv, without its limits and set-point weights."""
+    if not isinstance(law, PidLaw):
+        raise InputError("only a PID law is a system from sp − pv to mv. Use `simulate` for any other.")
+    import control
+
+    errors, commands = [f"{each.name}_error" for each in law.outputs], [f"{each.name}_mv" for each in law.inputs]
+    return control.ss(
+        *feedback_path(law).state_space(), law.sample_time, inputs=errors, outputs=commands, name=law.name
+    )
+
+
+def performance(law: Law, response: Response) -> dict[str, dict[str, float | None]]:
+    """Rise time, overshoot, the error integrals and so on, as a scenario has them in results.json."""
+    return figures.performance(law, response)
+
+
+def analyse_plant(
+    plant: Any,
+    *,
+    sample_time: float,
+    inputs: Sequence[Input],
+    outputs: Sequence[Output],
+    disturbances: Sequence[Disturbance] = (),
+    time_unit: TimeUnit = "s",
+) -> dict[str, Any]:
+    """The relative gains, the suggested pairing and the zeros, as `plant` in results.json has them."""
+    frame = frame_of("plant", "pid", sample_time, inputs, outputs, disturbances, time_unit=time_unit)
+    analysis = plants.analyse_plant(frame, process_of(frame, plant).linear)
+    warn(analysis.warnings)
+    return plant_results(analysis)
+
+
+def analyse_loop(law: Law, plant: Any) -> dict[str, Any]:
+    """The `margins` of results.json, with the characteristic `loci` at their `frequencies`."""
+    model = process_of(law, plant).linear
+    warn(check_stability(law, model, closed_loop_poles(law, model)))
+    response = LoopResponse(law, model)
+    return margin_results(law, response) | {
+        "frequencies": response.frequencies / law.sample_time,
+        "loci": response.loci,
+    }

@@ -1,0 +1,68 @@
+"""What the public functions share: reading their arguments, and raising their doubts."""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law, Precision, TimeUnit
+from loopwright.design.laws.signals import LARGEST
+from loopwright.design.plants.convert import as_process
+from loopwright.design.plants.process import Process
+from loopwright.errors import InputError, located
+
+
+def plain(value: Any) -> Any:
+    """As a project file would give it: arrays and tuples as lists."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return list(map(plain, value)) if isinstance(value, list | tuple) else value
+
+
+def samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
+    try:
+        rows = np.array(values, dtype=float, order="F")
+    except (TypeError, ValueError):
+        raise InputError(f"`{key}` is not an array of numbers. Give a row for each sample.") from None
+    rows = rows[:, None] if rows.ndim == 1 else rows
+    if rows.ndim != 2 or not rows.size or shape not in (None, rows.shape):
+        needed = f", making {shape}" if shape else ""
+        raise InputError(f"`{key}` has shape {rows.shape}. Give a row per sample and a column per signal{needed}.")
+    for row, column in np.argwhere(~(np.abs(rows) <= LARGEST))[:1]:
+        raise InputError(f"`{key}`[{row}, {column}] is {rows[row, column]}. Fill the gap, or cut it out.")
+    return rows
+
+
+def process_of(law: Law, plant: Any) -> Process:
+    with located("plant"):
+        return as_process(plant, law.inputs, law.outputs, law.disturbances, law.sample_time, law.time_unit)
+
+
+def warn(messages: Iterable[str]) -> None:
+    for message in messages:
+        warnings.warn(message, stacklevel=3)
+
+
+def frame_of(
+    name: str,
+    method: str,
+    sample_time: float,
+    *signals: Sequence[Any],
+    time_unit: TimeUnit,
+    precision: Precision = "float32",
+) -> Law:
+    """`signals` are the inputs, the outputs and the disturbances."""
+    inputs, outputs, disturbances = map(tuple, signals)
+    return Law(
+        name=name,
+        sample_time=sample_time,
+        inputs=inputs,
+        outputs=outputs,
+        disturbances=disturbances,
+        time_unit=time_unit,
+        precision=precision,
+        method=method,
+    )

@@ -1,0 +1,71 @@
+"""Writing and verifying code, for one law or for a project."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from loopwright.api.arguments import process_of, warn
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.storage import AnyLaw, load_law
+from loopwright.design.robustness import stability_warnings
+from loopwright.design.scenarios import default_scenario
+from loopwright.design.stability import check_stability, closed_loop_poles
+from loopwright.errors import InputError, VerificationError
+from loopwright.project.delivery import Delivery
+from loopwright.project.loading import load_project
+from loopwright.project.output import commit
+from loopwright.project.pipeline import Stages, raise_failures, run_project
+from loopwright.project.study import Study
+from loopwright.report.results import results_of, verification_results
+from loopwright.targets import DEFAULT_TARGETS
+from loopwright.verify.cosimulation import Link, Tools, verify_folder
+from loopwright.verify.golden import Golden, make_golden
+
+
+def generate_code(
+    law: Law, folder: str | Path, *, targets: Iterable[str] = DEFAULT_TARGETS, plant: Any = None, force: bool = False
+) -> None:
+    """Write controller.json, golden.csv and the code into `folder`. An unstable loop with `plant` is refused."""
+    delivery = Delivery(law, Path(folder), force=force)
+    golden, notes = _golden(law, plant)
+    warn(notes)
+    delivery.add_code([targets] if isinstance(targets, str) else targets, golden)
+    commit(delivery.changes())
+
+
+def verify_code(folder: str | Path, *, plant: Any = None, link: Link = "direct") -> dict[str, Any]:
+    """Check the C and the ST in `folder` against its controller.json, and return the figures. Nothing is written."""
+    if link not in ("direct", "modbus"):
+        raise InputError(f'`link` is {link!r}. Choose "direct" or "modbus".')
+    golden, notes = _golden(load_law(Path(folder, "controller.json")), plant)
+    warn(notes)
+    verification = verify_folder(golden, Path(folder), link, Tools.find())
+    if not verification.passed:
+        raise VerificationError("\n".join(verification.findings))
+    return verification_results(verification)
+
+
+def design_project(project: str | Path) -> dict[str, AnyLaw]:
+    """The law of each controller in a project file. Nothing is written."""
+    outcome = Study(load_project(Path(project))).outcome
+    warn(outcome.all_warnings)
+    return {controller.name: controller.law for controller in outcome.controllers}
+
+
+def build_project(project: str | Path, out: str | Path, *, force: bool = False) -> dict[str, Any]:
+    """Do what `loopwright build` does, and return the contents of results.json."""
+    outcome = run_project(Path(project), Path(out), Stages(DEFAULT_TARGETS, "modbus", report=True), force=force)
+    warn(outcome.all_warnings)
+    raise_failures(outcome, Path(out))
+    return results_of(outcome)
+
+
+def _golden(law: Law, plant: Any) -> tuple[Golden, list[str]]:
+    if plant is None:
+        return make_golden(law), []
+    process = process_of(law, plant)
+    poles = closed_loop_poles(law, process.linear)
+    notes = [*process.warnings, *check_stability(law, process.linear, poles)]
+    scenario = replace(default_scenario([law], process.linear, [poles]), plant=process)
+    return make_golden(law, process.linear, [scenario]), notes + stability_warnings(law, scenario)

@@ -1,0 +1,18 @@
+"""What the terminal shows of a plant."""
+
+from collections.abc import Iterator
+
+from loopwright.cli.summary import aligned
+from loopwright.design.analysis.plant import PlantAnalysis
+
+
+def plant_summary(analysis: PlantAnalysis) -> Iterator[str]:
+    frame = analysis.frame
+    for title, matrix in (("Steady-state gains", analysis.gains), ("Relative gains", analysis.relative_gains)):
+        if matrix is not None:
+            yield f"{title}:"
+            rows = [
+                [each.name, *(f"{gain: .4g}" for gain in row)] for each, row in zip(frame.outputs, matrix, strict=True)
+            ]
+            yield from aligned([["", *(f" {valve.name}" for valve in frame.inputs)], *rows])
+    yield from (f"{what}: {value}" for what, value in analysis.findings())

@@ -1,0 +1,56 @@
+"""A linear filter on changes from scan to scan, which die away at rest."""
+
+import numpy as np
+
+from loopwright.codegen.algorithms.products import Matrix, SparseMatrix, multiply, multiply_sparse
+from loopwright.codegen.declarations import SHORT, Declarations, each_of
+from loopwright.design.laws.tables import FilterTables
+
+_MOST_WRITTEN_OUT = 64
+
+
+class Filter:
+    """A scan may `feed` it and have it `respond`, and must then `advance` it."""
+
+    def __init__(self, declare: Declarations, name: str, tables: FilterTables) -> None:
+        self.order, self.size, self.latest, self.lines = tables.order, tables.size, tables.latest, tables.lines
+        self.each_state = each_of(self.order, written_out=self.order <= SHORT)
+        self.memory = declare.state(f"{name}_memory", [0.0] * max(self.size, 1), "Its states, then its past changes")
+        self.change = declare.scratch(f"{name}_change", [0.0] * max(self.order, 1), "By state: what this scan adds")
+        places, output = [(self.memory, n) for n in range(self.size)], tables.output
+        self.step = SparseMatrix(declare, f"{name}_step", tables.step, places, "Its a - I and b, without zeros")
+        self.is_dense = np.count_nonzero(output) > max(_MOST_WRITTEN_OUT, output.size / 3)
+        if self.is_dense:
+            self.dense = Matrix(declare, f"{name}_output", output, "Its c and d")
+        else:
+            self.sparse = SparseMatrix(declare, f"{name}_output", output, places, "Its c and d, without zeros")
+
+    def places(self, first: int, count: int) -> list[tuple[int, int]]:
+        """For those of `count` sources from `first` on that it uses: their number from 0, and their place."""
+        return [(n, self.latest[first + n]) for n in range(count) if first + n in self.latest]
+
+
+def clear(part: Filter) -> None:
+    for n in range(part.size):
+        part.memory[n] = 0.0
+
+
+def feed(part: Filter, places: list[tuple[int, int]], values: list[float]) -> None:
+    for source, place in places:
+        part.memory[place] = values[source]
+
+
+def respond(part: Filter, result: list[float]) -> None:
+    if part.is_dense:
+        multiply(result, part.dense, part.memory)
+    else:
+        multiply_sparse(result, part.sparse)
+
+
+def advance(part: Filter) -> None:
+    multiply_sparse(part.change, part.step)
+    for n in part.each_state:
+        part.memory[n] += part.change[n]
+    for line in part.lines:
+        for n in reversed(line):
+            part.memory[n + 1] = part.memory[n]

@@ -1,0 +1,78 @@
+"""A PID law whose terms pass through a decoupler on their way to the inputs."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import ClassVar, Literal, get_args
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import check_faults
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.models.reduction import rounded
+from loopwright.design.models.sampled import SampledModel
+
+DecouplerKind = Literal["static", "dynamic", "inverted"]
+
+
+@dataclass(frozen=True, eq=False)
+class Decoupler:
+    """Each input has a loop of its own, whose terms are x.
+
+    A static or dynamic one gives u = z^−delays·x + cross·x. An inverted one gives v = x + cross·v and u = z^−delays·v.
+    """
+
+    kind: DecouplerKind
+    cross: SampledModel
+    delays: tuple[int, ...]
+    """By input, in samples. They give the cross terms time to act first."""
+
+    @property
+    def is_inverted(self) -> bool:
+        return self.kind == "inverted"
+
+    @cached_property
+    def balance(self) -> Array:
+        """With `pull`, and counting delayed moves as made: balance·u = x + pull, within one sample."""
+        identity, direct = np.eye(len(self.delays)), self.cross.feedthrough
+        return identity - direct if self.is_inverted else rounded(np.asarray(np.linalg.inv(identity + direct), float))
+
+    @cached_property
+    def pull(self) -> SampledModel:
+        """What earlier samples add to that balance."""
+        later = self.cross.d * [delay > 0 for _, delay in self.cross.taps]
+        if self.is_inverted:
+            return replace(self.cross, d=later)
+        return replace(self.cross, c=rounded(self.balance @ self.cross.c), d=rounded(self.balance @ later))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class DecoupledLaw(PidLaw):
+    """Row i of the gains is the loop that input i belongs to."""
+
+    kind: ClassVar[str] = "decoupled_pid"
+
+    decoupler: Decoupler
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        decoupler, size = self.decoupler, len(self.inputs)
+        check_faults(
+            {
+                "decoupler is of an unknown kind": decoupler.kind not in get_args(DecouplerKind),
+                "decoupler does not fit its signals": not decoupler.cross.fits(size, size)
+                or len(decoupler.delays) != size
+                or not SampledModel.static(np.eye(size), decoupler.delays).fits(size, size),
+            }
+        )
+
+    def settings(self) -> list[tuple[str, str]]:
+        decoupler, names = self.decoupler, [valve.name for valve in self.inputs]
+        steady, sizes = decoupler.cross.steady_gains, np.abs(decoupler.cross.response_at(np.exp(0.01j))[0])
+        present, steady = sizes > 0, np.where(np.abs(steady) > 1e-7 * sizes, steady, 0.0)
+        source = "{}" if decoupler.is_inverted else "the loop of {}"
+        rows: list[tuple[str, str]] = [("Decoupler", decoupler.kind)]
+        for i, j in np.argwhere(present):
+            rows.append((f"Into {names[i]} from {source.format(names[j])}", f"{steady[i, j]:.6g} in steady state"))
+        waits = [(name, delay * self.sample_time) for name, delay in zip(names, decoupler.delays, strict=True) if delay]
+        return rows + [(f"Added dead time of {name}", f"{time:.6g} {self.time_unit}") for name, time in waits]

@@ -1,0 +1,87 @@
+"""The filter that makes a sampled plant follow a given response: its inverse, wherever that exists.
+
+It minimises the squared miss, plus a very small weight on the moves. That is the exact inverse where one is stable and
+smooth, and stays stable and smooth at the zeros that sampling and fractional dead times bring.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from loopwright.design.arrays import Array
+from loopwright.design.models.reduction import rounded, still_to_come
+from loopwright.design.models.sampled import SampledModel, Tap
+
+_DOUBLINGS = 60
+
+
+def miss_model(plant: SampledModel, wanted: SampledModel) -> SampledModel:
+    """The plant's outputs less the wanted ones. Its sources are the target's steps, then the moves."""
+    size = plant.inputs
+    a, b = (np.asarray(block_diag(getattr(plant, key), getattr(wanted, key)), float) for key in "ab")
+    taps = (*((size + source, delay) for source, delay in plant.taps), *wanted.taps)
+    return SampledModel(a, b, np.hstack([plant.c, -wanted.c]), np.hstack([plant.d, -wanted.d]), taps, 2 * size)
+
+
+def follower(miss: SampledModel, move_weight: float) -> SampledModel | None:
+    """As `ImcLaw.inverse`, or None where rounding defeats so small a weight."""
+    size, order = miss.outputs, len(miss.a)
+    # Fed changes, the last states add up to the miss itself.
+    summed = np.hstack([miss.c, np.eye(size)])
+    a = np.vstack([np.pad(miss.a, ((0, 0), (0, size))), summed])
+    model = SampledModel(a, np.vstack([miss.b, miss.d]), summed, miss.d, miss.taps, miss.inputs)
+    whole, drives, seen, _ = model.without_delay_lines(model.inputs)
+    by_step, by_move = drives[:, :size], drives[:, size:]
+    with np.errstate(all="ignore"):
+        cost = _riccati(whole, by_move @ by_move.T / move_weight, seen.T @ seen)
+        if cost is None:
+            return None
+        gain = -np.linalg.solve(move_weight * np.eye(size) + by_move.T @ cost @ by_move, by_move.T @ cost)
+    if np.abs(np.linalg.eigvals(whole + by_move @ gain @ whole)).max() >= 1:
+        return None
+
+    ages = [(source, age) for source, depth in enumerate(model.depths(model.inputs)) for age in range(1, depth + 1)]
+    taps = [*ages, *((source, 0) for source in range(size))]
+    moves = rounded(np.asarray(gain @ np.hstack([whole, by_step]), float), 10)
+    # Whatever miss there would be without further moves is the plant's answer to the inputs' lead over the target.
+    coming = still_to_come(miss)
+    lasting = np.hstack([summed + np.pad(coming.c, ((0, 0), (0, size))), _on(taps, miss) + _on(taps, coming)])
+    lead = rounded(np.asarray(np.linalg.solve(miss.steady_gains[:, size:], lasting), float))
+    rows = np.vstack([moves, lead])
+    direct = dict(zip(taps, rows[:, order + size :].T, strict=True))
+    return SampledModel.from_taps(
+        a, rows[:, : order + size], dict(zip(model.taps, model.b.T, strict=True)), direct, 2 * size
+    )
+
+
+def rescaled(inverse: SampledModel, sizes: Array, owners: list[int], inputs: int) -> SampledModel:
+    """From loops in units of `sizes` to the law's inputs. One that has no loop just follows its target."""
+    sources, scales = [*owners, *(inputs + i for i in owners)], np.tile(sizes, 2)
+    by_tap = scales[[source for source, _ in inverse.taps]]
+    spread = np.eye(2 * inputs)[:, sources] * scales
+    taps = [(sources[source], delay) for source, delay in inverse.taps]
+    direct = dict(zip(taps, (spread @ inverse.d / by_tap).T, strict=True))
+    direct |= {(i, 0): np.eye(2 * inputs)[i] for i in range(inputs) if i not in owners}
+    drives = dict(zip(taps, (inverse.b / by_tap).T, strict=True))
+    model = SampledModel.from_taps(inverse.a, spread @ inverse.c, drives, direct, 2 * inputs)
+    return replace(model, b=rounded(model.b), c=rounded(model.c), d=rounded(model.d))
+
+
+def _on(taps: list[Tap], model: SampledModel) -> Array:
+    columns = dict(zip(model.taps, model.d.T, strict=True))
+    return np.array([columns.get(tap, np.zeros(model.outputs)) for tap in taps]).T
+
+
+def _riccati(a: Array, reach: Array, cost: Array) -> Array | None:
+    """By doubling (Anderson, 1978), which stays quick with hundreds of delayed samples."""
+    for _ in range(_DOUBLINGS):
+        try:
+            onward, spread = np.hsplit(np.linalg.solve(np.eye(len(a)) + reach @ cost, np.hstack([a, reach])), 2)
+        except np.linalg.LinAlgError:
+            return None
+        more = a.T @ cost @ onward
+        a, reach, cost = a @ onward, reach + a @ spread @ a.T, cost + (more + more.T) / 2
+        if np.all(np.abs(np.diag(more)) <= 1e-14 * np.abs(np.diag(cost))) and np.abs(a).max() < 1e-6:
+            return np.asarray(cost, float)
+    return None

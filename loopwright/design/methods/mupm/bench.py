@@ -1,0 +1,105 @@
+"""The step, relay and sine tests, run on a simulated plant."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from loopwright.design.analysis.pairing import Pairing
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.methods.mupm.records import Record
+from loopwright.design.plants.process import Process
+from loopwright.design.stability import MARGINAL
+from loopwright.errors import DesignError, InputError
+
+_CYCLES = 36
+_LONGEST_WAIT = 100_000
+_BIAS_GAIN = 0.5
+
+Driver = Callable[[int, Array], Array | None]
+"""From the sample's number and the outputs to the inputs, or to None at the end. All are deviations from rest."""
+
+
+class Relays:
+    """One for each loop. After each cycle, its bias moves towards the mean, until it is high and low equally long."""
+
+    def __init__(self, signs: Array, amplitudes: Array, hysteresis: Array, patience: int) -> None:
+        self._signs, self._amplitudes, self._hysteresis, self._patience = signs, amplitudes, hysteresis, patience
+        self._sides, self.bias = np.ones(len(signs)), np.zeros(len(signs))
+        self.switches: list[list[int]] = [[0] for _ in signs]
+
+    def __call__(self, sample: int, outputs: Array) -> Array | None:
+        for k in np.flatnonzero(self._sides * outputs > self._hysteresis):
+            self._sides[k] *= -1
+            times = self.switches[k]
+            times.append(sample)
+            # The first cycles are lopsided only because the plant starts from rest.
+            if self._sides[k] > 0 and len(times) > 8:
+                high, low = np.diff(times[-3:])
+                self.bias[k] += _BIAS_GAIN * self._amplitudes[k] * (high - low) / (high + low) * (abs(high - low) > 1)
+        if self.stuck(sample) or min(map(len, self.switches)) > 2 * _CYCLES:
+            return None
+        return self._signs * (self.bias + self._sides * self._amplitudes)
+
+    def stuck(self, sample: int) -> list[int]:
+        return [k for k, times in enumerate(self.switches) if sample - times[-1] > self._patience]
+
+
+class Bench:
+    """Each test starts from rest, keeps within the inputs' `min` and `max`, and has no noise."""
+
+    def __init__(self, frame: Law, process: Process, pairing: Pairing) -> None:
+        model = process.linear
+        if model.spectral_radius > 1 + MARGINAL:
+            raise DesignError('the plant is unstable, so it would run away in the open-loop tests. Use method "mpc".')
+        self._process = process
+        self._inputs, self._outputs = (list(side) for side in zip(*pairing, strict=True))
+        valves = [frame.inputs[i] for i in self._inputs]
+        self._names = [valve.name for valve in valves]
+        self._low, self._high = np.array([(each.min - each.start, each.max - each.start) for each in valves]).T
+        self.spans: Array = frame.spans[self._inputs]
+        poles = np.abs(np.linalg.eigvals(model.a))
+        slowest = np.max(poles[poles < 1 - MARGINAL], initial=0.9)
+        self._settling = min(math.ceil(3 * model.longest_delay - 8 / math.log(slowest)), _LONGEST_WAIT)
+
+    def steps(self, amplitudes: Array) -> list[Record]:
+        sizes = np.where(self._high >= -self._low, amplitudes, -amplitudes)
+        return [self._step(step) for step in np.diag(sizes)]
+
+    def _step(self, step: Array) -> Record:
+        return self._run("the simulated step test", lambda k, _: step * (k > 0) if k <= self._settling else None)
+
+    def relay(self, signs: Array, amplitudes: Array, hysteresis: Array, advice: str) -> Record:
+        for name in np.array(self._names)[np.minimum(self._high, -self._low) <= 0]:
+            raise InputError(f"{name} rests at a limit, so a relay cannot move it both ways. Check its `nominal`.")
+        relays = Relays(signs, amplitudes, hysteresis, self._settling)
+        record = self._run("the simulated relay test", relays)
+        for k in relays.stuck(len(record.inputs)):
+            raise DesignError(
+                f"the relay test never oscillates: the relay on {self._names[k]} stops switching, because its output "
+                f"does not come back past the set point. Raise its `relay_amplitude` (now {amplitudes[k]:g}) or lower "
+                f"its `hysteresis` (now {hysteresis[k]:g}).{advice}"
+            )
+        return record
+
+    def sine(self, loop: int, amplitude: float, frequency: float) -> Record:
+        direction, samples = np.eye(len(self._inputs))[loop], _CYCLES * 2 * math.pi / frequency
+
+        def drive(sample: int, _: Array) -> Array | None:
+            return direction * amplitude * math.sin(frequency * sample) if sample < samples else None
+
+        return self._run("the simulated sine test", drive)
+
+    def _run(self, title: str, driver: Driver) -> Record:
+        plant, drive = self._process.simulated.start(), np.zeros(self._process.linear.inputs)
+        inputs: list[Array] = []
+        outputs: list[Array] = []
+        while (wanted := driver(len(inputs), levels := plant.output(drive)[self._outputs])) is not None:
+            inputs.append(np.clip(wanted, self._low, self._high))
+            outputs.append(levels)
+            drive[self._inputs] = inputs[-1]
+            plant.advance(drive, ())
+        if not np.isfinite(outputs).all():
+            raise DesignError(f"the plant leaves the range of its equations in {title}. Lower the tests' amplitudes.")
+        return Record(title, np.array(inputs), np.array(outputs), self._names)

@@ -1,0 +1,166 @@
+"""What the step, relay and sine tests show, whether they were recorded or simulated."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import minimize_scalar
+
+from loopwright.design.arrays import Array, Complex
+from loopwright.errors import DesignError, InputError
+
+SAME_FREQUENCY = 0.05
+_FEWEST_CYCLES = 2.5
+_SHORTEST_PERIOD = 3.5
+_LEAST_SHARE = 0.25
+_WORST_CONDITION = 30.0
+
+
+@dataclass(frozen=True)
+class Record:
+    """A row for each sample, and a column for each loop. `names` are those of the inputs."""
+
+    title: str
+    inputs: Array
+    outputs: Array
+    names: Sequence[str]
+
+    def settled(self) -> "Record":
+        """The last two thirds of the time in which an input moves."""
+        moving = np.flatnonzero((np.abs(np.diff(self.inputs, axis=0)) > 1e-3 * np.ptp(self.inputs, axis=0)).any(axis=1))
+        rows = slice((2 * moving[0] + moving[-1]) // 3, moving[-1] + 2) if len(moving) else slice(None)
+        return Record(self.title, self.inputs[rows], self.outputs[rows], self.names)
+
+
+@dataclass(frozen=True)
+class Oscillation:
+    """Of a relay test. Frequencies are in radians per sample, and that of the slowest loop is the ultimate one."""
+
+    frequencies: Array
+    ultimate_gains: Array
+
+    @property
+    def frequency(self) -> float:
+        return float(self.frequencies.min())
+
+    @property
+    def is_common(self) -> bool:
+        return bool(self.frequencies.max() <= (1 + SAME_FREQUENCY) * self.frequency)
+
+
+def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
+    """G(0), from the levels at which the outputs end each step, and warnings."""
+    moves, changes, warnings = [], [], []
+    for record in records:
+        jumps = np.abs(np.diff(record.inputs, axis=0)) > 0.02 * np.ptp(record.inputs, axis=0)
+        edges = [0, *(np.flatnonzero(jumps.any(axis=1)) + 1).tolist(), len(record.inputs)]
+        # A step that takes a few samples is one step.
+        holds = [
+            (start, end) for start, end in pairwise(edges) if not start or end - start > 0.1 * np.diff(edges).max()
+        ]
+        both = np.hstack([record.inputs, record.outputs])
+        tenths = [(end, math.ceil((end - start) / 10)) for start, end in holds]
+        ends = np.array([both[end - tenth : end].mean(axis=0) for end, tenth in tenths])
+        before = np.array(
+            [both[max(end - 3 * tenth, 0) : max(end - 2 * tenth, 1)].mean(axis=0) for end, tenth in tenths]
+        )
+        (move, change), drift = np.hsplit(np.diff(ends, axis=0), 2), np.hsplit((ends - before)[1:], 2)[1]
+        stepped = np.abs(move) > 0.02 * np.ptp(record.inputs, axis=0)
+        if np.any(stepped & (np.abs(drift) > 0.05 * np.abs(change))):
+            warnings.append(
+                f"An output is still moving at the end of a step in {record.title}, so the ratio of the loops' gains "
+                "is uncertain. Hold each step until the outputs settle, or give `static_gains`."
+            )
+        moves.append(move * stepped)
+        changes.append(change)
+    steps, titles = np.vstack(moves), " and ".join(record.title for record in records)
+    for name in np.array(records[0].names)[~steps.any(axis=0)]:
+        raise InputError(f"{name} is never stepped and then held in {titles}. Record a step in each input.")
+    sizes = np.abs(steps).max(axis=0)
+    if np.linalg.matrix_rank(steps / sizes, 1 / _WORST_CONDITION) < len(sizes):
+        raise InputError(f"the inputs step together in {titles}. Step one at a time.")
+    return np.asarray(np.linalg.lstsq(steps / sizes, np.vstack(changes))[0].T / sizes, float), warnings
+
+
+def oscillation(relay: Record) -> Oscillation:
+    record = relay.settled()
+    frequencies = []
+    for name, signal in zip(record.names, record.inputs.T, strict=True):
+        frequency = _dominant_frequency(signal)
+        if frequency is None:
+            raise DesignError(
+                f"{name} does not keep up a regular oscillation in {record.title}. If it stops switching, raise the "
+                "relay's amplitude, lower its hysteresis, and check its sign and the pairing. If it chatters on "
+                "noise, raise the hysteresis. Run the test for at least five cycles."
+            )
+        frequencies.append(frequency)
+    if 2 * math.pi / min(frequencies) < _SHORTEST_PERIOD:
+        raise DesignError(
+            f"the plant never oscillates in {record.title}: the relays only chatter at the pace of the sampling, so "
+            "there is no ultimate point. Set a `hysteresis`, add the lags of actuators and sensors to the model, or "
+            "use a `rule`."
+        )
+    inputs, outputs = (
+        np.array([_phasors(column[:, None], own)[0] for column, own in zip(signals.T, frequencies, strict=True)])
+        for signals in (record.inputs, record.outputs)
+    )
+    for name in np.array(record.names)[np.abs(outputs) <= 1e-9 * np.abs(record.outputs).max(axis=0)]:
+        raise DesignError(f"the output that {name} controls never oscillates in {record.title}. Check its `column`.")
+    return Oscillation(np.array(frequencies), np.abs(inputs / outputs))
+
+
+def frequency_response(relay: Record | None, sines: Sequence[Record], frequency: float) -> Complex:
+    """G at `frequency`, from the first harmonics of all the tests: Y = G·U."""
+    tests = [(relay.settled(), frequency)] if relay else []
+    for sine in map(Record.settled, sines):
+        found = [each for each in map(_dominant_frequency, sine.inputs.T) if each]
+        own = min(found, key=lambda each: abs(each - frequency), default=0.0)
+        if abs(own - frequency) > SAME_FREQUENCY * frequency:
+            fault = f"has a period of {2 * math.pi / own:.4g} samples" if own else "holds no steady sine"
+            raise InputError(
+                f"{sine.title} {fault}, and the relay test has a period of {2 * math.pi / frequency:.4g} samples. "
+                "Record at least five cycles of a sine with that period."
+            )
+        tests.append((sine, own))
+    inputs, outputs = (
+        np.array([_phasors(getattr(record, key), own) for record, own in tests]) for key in ("inputs", "outputs")
+    )
+    sizes = np.max([np.ptp(record.inputs, axis=0) for record, _ in tests], axis=0)
+    weights = 1 / np.linalg.norm(inputs / sizes, axis=1, keepdims=True)
+    _, strengths, directions = np.linalg.svd(weights * inputs / sizes)
+    if len(strengths) < len(sizes) or strengths[-1] * _WORST_CONDITION < strengths[0]:
+        name = tests[0][0].names[int(np.abs(directions[-1]).argmax())]
+        raise InputError(
+            f"the tests do not show the effect of {name} on its own. Add a sine test of {name} to `sine_logs`."
+        )
+    return np.asarray(np.linalg.lstsq(weights * inputs / sizes, weights * outputs)[0].T / sizes, complex)
+
+
+def _phasors(signals: Array, frequency: float) -> Complex:
+    """The Fourier coefficient of each column, through a Hann window, apart from its level and its drift."""
+    time = np.arange(len(signals))
+    window = np.sin(np.pi * (time + 0.5) / len(time))[:, None]
+    trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(time)), 2)
+    basis = np.column_stack([np.cos(frequency * time), -np.sin(frequency * time), trend])
+    real, imaginary = np.linalg.lstsq(window * basis, window * signals)[0][:2]
+    return np.asarray(real + 1j * imaginary, complex)
+
+
+def _dominant_frequency(signal: Array) -> float | None:
+    """The peak of the FFT, refined between its bins. None unless a few cycles of it make up much of the signal."""
+    if len(signal) < 8 or not np.ptp(signal):
+        return None
+    time = np.arange(len(signal))
+    window = np.hanning(len(signal))
+    windowed = window * (signal - np.average(signal, weights=window))
+    spacing = 2 * math.pi / (4 * len(signal))
+    peak = spacing * int(np.abs(np.fft.rfft(windowed, 4 * len(signal))).argmax())
+
+    def weakness(frequency: float) -> float:
+        return -float(abs(windowed @ np.exp(-1j * frequency * time)))
+
+    best = minimize_scalar(weakness, bounds=(peak - spacing, peak + spacing), options={"xatol": 1e-6 * spacing})
+    share = 2 * (best.fun / window.sum()) ** 2 / np.var(signal)
+    return float(best.x) if best.x * len(signal) >= 2 * math.pi * _FEWEST_CYCLES and share >= _LEAST_SHARE else None

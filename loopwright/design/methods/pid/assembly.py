@@ -1,0 +1,59 @@
+"""From the terms of each loop to a law."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from loopwright.design.analysis.pairing import Pairing
+from loopwright.design.arrays import Array
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.pid import PidGains, PidLaw
+from loopwright.design.methods.pid.loops import Loops
+from loopwright.design.methods.pid.rules import Terms
+from loopwright.design.models.reduction import rounded
+
+DIGITS = 9
+
+
+def pid_law(frame: Law, gains: PidGains, loops: Loops | None) -> PidLaw:
+    if loops and loops.decoupler:
+        return DecoupledLaw(**frame.common_fields(), gains=gains, decoupler=loops.decoupler)
+    return PidLaw(**frame.common_fields(), gains=gains)
+
+
+def on_pairs(values: Sequence[float] | Array, pairing: Pairing, frame: Law) -> Array:
+    """A gain matrix from a value for each loop."""
+    matrix = np.zeros((len(frame.inputs), len(frame.outputs)))
+    matrix[tuple(zip(*pairing, strict=True))] = values
+    return matrix
+
+
+def gains_of(terms: Sequence[Terms], pairing: Pairing, frame: Law, options: Mapping[str, Any]) -> PidGains:
+    """From terms in samples. Unless `options` say otherwise, a derivative is filtered by a tenth of its time."""
+    kp, ki, kd = (on_pairs([getattr(each, key) for each in terms], pairing, frame) for key in ("kp", "ki", "kd"))
+    lags = on_pairs([0.1 * each.kd / each.kp if each.kp else 0.0 for each in terms], pairing, frame).sum(axis=0)
+    period = frame.sample_time
+    defaults = {"derivative_filter": rounded(np.abs(lags) * period, DIGITS)}
+    return PidGains(*(rounded(each, DIGITS) for each in (kp, ki / period, kd * period)), **defaults | dict(options))
+
+
+def decoupler_warnings(frame: Law, loops: Loops) -> list[str]:
+    decoupling, names = loops.decoupling, [frame.inputs[i].name for i, _ in loops.pairing]
+    if decoupling is None:
+        return []
+    warnings = []
+    if decoupling.crossed:
+        pairs = " and ".join(f"{frame.outputs[j].name} through {frame.inputs[i].name}" for i, j in loops.pairing)
+        warnings.append(
+            f"The paired elements cannot be inverted, so the decoupler is of case II, and controls {pairs}. An output "
+            "is given up while that input is in manual. Set `pairing` that way round to confirm it."
+        )
+    if decoupling.approximate:
+        terms = ", ".join(f"{names[j]} to {names[i]}" for i, j in decoupling.approximate)
+        warnings.append(
+            f"Exact decoupling would need the future (from {terms}), so some interaction remains after fast moves. "
+            'Look at the scenarios, or use method "imc" or "mpc".'
+        )
+    return warnings

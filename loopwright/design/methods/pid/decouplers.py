@@ -1,0 +1,121 @@
+"""Static, dynamic and inverted decouplers. Their elements are in the order of the loops, as are the plant's."""
+
+import math
+from dataclasses import dataclass, field, replace
+from itertools import combinations
+
+import numpy as np
+
+from loopwright.design.arrays import Array, Complex
+from loopwright.design.laws.decoupled import DecouplerKind
+from loopwright.design.models.elements import Element, Elements, matrix_at
+from loopwright.errors import DesignError
+
+ELSEWHERE = 'Use a predictive method ("mpc" or "gpc") or "imc", or decoupler = "static".'
+MOST_LOOPS = 14
+_SMALLEST_PIVOT = 1e-4
+_NONE = Element(0.0)
+
+
+@dataclass(frozen=True)
+class Decoupling:
+    """A decoupler in s. `crossed` is case II, in which each of two loops works through the other's input."""
+
+    kind: DecouplerKind
+    cross: Elements
+    delays: tuple[int, ...]
+    crossed: bool = False
+    approximate: list[tuple[int, int]] = field(default_factory=list)
+    """The elements that would need the future, and have been given a lag or less advance."""
+
+    def at(self, points: Complex) -> Complex:
+        """[point][input][loop]."""
+        identity, cross = np.eye(len(self.delays)), matrix_at(self.cross, points)
+        waits = np.exp(-np.outer(points, self.delays))[:, :, None] * identity
+        return np.asarray(
+            waits @ np.linalg.inv(identity - cross) if self.kind == "inverted" else waits + cross, complex
+        )
+
+
+def static(gains: Array) -> Decoupling:
+    """G(0)⁻¹, with each column scaled so that a loop moves its own input one to one."""
+    inverse = np.linalg.inv(gains)
+    cross = inverse / np.diag(inverse) - np.eye(len(gains))
+    return Decoupling("static", [[Element(float(gain)) for gain in row] for row in cross], (0,) * len(gains))
+
+
+def dynamic(plant: Elements) -> Decoupling:
+    """The lead-lag decoupler of two loops (Wang, Huang and Guo, 2000; Tavakoli, Griffin and Fleming, 2006).
+
+    Case I is D = [w1, −w2·g12/g11; −w1·g21/g22, w2], where the delays w make the cross terms causal. Case II, for
+    diagonal elements that cannot be inverted, is the same with the inputs exchanged.
+    """
+    for crossed in (False, True):
+        ratios = _ratios([row[::-1] for row in plant] if crossed else plant)
+        if ratios:
+            delays = tuple(max(math.ceil(-ratios[1 - j][j].delay - 0.25), 0) for j in range(2))
+            shifts = np.tile(delays, (2, 1))
+            return replace(_realisable("dynamic", ratios, shifts, plant, delays), crossed=crossed)
+    raise DesignError(
+        "no stable dynamic decoupler exists (case III): it would divide by an element with a zero in the right "
+        f"half-plane, or keep a pole that does not decay, whichever way the loops are paired. {ELSEWHERE}"
+    )
+
+
+def inverted(plant: Elements) -> Decoupling:
+    """u_i = x_i − Σ (g_ij/g_ii)·u_j, so that each loop sees g_ii alone (Garrido, Vázquez and Morilla, 2011).
+
+    Inputs are delayed as little as makes every ratio causal.
+    """
+    ratios = _ratios(plant)
+    if not ratios:
+        raise DesignError(
+            "no stable inverted decoupler exists: it would divide by a paired element with a zero in the right "
+            f"half-plane, or keep a pole that does not decay. Try another `pairing`. Otherwise: {ELSEWHERE}"
+        )
+    needs = np.array([[-each.delay if each.gain else -np.inf for each in row] for row in ratios])
+    waits = np.zeros(len(plant))
+    for _ in range(len(plant) + 1):
+        waits, earlier = np.maximum(waits, (waits[:, None] + needs).max(axis=0)), waits
+    # Where the delays keep growing, a round trip through the cross terms is faster than the loops, and none help.
+    delays = np.round(waits) * np.allclose(waits, earlier)
+    return _realisable("inverted", ratios, delays - delays[:, None], plant, tuple(map(int, delays)))
+
+
+def _ratios(plant: Elements) -> list[list[Element]] | None:
+    """−g_ij/g_ii, or None if one of them is not stable."""
+    if not all(row[i].gain for i, row in enumerate(plant)):
+        return None
+    ratios = [[_NONE if i == j else -each / row[i] for j, each in enumerate(row)] for i, row in enumerate(plant)]
+    return ratios if all(each.is_stable for row in ratios for each in row) else None
+
+
+def _realisable(
+    kind: DecouplerKind, ratios: Elements, shifts: Array, plant: Elements, delays: tuple[int, ...]
+) -> Decoupling:
+    cross, approximate = [list(row) for row in ratios], []
+    for i, j in np.argwhere([[bool(each.gain) for each in row] for row in ratios]).tolist():
+        ratio, missing = ratios[i][j], max(-ratios[i][j].relative_degree, 0)
+        roots = np.abs(np.concatenate([ratio.zeros, *(each.poles for each in plant[i])]))
+        # As for a derivative filter: a tenth of the shortest lead.
+        lag = max(0.1 / roots.max(), 0.5) if missing and roots.any() else 1.0
+        delay = ratio.delay + shifts[i, j] - missing * lag
+        cross[i][j] = replace(ratio * Element.lag(lag, missing), delay=max(delay, 0.0))
+        approximate += [(i, j)] * bool(delay < -1)
+    return Decoupling(kind, cross, delays, approximate=approximate)
+
+
+def dependent_loops(balance: Array) -> tuple[int, ...] | None:
+    """Loops that cannot be solved for on their own, as they must be while the other inputs are pinned."""
+    size = len(balance)
+    if size > MOST_LOOPS:
+        raise DesignError(f"there are {size} inputs, and this method takes {MOST_LOOPS}. Split the plant in two.")
+    minors: dict[tuple[int, ...], float] = {(): 1.0}
+    for count in range(1, size + 1):
+        for loops in combinations(range(size), count):
+            part = balance[np.ix_(loops, loops)]
+            minors[loops] = float(np.linalg.det(part / np.diag(part))) if np.diag(part).all() else 0.0
+            smaller = max(abs(minors[each]) for each in combinations(loops, count - 1))
+            if not abs(minors[loops]) > _SMALLEST_PIVOT * smaller:
+                return loops
+    return None

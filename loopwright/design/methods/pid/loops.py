@@ -1,0 +1,117 @@
+"""The loops that a PID law closes on a plant: plain, or behind a decoupler."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwright.design.analysis.pairing import (
+    Pairing,
+    check_independent,
+    lowest_frequency,
+    paired,
+    pairing_advice,
+    steady_gains,
+)
+from loopwright.design.arrays import Array, Complex
+from loopwright.design.laws.decoupled import Decoupler, DecouplerKind
+from loopwright.design.laws.law import Law
+from loopwright.design.linear_laws import add_decoupler
+from loopwright.design.methods.pid import decouplers
+from loopwright.design.methods.pid.decouplers import Decoupling
+from loopwright.design.methods.pid.reduction import Loop
+from loopwright.design.models.elements import Element, Elements, matrix_at
+from loopwright.design.models.matching import matched_filter
+from loopwright.design.models.network import Network
+from loopwright.design.stability import MARGINAL, MOST_STATES
+from loopwright.errors import DesignError
+
+
+@dataclass(frozen=True)
+class Loops:
+    """`plant` has the loops on its diagonal. `pairing` has the input that each works through."""
+
+    plant: Elements
+    pairing: Pairing
+    decoupling: Decoupling | None = None
+    decoupler: Decoupler | None = None
+
+    def at(self, points: Complex) -> Complex:
+        """[point][output][loop], as the PID terms see the plant."""
+        response = matrix_at(self.plant, points)
+        return response @ self.decoupling.at(points) if self.decoupling else response
+
+    @property
+    def slowest(self) -> float:
+        """The lowest frequency at which the plant does anything."""
+        every = [element for row in self.plant for element in row]
+        roots = np.abs(np.concatenate([np.append(element.zeros, element.poles) for element in every]))
+        return float(np.min(roots[roots > 0], initial=1 / (1 + max(element.delay for element in every))))
+
+    def loop(self, k: int) -> Loop:
+        element, decoupling = self.plant[k][k], self.decoupling
+        alone = decoupling is None or (decoupling.kind == "inverted" and not decoupling.approximate)
+        own = replace(element, delay=element.delay + (decoupling.delays[k] if decoupling else 0)) if alone else None
+        response = own.at if own else lambda points: self.at(points)[:, k, k]
+        return Loop(response, lowest_frequency(self.plant), self.slowest, own)
+
+
+def paired_loops(frame: Law, elements: Elements, pairing: Pairing, kind: DecouplerKind | None) -> Loops:
+    """Beyond two loops, "dynamic" stands for "inverted"."""
+    gains = steady_gains(elements)
+    square, advice = paired(gains, pairing), pairing_advice(pairing, frame, gains)
+    check_independent(square)
+    plant = [[elements[j][i] for i, _ in pairing] for _, j in pairing]
+    if kind is None or len(pairing) == 1:
+        return Loops(plant, pairing)
+    if kind == "static":
+        check_solvable(square, frame, pairing, advice)
+        decoupling = decouplers.static(square)
+    elif kind == "dynamic" and len(pairing) == 2:
+        decoupling = decouplers.dynamic(plant)
+    else:
+        decoupling = decouplers.inverted(plant)
+    if decoupling.crossed:
+        (first, one), (second, other) = pairing
+        plant, pairing = [row[::-1] for row in plant], ((second, one), (first, other))
+    decoupler = _sampled(decoupling, pairing, len(frame.inputs))
+    direct = np.eye(len(frame.inputs)) + decoupler.cross.feedthrough * (-1 if decoupler.is_inverted else 1)
+    check_solvable(direct[np.ix_(*[[i for i, _ in pairing]] * 2)], frame, pairing, advice)
+    if decoupler.is_inverted and not _is_stable(decoupler):
+        raise DesignError(
+            "the inverted decoupler is unstable, because the plant has a zero in the right half-plane or its cross "
+            f"terms are faster than its paired ones.{advice} "
+            + ('Set decoupler = "dynamic".' if len(pairing) == 2 else decouplers.ELSEWHERE)
+        )
+    return Loops(plant, pairing, decoupling, decoupler)
+
+
+def _sampled(decoupling: Decoupling, pairing: Pairing, inputs: int) -> Decoupler:
+    """In the order of the law's inputs."""
+    loop_of = {i: k for k, (i, _) in enumerate(pairing)}
+    cross = [[Element(0.0)] * inputs for _ in range(inputs)]
+    for i, j in ((i, j) for i in loop_of for j in loop_of):
+        cross[i][j] = decoupling.cross[loop_of[i]][loop_of[j]]
+    delays = tuple(decoupling.delays[loop_of[i]] if i in loop_of else 0 for i in range(inputs))
+    return Decoupler(decoupling.kind, matched_filter(cross), delays)
+
+
+def check_solvable(balance: Array, frame: Law, pairing: Pairing, advice: str) -> None:
+    if loops := decouplers.dependent_loops(balance):
+        inputs = " and ".join(frame.inputs[pairing[k][0]].name for k in loops)
+        outputs = " and ".join(frame.outputs[pairing[k][1]].name for k in loops)
+        raise DesignError(
+            f"with this pairing, {inputs} cannot steer {outputs} independently while the others are in manual."
+            + (advice or ' Choose another `pairing` or `decoupler`, or method "mpc".')
+        )
+
+
+def _is_stable(decoupler: Decoupler) -> bool:
+    size = len(decoupler.delays)
+    network = Network(size, size)
+    add_decoupler(network, decoupler, network.input, list(range(size)))
+    if network.order > MOST_STATES:
+        raise DesignError(
+            f"the inverted decoupler's dead times add up to more than {MOST_STATES} samples, too many to check that it "
+            "is stable. Raise `sample_time`."
+        )
+    return bool(np.abs(np.linalg.eigvals(network.state_space()[0])).max(initial=0.0) < 1 - MARGINAL)

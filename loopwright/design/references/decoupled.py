@@ -1,0 +1,86 @@
+"""The decoupled PID law in float64."""
+
+from collections import deque
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.signals import LARGEST
+from loopwright.design.references.modes import Readings
+from loopwright.design.references.pid import PidReference
+from loopwright.design.references.sharing import share
+
+
+class DecoupledReference(PidReference):
+    """A loop whose input is pinned gives way, and the others are kept as decoupled from that input as before."""
+
+    def __init__(self, law: DecoupledLaw) -> None:
+        super().__init__(law)
+        self._decoupler = law.decoupler
+        self._identity, self._direct = np.eye(len(law.inputs)), law.decoupler.cross.feedthrough
+        self._sources = sorted({source for source, _ in law.decoupler.cross.taps})
+        self._starting = self._planned = False
+        self._rest()
+
+    def _rest(self) -> None:
+        self._cross = self._decoupler.cross.start()
+        self._waiting = [deque([0.0] * delay) for delay in self._decoupler.delays]
+
+    def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:
+        self._starting, self._planned = starting, False
+        if starting:
+            self._rest()
+        for i in np.flatnonzero(self.in_manual):
+            self._waiting[i] = deque([0.0] * self._decoupler.delays[i])
+
+    def demand(self, readings: Readings, afresh: bool) -> Array:
+        terms = super().demand(readings, afresh)
+        if self._starting or not np.all(np.abs(terms) <= LARGEST):
+            return terms
+        return np.clip(self._plan(terms, self.known), -LARGEST, LARGEST)
+
+    def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
+        if self._planned:
+            self._put_off(*self._outcome)
+        else:
+            self._owed = np.zeros(len(granted))
+            self._plan(np.zeros(len(granted)), granted * (not self._starting))
+
+    def _plan(self, terms: Array, known: Array) -> Array:
+        """The inputs' moves for these moves of the loops' terms. `known` is NaN for an input that is free."""
+        inverted, (low, high, fastest) = self._decoupler.is_inverted, self.limits
+        earlier = self._cross.output(np.zeros(len(terms)))
+        if inverted:
+            balance, asked = self._identity - self._direct, terms + earlier
+        else:
+            balance = np.asarray(np.linalg.inv(self._identity + self._direct), float)
+            asked = terms + balance @ earlier
+        position, fixed = self.applied + [sum(line) for line in self._waiting], ~np.isnan(known)
+        lower, upper = (np.where(fixed, known, np.clip(end - position, -fastest, fastest)) for end in (low, high))
+        shared = share(balance, asked, lower, upper, fixed)
+        refused = shared.pinned * (asked - balance @ shared.moves)
+        allowed = terms - refused
+
+        fed = shared.moves if inverted else allowed
+        if not inverted and shared.pinned[self._sources].all():
+            # The terms that explain pinned inputs alone grow without bound where the plant's inverse is unstable.
+            fed = _between_zero_and(shared.moves, allowed)
+        self._cross.advance(fed)
+        rooms = np.array([high - position - shared.moves, position + shared.moves - low]) * np.abs(shared.stiffness)
+        above, below = np.where(shared.stiffness > 0, rooms, rooms[::-1])
+        self._outcome, self._planned = (allowed, refused * ~fixed, above, below), True
+
+        pushing = shared.pinned & ((shared.wishes > upper) | (shared.wishes < lower))
+        pushing &= np.clip(shared.wishes, lower, upper) == shared.moves
+        moves = np.where(pushing, shared.wishes, shared.moves)
+        waits = (shared.moves if inverted else _between_zero_and(terms, allowed)) * ~fixed
+        for i, line in enumerate(self._waiting):
+            if line:
+                line.append(waits[i])
+                moves[i] = shared.moves[i] - waits[i] + line.popleft()
+        return np.where(fixed, 0.0, moves)
+
+
+def _between_zero_and(ends: Array, values: Array) -> Array:
+    return np.clip(values, np.minimum(ends, 0), np.maximum(ends, 0))

@@ -1,0 +1,89 @@
+"""From the table of a VRFT controller to its law."""
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.pid import PidLaw
+from loopwright.design.logs.log import Log
+from loopwright.design.methods.design import Tuning
+from loopwright.design.methods.vrft.baseline import tune_logged
+from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.tune import VrftSettings, first_order_reference
+from loopwright.design.models.convert import sampled_model
+from loopwright.design.models.sampled import SampledModel
+from loopwright.errors import InputError, located
+from loopwright.project.loading import Project, read_project_log
+from loopwright.project.schema import Transfers, VrftTable
+
+
+def vrft_tuning(table: VrftTable, frame: Law, project: Project) -> Tuning:
+    log, size = project.log, len(project.outputs)
+    if log is None:
+        raise InputError('VRFT tunes from a log. Add a [data] table with file = "your_log.csv".')
+    if len(project.inputs) != size:
+        raise InputError(
+            f"VRFT needs as many inputs as outputs, and there are {len(project.inputs)} and {size}. "
+            "Leave signals out until they match."
+        )
+    settings = VrftSettings(
+        _reference(table, project),
+        table.structure,
+        None if table.filter is None else _square_model("filter", table.filter, project),
+        table.spectral_correction,
+        table.criterion,
+    )
+    input_names, output_names = [valve.name for valve in project.inputs], [each.name for each in project.outputs]
+    inputs, outputs = log.matrix(input_names), log.matrix(output_names)
+    warnings = [
+        f"{load.name} moves in {log.name}, and VRFT takes its effect for noise. Record the test while it is steady."
+        for load in project.disturbances
+        if np.ptp(log.signals[load.name])
+    ]
+    instrument = None
+    if table.instrument is not None:
+        with located("instrument"):
+            second = read_project_log(project.path, project.file, table.instrument, project.file.outputs)
+        instrument = second.matrix(output_names)
+        warnings += _instrument_warnings(log, outputs, second, instrument)
+        rows = min(len(outputs), len(instrument))
+        inputs, outputs, instrument = inputs[:rows], outputs[:rows], instrument[:rows]
+    logged = Experiment(inputs, outputs, input_names, output_names, log.name, instrument)
+    nominal = np.array([valve.nominal for valve in project.inputs])
+    result = tune_logged(logged, settings, project.file.sample_time, nominal)
+    return Tuning(
+        PidLaw(**frame.common_fields(), gains=result.gains),
+        warnings + result.warnings,
+        settings.reference,
+        result.explained,
+    )
+
+
+def _reference(table: VrftTable, project: Project) -> SampledModel:
+    if table.reference is not None and table.settling_time is None:
+        return _square_model("reference", table.reference, project)
+    if table.reference is not None or table.settling_time is None:
+        raise InputError("VRFT needs the response that you want. Give either `settling_time` or `reference`.")
+    size = len(project.outputs)
+    times = table.settling_time if isinstance(table.settling_time, list) else [table.settling_time] * size
+    if len(times) != size:
+        raise InputError(f"`settling_time` has {len(times)} values. Give one, or one for each of the {size} outputs.")
+    return first_order_reference(times, project.file.sample_time)
+
+
+def _square_model(key: str, entries: Transfers, project: Project) -> SampledModel:
+    size = len(project.outputs)
+    with located(key):
+        return sampled_model(entries, (size, size), project.file.sample_time)
+
+
+def _instrument_warnings(log: Log, outputs: Array, second: Log, instrument: Array) -> list[str]:
+    warnings = list(second.warnings)
+    if len(outputs) != len(instrument):
+        warnings.append(
+            f"{log.name} has {len(outputs)} rows and {second.name} has {len(instrument)}, so only the first "
+            f"{min(len(outputs), len(instrument))} of each are used."
+        )
+    if np.array_equal(outputs, instrument):
+        warnings.append(f"{second.name} equals {log.name}, so it removes no bias. Record the same test a second time.")
+    return warnings
