@@ -1,14 +1,18 @@
-"""Predictive laws on published plants, which tests and benchmarks share."""
+"""Laws on published plants, which tests and benchmarks share."""
 
 from dataclasses import replace
 
 import numpy as np
 
-from loopwright import Input, Output
+from loopwright import Input, Output, builtin_plant
+from loopwright.api.arguments import process_of
+from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.laws.law import Law
 from loopwright.design.models.convert import sampled_model
+from loopwright.design.references import reference_for
 from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import simulate
+from loopwright.design.simulation import run_episode, scenario_episode, simulate
+from loopwright.project.methods import tune_on
 from loopwright.project.parsing import parse_controller
 from loopwright.project.predictive import predictive_law
 from tests.support import WOOD_BERRY
@@ -65,3 +69,40 @@ def w2(method="mpc", **keys):
 
 W1_SETPOINTS = steps(300, {10: (1, 0), 70: (1, 1), 130: (-1, 0.5), 190: (0.5, -1), 250: (0, 0)})
 W2_SETPOINTS = steps(300, {10: (0, 2), 110: (0.5, 0), 210: (0, 1.5)})
+
+
+def signals(inputs, outputs=None, *, limits=np.inf, max_move=np.inf):
+    """The keyword arguments that name inputs u1, u2 … within ±limits, and outputs y1, y2 …"""
+    return {
+        "inputs": [Input(name=f"u{i + 1}", min=-limits, max=limits, max_move=max_move) for i in range(inputs)],
+        "outputs": [Output(name=f"y{j + 1}") for j in range(outputs or inputs)],
+    }
+
+
+def tuned(method, plant, *, sample_time=1.0, limits=np.inf, max_move=np.inf, precision="float32", **keys):
+    """The `Tuning` of a PID, MUPM or IMC law, with the warnings of its stability check."""
+    shape = (len(plant[0]), len(plant)) if isinstance(plant, list) else (plant.ninputs, plant.noutputs)
+    named = signals(*shape, limits=limits, max_move=max_move)
+    frame = Law(name="test_law", sample_time=sample_time, precision=precision, method=method, **named)
+    process = process_of(frame, plant)
+    tuning = tune_on(parse_controller({"method": method, **keys}), frame, process, None)
+    return replace(tuning, warnings=tuning.warnings + ClosedLoop(tuning.law, process.linear).check())
+
+
+def johansson(variant):
+    """The quadruple tank, linearised at the levels that Johansson measured."""
+    plant = builtin_plant("quadruple_tank", variant=f"{variant}_phase")
+    rest, levels = plant.equilibrium(), [12.4, 12.7, 1.8, 1.4] if variant == "minimum" else [12.6, 13.0, 4.8, 4.9]
+    return plant.linearise(at=replace(rest, states=np.array(levels)))
+
+
+def operate(law, plant, setpoints, manual):
+    """The outputs and the commands, with u1 in manual wherever `manual` is a number."""
+    model = sampled_model(plant, (len(law.outputs),) * 2, law.sample_time)
+    scenario = Scenario.at_rest("test", law, len(setpoints))
+    scenario.setpoints[:] = setpoints
+    episode = scenario_episode(law, model, scenario)
+    (man,), (track,) = (law.columns(law.inputs[:1], pin) for pin in ("man", "track"))
+    episode.pins[1:, man], episode.pins[1:, track] = ~np.isnan(manual), np.nan_to_num(manual)
+    pins, results = map(np.array, zip(*run_episode(law, reference_for(law), episode, rounded=False), strict=True))
+    return pins[1:, law.columns(law.outputs, "pv")], results[1:, :-1]

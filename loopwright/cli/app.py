@@ -63,8 +63,10 @@ def new(
     """Start a project from an example."""
     from loopwright.project.examples import copy_example
 
-    project = copy_example(example, folder)
+    project, *others = copy_example(example, folder)
     print(f'Wrote {project}. Next:\n  loopwright build "{project}" --out "{folder / "out"}"')
+    for other in others:
+        print(f'  loopwright build "{other}" --out "{folder / "out"}_{other.stem}"')
 
 
 @app.command()

@@ -29,7 +29,7 @@ def feedback_path(law: Law, frozen: Collection[int] = ()) -> Network:
         terms = network.signal(len(law.inputs)) if isinstance(law, DecoupledLaw) else network.output
         network.link(network.input, _pid_terms(law, free), terms)
         if isinstance(law, DecoupledLaw):
-            add_decoupler(network, law.decoupler, terms, free)
+            _add_decoupler(network, law.decoupler, terms, free)
     return network
 
 
@@ -49,7 +49,7 @@ def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:
     return SampledModel.plain(np.asarray(a, float), b, c, kp + period * ki + kd / lag)
 
 
-def add_decoupler(network: Network, decoupler: Decoupler, terms: Signal, free: list[int]) -> None:
+def _add_decoupler(network: Network, decoupler: Decoupler, terms: Signal, free: list[int]) -> None:
     """From the loops' `terms` to the network's output."""
     size = len(terms)
     identity, solving = np.eye(size), np.zeros((size, size))

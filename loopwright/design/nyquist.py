@@ -27,7 +27,7 @@ def poles_outside(radius: float, path: Network, plant: SampledModel, delay: int)
         chunks = np.array_split(frequencies, len(frequencies) // _AT_ONCE + 1)
         return np.concatenate([np.linalg.det(np.eye(plant.outputs) + np.matmul(*parts(each))) for each in chunks])
 
-    coarse = np.append(0.0, np.geomspace(1e-3 * (radius - 1), math.pi, 1500))
+    coarse = np.append(0.0, np.geomspace(1e-3 * abs(radius - 1), math.pi, 1500))
     response, law = parts(coarse)
     # Above this band no locus can reach −1, whatever the dead times do to the phases.
     strong = np.abs(np.linalg.eigvals(np.abs(response) @ np.abs(law))).max(axis=1) > 0.8

@@ -13,8 +13,8 @@ def example_names() -> list[str]:
     return sorted(entry.name for entry in _EXAMPLES.iterdir() if (entry / "project.toml").is_file())
 
 
-def copy_example(name: str, folder: Path) -> Path:
-    """Write the example's files into `folder`, and return its project file."""
+def copy_example(name: str, folder: Path) -> list[Path]:
+    """Write the example's files into `folder`, and return its project files, the main one first."""
     if name not in example_names():
         raise InputError(f"there is no example {name!r}. Choose from {', '.join(example_names())}.")
     contents = {folder / entry.name: entry.read_bytes() for entry in (_EXAMPLES / name).iterdir() if entry.is_file()}
@@ -22,4 +22,4 @@ def copy_example(name: str, folder: Path) -> Path:
         if path.exists():
             raise InputError(f"{path} exists already, and is left as it is. Choose another folder.")
     commit({**contents})
-    return folder / "project.toml"
+    return sorted((path for path in contents if path.suffix == ".toml"), key=lambda path: path.stem != "project")

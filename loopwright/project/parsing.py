@@ -16,12 +16,12 @@ SomeTable = TypeVar("SomeTable", bound=Table)
 METHODS: dict[str, type[Table]] = {
     "pid": schema.PidTable,
     "vrft": schema.VrftTable,
-    "mupm": schema.MupmTable,
-    "imc": schema.ImcTable,
     "gpc": schema.GpcTable,
     "mpc": schema.MpcTable,
     "dmpc": schema.DmpcTable,
     "pfc": schema.PfcTable,
+    "mupm": schema.MupmTable,
+    "imc": schema.ImcTable,
 }
 
 _LISTED: dict[str, type[Table]] = {

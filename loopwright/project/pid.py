@@ -35,8 +35,9 @@ def pid_options(table: PidFamilyTable) -> dict[str, Any]:
 
 def pid_tuning(table: PidTable, frame: Law, plant: SampledModel | None) -> Tuning:
     given = {key: getattr(table, key) for key in _GAINS if getattr(table, key) is not None}
-    for key in given if table.rule else table.model_fields_set.intersection(_RULE_KEYS):
-        raise InputError(f"`{key}` goes with {'no' if table.rule else 'a'} `rule`. Remove one, or add the other.")
+    for key in given if table.rule else sorted(table.model_fields_set.intersection(_RULE_KEYS)):
+        fault = "is given, but the `rule` chooses the gains" if table.rule else "needs a `rule`"
+        raise InputError(f"`{key}` {fault}. Give either a rule, or gains of your own.")
     if not (table.rule or given):
         raise InputError('there are no gains. Give `kp`, `ki` or `kd`, or a `rule` such as "simc".')
     kind = None if table.decoupler == "none" else table.decoupler

@@ -68,8 +68,8 @@ def test_shared_integrators_leave_no_false_marginal_pole():
 
 
 def test_a_loop_too_large_to_examine_says_so():
-    model = sampled_model([["exp(-5000*s)/(s+1)"]], (1, 1), 1.0, controlled=1)
-    assert "not checked" in stability(make_law(PidGains(0.1)), model)[0]
+    model = sampled_model([["exp(-90000*s)/(0.1*s+1)"]], (1, 1), 1.0, controlled=1)
+    assert "not checked" in stability(make_law(PidGains(0.9)), model)[0]
 
 
 def test_the_default_scenario_steps_each_set_point_then_each_load_and_lets_them_settle():

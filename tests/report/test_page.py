@@ -31,7 +31,7 @@ def test_the_page_is_offline_and_has_the_gains_the_plots_and_the_verdict(loopwri
     assert {"Verification passed.", "1.5", "0.125", "C over Modbus TCP", f"level [{UNIT}]"} <= set(page.text)
     assert not page.tags & {"script", "link", "iframe"}
     assert "url(" not in "".join(page.text)
-    assert [link.partition(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 2
+    assert [link.partition(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 3
     response = ElementTree.fromstring(base64.b64decode(page.links[0].partition(",")[2]))
     assert {f"level [{UNIT}]", "valve", "Time [s]"} <= set(response.itertext())
 

@@ -1,11 +1,11 @@
 """The PID matrix behind a decoupler. A loop whose input cannot move gives way, and the others make up for it."""
 
 from loopwright.codegen.algorithms.filters import Filter, advance, clear, feed, respond
-from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, find_given_move
+from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, find_given
 from loopwright.codegen.algorithms.pid import PidBlock, control, defer
 from loopwright.codegen.algorithms.sharing import Sharing, share, stiffness
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.design.laws.tables import FilterTables
 
 
@@ -30,6 +30,12 @@ class DecoupledBlock(PidBlock):
         self.sharing = Sharing(declare, decoupler.balance)
         self.cross = Filter(declare, "cross", FilterTables(decoupler.pull, decoupler.pull))
         self.fed = self.cross.places(0, self.inputs)
+        self.is_invertible, self.reverses = decoupler.invertible, decoupler.reverses
+        self.stuck_share = declare.constant(
+            "stuck_share", STUCK_SHARE, "Refused this much of its pull, an input is stuck"
+        )
+        self.pull = declare.scratch("pull", per_input, "By input: what earlier moves ask through the cross terms")
+        self.bounded = declare.scratch("loop_bounded", per_input, "By input: terms that cannot run away")
         self.terms = declare.scratch("loop_move", per_input, "By input: the move of its loop's terms")
         self.allowed = declare.scratch("loop_granted", per_input, "By input: the part of that which takes effect")
         self.later = declare.scratch("delayed_move", per_input, "By input: the part of its move that waits")
@@ -42,7 +48,7 @@ def scan(block: DecoupledBlock) -> None:
     if block.starting:
         clear(block.cross)
     # What earlier moves still ask through the cross terms.
-    respond(block.cross, block.sharing.asked)
+    respond(block.cross, block.pull)
     for path in block.paths:
         state_room(block, block.sharing, path, path.valve, path.valve.index)
     share(block.sharing)
@@ -77,9 +83,12 @@ def state_room(block: DecoupledBlock, sharing: Sharing, path: Path, valve: Valve
     block.terms[i] = 0.0
     if not (block.starting or block.hold):
         block.terms[i] = block.move[i]
-    sharing.asked[i] += block.terms[i]
+    sharing.asked[i] = block.pull[i] + block.terms[i]
     if sharing.fixed[i]:
-        find_given_move(block, valve, sharing.lower)
+        find_given(block, valve, sharing.lower)
+        sharing.lower[i] -= valve.applied
+        if block.starting:
+            sharing.lower[i] = 0.0
         sharing.upper[i] = sharing.lower[i]
     else:
         sharing.upper[i] = block.above[i]
@@ -106,13 +115,13 @@ def take_share(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
     elif sharing.side[i] * (sharing.wish[i] - sharing.moves[i]) > 0.0:
         block.move[i] = sharing.wish[i]
     # The room that is left, as its loop's terms see it.
-    up = (block.above[i] - sharing.moves[i]) * stiffness(sharing, i)
-    down = (block.below[i] + sharing.moves[i]) * stiffness(sharing, i)
+    up = block.above[i] - sharing.moves[i]
+    down = block.below[i] + sharing.moves[i]
     block.above[i] = up
     block.below[i] = down
     if stiffness(sharing, i) < 0.0:
-        block.above[i] = -down
-        block.below[i] = -up
+        block.above[i] = down
+        block.below[i] = up
 
 
 def delay_move(block: DecoupledBlock, sharing: Sharing, path: Path, i: int) -> None:
@@ -130,18 +139,39 @@ def delay_move(block: DecoupledBlock, sharing: Sharing, path: Path, i: int) -> N
 
 def feed_cross_terms(block: DecoupledBlock, sharing: Sharing) -> None:
     # The cross terms follow what took effect, so nothing winds up in them.
-    if block.is_inverted:
-        feed(block.cross, block.fed, sharing.moves)
-    else:
-        stuck = True
-        for source, _place in block.fed:
-            stuck = stuck and sharing.pinned[source]
-        # With no input free, the terms that explain the moves could grow without bound. Keep them within the moves.
-        if stuck:
-            for i in range(block.inputs):
-                keep_within(block.allowed, sharing.moves, i)
-        feed(block.cross, block.fed, block.allowed)
+    if not block.is_invertible:
+        bound_terms(block, sharing)
+    feed(block.cross, block.fed, sharing.moves if block.is_inverted else block.allowed)
     advance(block.cross)
+
+
+def bound_terms(block: DecoupledBlock, sharing: Sharing) -> None:
+    # This plant's inverse is unstable: with every input stuck, the terms that explain their moves would run away.
+    stuck = 1.0
+    steered = False
+    for source, _place in block.fed:
+        if not sharing.fixed[source]:
+            steered = True
+            depth = sharing.unmet[source]
+            full = block.stuck_share * block.pull[source]
+            if depth < 0.0:
+                depth = -depth
+            if full < 0.0:
+                full = -full
+            if depth == 0.0:
+                stuck = 0.0
+            elif depth < full:
+                stuck = stuck * (depth / full)
+    # As they get stuck, go over to terms within the moves.
+    for i in range(block.inputs):
+        block.bounded[i] = block.allowed[i]
+        if not (sharing.fixed[i] and steered):
+            keep_within(block.bounded, sharing.moves, i)
+        if block.reverses:
+            # The way off a limit may begin with a push against it, so the integral must still reach the cross terms.
+            if not sharing.fixed[i]:
+                block.bounded[i] += block.gradual[i]
+        block.allowed[i] += stuck * (block.bounded[i] - block.allowed[i])
 
 
 def keep_within(values: list[float], ends: list[float], i: int) -> None:

@@ -8,7 +8,7 @@ from loopwright.codegen.algorithms.modes import (
     apply_and_record,
     begin_scan,
     end_scan,
-    find_given_move,
+    find_given,
     is_usable,
 )
 from loopwright.codegen.algorithms.sharing import Sharing, share
@@ -39,6 +39,7 @@ class ImcBlock(Block):
         self.was_manual = declare.state("was_manual", [False] * size, "By input: it was in manual on the last scan")
         self.step = declare.scratch("target_step", per_input, "By input: this scan's change of its target")
         self.ideal = declare.scratch("ideal", per_input * 2, "By input: the inverse's move; then its lead so far")
+        self.given = declare.scratch("given", per_input, "By input: its command, unless the law moves it")
         self.moved = declare.scratch("moved", per_input, "By input: the move that was applied")
         self.jumps = declare.scratch("jumps", False, "This scan follows a start, a bad reading or a change of mode")
 
@@ -90,11 +91,15 @@ def predict_errors(block: ImcBlock, sharing: Sharing) -> None:
 
 def state_room(block: ImcBlock, sharing: Sharing, valve: Valve, i: int) -> None:
     # {valve.title}: the room to move. In manual, its move is given.
-    sharing.fixed[i] = valve.man and not block.starting
-    sharing.lower[i] = valve.low - valve.applied
-    sharing.upper[i] = valve.high - valve.applied
-    if sharing.fixed[i]:
-        find_given_move(block, valve, sharing.lower)
+    find_given(block, valve, block.given)
+    origin = valve.applied
+    if block.starting:
+        origin = block.given[i]
+    sharing.fixed[i] = valve.man
+    sharing.lower[i] = valve.low - origin
+    sharing.upper[i] = valve.high - origin
+    if valve.man:
+        sharing.lower[i] = block.given[i] - origin
     block.jumps = block.jumps or (valve.man and not block.was_manual[i]) or (block.was_manual[i] and not valve.man)
     block.was_manual[i] = valve.man
 

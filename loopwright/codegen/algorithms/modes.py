@@ -199,18 +199,16 @@ def apply_and_record(block: Block, valve: Valve, moved: list[float]) -> None:
         moved[valve.index] = block.granted[valve.index]
 
 
-def find_given_move(block: Block, valve: Valve, moves: list[float]) -> None:
-    """The move that `apply_move` will make of an input that the law does not steer. A start counts as none."""
+def find_given(block: Block, valve: Valve, positions: list[float]) -> None:
+    """Where `apply_move` will put an input that the law does not move."""
     given = valve.applied
-    if valve.man and is_usable(block, valve.track):
+    if (block.starting or valve.man) and is_usable(block, valve.track):
         given = valve.track
     if given > valve.high:
         given = valve.high
     elif given < valve.low:
         given = valve.low
-    moves[valve.index] = given - valve.applied
-    if block.starting:
-        moves[valve.index] = 0.0
+    positions[valve.index] = given
 
 
 def end_scan(block: Block) -> None:

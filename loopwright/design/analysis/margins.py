@@ -112,8 +112,8 @@ class LoopResponse:
             sizes, angles = np.log(np.abs(curves)), np.unwrap(np.angle(-curves), axis=0)
             turns = np.sin(angles)
             factors = np.exp(-_at_crossings(turns, sizes)[_at_crossings(turns, np.cos(angles)) > 0])
-            # At the Nyquist frequency a curve meets its mirror image, on the real axis.
-            ends = curves[-1][np.abs(turns[-1]) < 1e-4].real
+            # At the Nyquist frequency a curve meets its mirror image on the real axis, and without an integral at 0.
+            ends = np.append(curves[-1][np.abs(turns[-1]) < 1e-4], curves[0][np.abs(sizes[1] - sizes[0]) < 1e-4]).real
             factors = np.append(factors, -1 / ends[ends < 0])
             lags = _at_crossings(sizes, angles) % (2 * math.pi)
             crossovers = _at_crossings(sizes, np.broadcast_to(self.frequencies[:, None], sizes.shape))

@@ -14,6 +14,10 @@ from loopwright.design.models.sampled import SampledModel
 
 DecouplerKind = Literal["static", "dynamic", "inverted"]
 
+STUCK_SHARE = 0.1
+"""An input is wholly stuck once its loop is refused this share of what the cross terms ask. No switch, so that
+rounding cannot throw one."""
+
 
 @dataclass(frozen=True, eq=False)
 class Decoupler:
@@ -26,10 +30,19 @@ class Decoupler:
     cross: SampledModel
     delays: tuple[int, ...]
     """By input, in samples. They give the cross terms time to act first."""
+    invertible: bool = True
+    """The terms x that explain any moves of all the inputs stay bounded. A zero in the right half-plane prevents it."""
 
     @property
     def is_inverted(self) -> bool:
         return self.kind == "inverted"
+
+    @property
+    def reverses(self) -> bool:
+        """With the other input held, a loop first moves its own one way, and in the end the other way."""
+        identity = np.eye(len(self.delays))
+        first, last = (np.linalg.det(identity + each) for each in (self.cross.feedthrough, self.cross.steady_gains))
+        return not self.invertible and bool(first * last < 0)
 
     @cached_property
     def balance(self) -> Array:
@@ -59,7 +72,8 @@ class DecoupledLaw(PidLaw):
         decoupler, size = self.decoupler, len(self.inputs)
         check_faults(
             {
-                "decoupler is of an unknown kind": decoupler.kind not in get_args(DecouplerKind),
+                "decoupler is of an unknown kind": decoupler.kind not in get_args(DecouplerKind)
+                or type(decoupler.invertible) is not bool,
                 "decoupler does not fit its signals": not decoupler.cross.fits(size, size)
                 or len(decoupler.delays) != size
                 or not SampledModel.static(np.eye(size), decoupler.delays).fits(size, size),

@@ -85,7 +85,8 @@ def _own_keys(law: Law) -> dict[str, Any]:
         keys = {key: getattr(law.gains, key).tolist() for key in _GAINS}
         if isinstance(law, DecoupledLaw):
             decoupler = law.decoupler
-            keys |= {"decoupler": decoupler.kind, "delays": decoupler.delays, "cross": _model_document(decoupler.cross)}
+            keys |= {"decoupler": decoupler.kind, "delays": decoupler.delays, "invertible": decoupler.invertible}
+            keys["cross"] = _model_document(decoupler.cross)
         return keys
     if isinstance(law, ImcLaw):
         return {
@@ -145,7 +146,7 @@ def _law(document: dict[str, Any]) -> AnyLaw:
         if document["kind"] == PidLaw.kind:
             return PidLaw(**values)
         cross, delays = _model(document["cross"], inputs), tuple(map(index, document["delays"]))
-        return DecoupledLaw(**values, decoupler=Decoupler(document["decoupler"], cross, delays))
+        return DecoupledLaw(**values, decoupler=Decoupler(document["decoupler"], cross, delays, document["invertible"]))
     values |= {key: tuple(document[key]) if isinstance(document[key], list) else document[key] for key in _TUNING}
     values["anti_windup"] = document.get("anti_windup", True)
     values["partners"] = tuple(Input(**_signal_values(entry)) for entry in document["partners"])
@@ -164,9 +165,10 @@ def _model(entry: dict[str, Any], sources: int) -> SampledModel:
 
 
 def _agent(entry: dict[str, Any], sources: int) -> Agent:
+    model = _model(entry, sources)
     inputs, outputs = (tuple(map(index, entry[key])) for key in ("inputs", "outputs"))
     state_gain, output_gain = (_matrix(entry[key], len(outputs)) for key in ("state_gain", "output_gain"))
-    return Agent(inputs, outputs, _model(entry, sources), state_gain, output_gain)
+    return Agent(inputs, outputs, model, state_gain, output_gain)
 
 
 def _loop(entry: dict[str, Any]) -> ImcLoop:

@@ -3,9 +3,10 @@
 from collections import deque
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.design.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.references.modes import Readings
 from loopwright.design.references.pid import PidReference
@@ -17,7 +18,7 @@ class DecoupledReference(PidReference):
 
     def __init__(self, law: DecoupledLaw) -> None:
         super().__init__(law)
-        self._decoupler = law.decoupler
+        self._decoupler, self._reverses = law.decoupler, law.decoupler.reverses
         self._identity, self._direct = np.eye(len(law.inputs)), law.decoupler.cross.feedthrough
         self._sources = sorted({source for source, _ in law.decoupler.cross.taps})
         self._starting = self._planned = False
@@ -63,11 +64,10 @@ class DecoupledReference(PidReference):
         allowed = terms - refused
 
         fed = shared.moves if inverted else allowed
-        if not inverted and shared.pinned[self._sources].all():
-            # The terms that explain pinned inputs alone grow without bound where the plant's inverse is unstable.
-            fed = _between_zero_and(shared.moves, allowed)
+        if not self._decoupler.invertible:
+            fed = self._bounded(allowed, shared.moves, fixed, refused, asked - terms)
         self._cross.advance(fed)
-        rooms = np.array([high - position - shared.moves, position + shared.moves - low]) * np.abs(shared.stiffness)
+        rooms = np.array([high - position - shared.moves, position + shared.moves - low])
         above, below = np.where(shared.stiffness > 0, rooms, rooms[::-1])
         self._outcome, self._planned = (allowed, refused * ~fixed, above, below), True
 
@@ -80,6 +80,16 @@ class DecoupledReference(PidReference):
                 line.append(waits[i])
                 moves[i] = shared.moves[i] - waits[i] + line.popleft()
         return np.where(fixed, 0.0, moves)
+
+    def _bounded(self, allowed: Array, moves: Array, fixed: NDArray[np.bool_], refused: Array, pull: Array) -> Array:
+        """What the cross terms are fed. As the last input gets stuck, it goes over to terms that cannot grow."""
+        sources = self._sources
+        depths = np.abs(refused) / np.maximum(np.abs(refused), STUCK_SHARE * np.abs(pull) + 1e-300)
+        stuck = np.where(fixed, 1.0, depths)[sources].prod()
+        bounded = np.where(fixed & ~fixed[sources].all(), allowed, _between_zero_and(moves, allowed))
+        if self._reverses:
+            bounded = bounded + np.where(fixed, 0.0, self._integral)
+        return np.asarray(allowed + stuck * (bounded - allowed), float)
 
 
 def _between_zero_and(ends: Array, values: Array) -> Array:

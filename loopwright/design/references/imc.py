@@ -35,8 +35,8 @@ class ImcReference(Reference):
         asked = law.error_weights @ (readings.sp - load - self._gains @ self._position)
         if not np.all(np.abs(asked) <= LARGEST):
             return asked
-        manual = self.in_manual & (not self._starting)
-        lower, upper = (np.where(manual, self.known, end - self.applied) for end in (low, high))
+        manual, origin = self.in_manual, self.imposed if self._starting else self.applied
+        lower, upper = (np.where(manual, self.imposed, end) - origin for end in (low, high))
         rest = self._position + share(law.balance, asked, lower, upper, manual).moves
         if afresh or np.any(self.in_manual != self._was_manual):
             self._lag = rest - self._target

@@ -33,6 +33,8 @@ class Reference(ABC):
         """The rows min, max and max_move that are in force."""
         self.known = np.full(len(law.inputs), np.nan)
         """This scan's move of each input that is in manual or beyond its limits, and NaN for the others."""
+        self.imposed = self.applied
+        """This scan's commands, unless the law moves them."""
         self.in_manual = np.zeros(len(law.inputs), dtype=bool)
         self.disturbances, self.others = np.full(len(law.disturbances), np.nan), np.zeros(0)
         """This scan's measured disturbances, and the pins that only some laws have. A bad one is NaN."""
@@ -82,7 +84,7 @@ class Reference(ABC):
         tracking = manual | starting
         bad_track = tracking & ~(np.abs(track) <= LARGEST)
         given = np.where(tracking & ~bad_track, track, self.applied)
-        imposed = np.clip(given, low, high)
+        imposed = self.imposed = np.clip(given, low, high)
         self.known = np.where(manual | (imposed != given), imposed - self.applied, np.nan)
         move = self._move(pins, starting)
         automatic = ~tracking & (move is not None)

@@ -13,7 +13,8 @@ from loopwright.design.arrays import Array
 from loopwright.design.models.reduction import rounded, still_to_come
 from loopwright.design.models.sampled import SampledModel, Tap
 
-_DOUBLINGS = 60
+_DOUBLINGS = 50
+_EARLY = 100
 
 
 def miss_model(plant: SampledModel, wanted: SampledModel) -> SampledModel:
@@ -24,8 +25,8 @@ def miss_model(plant: SampledModel, wanted: SampledModel) -> SampledModel:
     return SampledModel(a, b, np.hstack([plant.c, -wanted.c]), np.hstack([plant.d, -wanted.d]), taps, 2 * size)
 
 
-def follower(miss: SampledModel, move_weight: float) -> SampledModel | None:
-    """As `ImcLaw.inverse`, or None where rounding defeats so small a weight."""
+def follower(miss: SampledModel, move_weight: float, most_cancellation: float) -> SampledModel | None:
+    """As `ImcLaw.inverse`, or None where rounding would defeat so small a weight, here or in the block."""
     size, order = miss.outputs, len(miss.a)
     # Fed changes, the last states add up to the miss itself.
     summed = np.hstack([miss.c, np.eye(size)])
@@ -38,8 +39,8 @@ def follower(miss: SampledModel, move_weight: float) -> SampledModel | None:
         if cost is None:
             return None
         gain = -np.linalg.solve(move_weight * np.eye(size) + by_move.T @ cost @ by_move, by_move.T @ cost)
-    if np.abs(np.linalg.eigvals(whole + by_move @ gain @ whole)).max() >= 1:
-        return None
+        if not _cancellation(whole, by_step, by_move, np.asarray(gain, float)) <= most_cancellation:
+            return None
 
     ages = [(source, age) for source, depth in enumerate(model.depths(model.inputs)) for age in range(1, depth + 1)]
     taps = [*ages, *((source, 0) for source in range(size))]
@@ -66,6 +67,23 @@ def rescaled(inverse: SampledModel, sizes: Array, owners: list[int], inputs: int
     drives = dict(zip(taps, (inverse.b / by_tap).T, strict=True))
     model = SampledModel.from_taps(inverse.a, spread @ inverse.c, drives, direct, 2 * inputs)
     return replace(model, b=rounded(model.b), c=rounded(model.c), d=rounded(model.d))
+
+
+def _cancellation(a: Array, by_step: Array, by_move: Array, gain: Array) -> float:
+    """The terms of a move over the inputs' travel, after a step. It is infinite for an unstable filter."""
+    feedback, first = gain @ a, gain @ by_step
+    leap, state = a + by_move @ feedback, by_step + by_move @ first
+    terms, position, travel = 0.0, first, 1.0
+    for _ in range(_EARLY):
+        position, terms = position + feedback @ state, max(terms, (np.abs(feedback) @ np.abs(state)).max())
+        state, travel = leap @ state, max(travel, np.abs(position).max())
+    for _ in range(_DOUBLINGS):
+        leap = leap @ leap
+        state = leap @ state
+        terms = max(terms, (np.abs(feedback) @ np.abs(state)).max())
+        if np.abs(leap).max() < 1e-6:
+            return terms / travel
+    return np.inf
 
 
 def _on(taps: list[Tap], model: SampledModel) -> Array:

@@ -27,7 +27,9 @@ from loopwright.errors import DesignError, InputError
 MOST_STATES = 800
 _LARGEST_KICK = 5.0
 _SHORTEST_FILTER = 2.0
-_MOVE_WEIGHTS = (1e-6, 1e-4, 1e-2, 1.0)
+_MOVE_WEIGHTS = 1e-6 * 20.0 ** np.arange(14)
+_MOST_CANCELLATION = {"float32": 40.0, "float64": 1e4}
+"""Up to here, random laws pass verification with room to spare."""
 _PREDICTIVE = 'Use method "mpc".'
 
 
@@ -57,7 +59,7 @@ def imc(frame: Law, plant: SampledModel, pairing: Pairing, filter_time_constant:
     law = ImcLaw(
         **frame.common_fields(),
         model=model,
-        inverse=_inverse(model, owners, square, responses, frequencies, settling),
+        inverse=_inverse(frame, model, owners, square, responses, frequencies, settling),
         loops=tuple(_loop(*each, period) for each in zip(owners, factors, times, strict=True)),
         recovery_time=_short(max(lags.max(), times.max()) * period),
     )
@@ -128,7 +130,13 @@ def _balanced(gains: Array) -> tuple[Array, Array]:
 
 
 def _inverse(
-    model: SampledModel, owners: list[int], plant: Elements, responses: list[Element], frequencies: Array, settling: int
+    frame: Law,
+    model: SampledModel,
+    owners: list[int],
+    plant: Elements,
+    responses: list[Element],
+    frequencies: Array,
+    settling: int,
 ) -> SampledModel:
     loops, square = len(owners), model.of_inputs(owners)
     weights, sizes = _balanced(square.steady_gains)
@@ -162,14 +170,11 @@ def _inverse(
         :, -1
     ].max()
     allowed = 1.5 * _ideal_kick(plant, responses, frequencies, sizes)
-    found = None
     for share in _MOVE_WEIGHTS:
-        found = follower(miss, share * (weakest / fastest) ** 2) or found
+        found = follower(miss, share * (weakest / fastest) ** 2, _MOST_CANCELLATION[frame.precision])
         if found and _actual_kick(found, square.steady_gains, frequencies) <= allowed:
-            break
-    if found is None:
-        raise DesignError(f"the model cannot be inverted to working precision. Raise `sample_time`. Or: {_PREDICTIVE}")
-    return rescaled(found, sizes, owners, model.inputs)
+            return rescaled(found, sizes, owners, model.inputs)
+    raise DesignError(f"the model cannot be inverted to working precision. Raise `sample_time`. {_PREDICTIVE}")
 
 
 def _actual_kick(inverse: SampledModel, gains: Array, frequencies: Array) -> float:

@@ -15,14 +15,14 @@ from loopwright.design.analysis.pairing import (
 from loopwright.design.arrays import Array, Complex
 from loopwright.design.laws.decoupled import Decoupler, DecouplerKind
 from loopwright.design.laws.law import Law
-from loopwright.design.linear_laws import add_decoupler
 from loopwright.design.methods.pid import decouplers
 from loopwright.design.methods.pid.decouplers import Decoupling
 from loopwright.design.methods.pid.reduction import Loop
 from loopwright.design.models.elements import Element, Elements, matrix_at
 from loopwright.design.models.matching import matched_filter
 from loopwright.design.models.network import Network
-from loopwright.design.stability import MARGINAL, MOST_STATES
+from loopwright.design.nyquist import poles_outside
+from loopwright.design.stability import MARGINAL
 from loopwright.errors import DesignError
 
 
@@ -76,7 +76,8 @@ def paired_loops(frame: Law, elements: Elements, pairing: Pairing, kind: Decoupl
     decoupler = _sampled(decoupling, pairing, len(frame.inputs))
     direct = np.eye(len(frame.inputs)) + decoupler.cross.feedthrough * (-1 if decoupler.is_inverted else 1)
     check_solvable(direct[np.ix_(*[[i for i, _ in pairing]] * 2)], frame, pairing, advice)
-    if decoupler.is_inverted and not _is_stable(decoupler):
+    decoupler = replace(decoupler, invertible=kind == "static" or _has_stable_inverse(decoupler))
+    if decoupler.is_inverted and not decoupler.invertible:
         raise DesignError(
             "the inverted decoupler is unstable, because the plant has a zero in the right half-plane or its cross "
             f"terms are faster than its paired ones.{advice} "
@@ -105,13 +106,9 @@ def check_solvable(balance: Array, frame: Law, pairing: Pairing, advice: str) ->
         )
 
 
-def _is_stable(decoupler: Decoupler) -> bool:
+def _has_stable_inverse(decoupler: Decoupler) -> bool:
+    """Of the recursion that gives an inverted decoupler's inputs, or any other's terms from its inputs."""
     size = len(decoupler.delays)
-    network = Network(size, size)
-    add_decoupler(network, decoupler, network.input, list(range(size)))
-    if network.order > MOST_STATES:
-        raise DesignError(
-            f"the inverted decoupler's dead times add up to more than {MOST_STATES} samples, too many to check that it "
-            "is stable. Raise `sample_time`."
-        )
-    return bool(np.abs(np.linalg.eigvals(network.state_space()[0])).max(initial=0.0) < 1 - MARGINAL)
+    feedback, gain = Network(size, size), -np.linalg.inv(decoupler.balance) if decoupler.is_inverted else np.eye(size)
+    feedback.link(feedback.input, np.asarray(gain, float), feedback.output)
+    return poles_outside(1 - MARGINAL, feedback, decoupler.pull, 1 + decoupler.pull.longest_delay) == 0

@@ -56,10 +56,15 @@ def tune_loop(loop: Loop, rule: Rule, derivative: bool, time: float = 0.0, slowe
     return TunedLoop(model, formula(model, time, derivative), time)
 
 
+def rests_on_assumed_delay(loop: Loop, model: Fopdt | Quadratic | Ultimate) -> bool:
+    if not isinstance(model, Fopdt):
+        return bool(loop.added_delay)
+    return model.delay < 1.5 * reduction.SHORTEST_DELAY and bool(loop.added_delay or model.second_time_constant)
+
+
 def _own_time(loop: Loop, model: Fopdt, rule: Rule, derivative: bool) -> float:
     """The fastest that the rule's authors advise. That has no meaning for a dead time that was only assumed."""
     tenth = 0.0 if loop.integrators else model.time_constant / 10
-    assumed = loop.added_delay or (model.second_time_constant and model.delay <= reduction.SHORTEST_DELAY)
-    if assumed or (loop.integrators and rule == "imc"):
+    if rests_on_assumed_delay(loop, model) or (loop.integrators and rule == "imc"):
         return max(tenth, 3 * model.delay)
     return model.delay if rule == "simc" else max((0.8 if derivative else 1.7) * model.delay, tenth)

@@ -16,7 +16,7 @@ from loopwright.design.methods.pid import rules
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.reduction import Loop
-from loopwright.design.methods.pid.single import Rule, tune_loop
+from loopwright.design.methods.pid.single import Rule, rests_on_assumed_delay, tune_loop
 from loopwright.design.models.elements import elements_of
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import is_unstable
@@ -115,7 +115,11 @@ class _Design:
             | common
             for output, (i, _), each, loop in zip(self._outputs, loops.pairing, tuned, single, strict=True)
         }
-        quick = [output.name for output, loop in zip(self._outputs, single, strict=True) if loop.added_delay]
+        quick = [
+            output.name
+            for output, loop, each in zip(self._outputs, single, tuned, strict=True)
+            if rests_on_assumed_delay(loop, each.model)
+        ]
         warnings = [
             f"The loop of {' and '.join(quick)} has less than a sample of dead time in the model, so the rule took "
             "one sample, and a real plant may not bear such gains. Add the lags of actuators and sensors to the "
