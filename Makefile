@@ -22,6 +22,8 @@ bench: .venv/installed-dev
 	$(BIN)/python -m benchmarks.vrft_speed
 	$(BIN)/python benchmarks/build_time.py
 	$(BIN)/python -m benchmarks.agreement_sweep
+	$(BIN)/python -m benchmarks.papers
+	$(BIN)/python -m benchmarks.identification
 	$(BIN)/python -m benchmarks.random_qps
 	$(BIN)/python -m benchmarks.solver
 

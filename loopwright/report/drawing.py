@@ -78,7 +78,7 @@ def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Ch
                 legend[line.label] = drawn
         axes[-1].set_xlabel(x_label)
         if labels := [label for label in legend if label]:
-            figure.legend([legend[label] for label in labels], labels, loc="upper right", ncols=6, frameon=False)
+            figure.legend([legend[label] for label in labels], labels, loc="upper right", ncols=7, frameon=False)
         return _chart(caption, figure)
 
 

@@ -67,6 +67,26 @@ def test_the_limits_can_change_and_a_reset_forgets_the_cross_terms(start):
     assert bench.scan(reset=0) == [20, 50, 0]
 
 
+@pytest.mark.parametrize("manual", [0, 1])
+def test_cross_terms_with_an_unstable_inverse_do_not_run_away_while_no_input_can_move(manual, start):
+    plant = [["1/(9*s+1)", "40*exp(-s)/(9*s+1)"], ["-1/(9*s+1)", "1/(9*s+1)"]]
+    bench = start(decoupled(plant, "dynamic", kp=[0.01, 0.01], ki=[0.001, 0.001]), track=100)
+    bench.scan(u2_man=manual, u2_track=99, y1_sp=500, y2_sp=500)
+    assert {bench.scan()[2] for _ in range(300)} <= {2 * manual, 8 + 2 * manual}
+    bench.scan(y1_sp=0, y2_sp=0, u1_man=1, u2_man=1, u1_track=0, u2_track=0)
+    for _ in range(5):
+        bench.scan()
+    assert bench.scan(u1_man=0, u2_man=0) == pytest.approx([0, 0, 0])
+
+
+def test_readings_that_overflow_the_cross_terms_hold_the_commands_for_a_scan(start):
+    plant = [["1/(9*s+1)", "400*exp(-s)/(9*s+1)"], ["0", "1/(9*s+1)"]]
+    bench = start(decoupled(plant, "inverted", limits=math.inf))
+    assert bench.scan(y2_pv=1e19) == pytest.approx([50, -1.25e19, 0])
+    assert bench.scan(y2_pv=0) == pytest.approx([50, -1.25e19, 4])
+    assert bench.scan() == pytest.approx([50, -1.25e19, 0])
+
+
 def imc(**keys):
     return tuned("imc", [["2/(9*s+1)"]], **{"filter_time_constant": 3, "limits": 100} | keys).law
 

@@ -1,7 +1,9 @@
 """The PID matrix behind a decoupler. A loop whose input cannot move gives way, and the others make up for it."""
 
+from itertools import permutations
+
 from loopwright.codegen.algorithms.filters import Filter, advance, clear, feed, respond
-from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, find_given
+from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, find_given, is_usable
 from loopwright.codegen.algorithms.pid import PidBlock, control, defer
 from loopwright.codegen.algorithms.sharing import Sharing, share, stiffness
 from loopwright.codegen.declarations import Declarations
@@ -35,7 +37,8 @@ class DecoupledBlock(PidBlock):
             "stuck_share", STUCK_SHARE, "Refused this much of its pull, an input is stuck"
         )
         self.pull = declare.scratch("pull", per_input, "By input: what earlier moves ask through the cross terms")
-        self.bounded = declare.scratch("loop_bounded", per_input, "By input: terms that cannot run away")
+        self.shift = declare.scratch("loop_shift", per_input, "By input: what keeps its terms from running away")
+        self.pairs = list(permutations([source for source, _ in self.fed], 2))
         self.terms = declare.scratch("loop_move", per_input, "By input: the move of its loop's terms")
         self.allowed = declare.scratch("loop_granted", per_input, "By input: the part of that which takes effect")
         self.later = declare.scratch("delayed_move", per_input, "By input: the part of its move that waits")
@@ -44,11 +47,10 @@ class DecoupledBlock(PidBlock):
 def scan(block: DecoupledBlock) -> None:
     begin_scan(block)
     control(block)
-    # The decoupler. At a start the plant is taken to be at rest.
-    if block.starting:
-        clear(block.cross)
-    # What earlier moves still ask through the cross terms.
+    # The decoupler: what earlier moves still ask through the cross terms.
     respond(block.cross, block.pull)
+    if block.has_memory:
+        rest_if_needed(block)
     for path in block.paths:
         state_room(block, block.sharing, path, path.valve, path.valve.index)
     share(block.sharing)
@@ -66,6 +68,18 @@ def scan(block: DecoupledBlock) -> None:
     if block.has_memory:
         feed_cross_terms(block, block.sharing)
     end_scan(block)
+
+
+def rest_if_needed(block: DecoupledBlock) -> None:
+    # At a start the plant is taken to be at rest. So it is after readings so wild that the cross terms overflow.
+    lost = False
+    for i in range(block.inputs):
+        lost = lost or not is_usable(block, block.pull[i])
+    if block.starting or lost:
+        block.hold = block.hold or not block.starting
+        clear(block.cross)
+        for i in range(block.inputs):
+            block.pull[i] = 0.0
 
 
 def state_room(block: DecoupledBlock, sharing: Sharing, path: Path, valve: Valve, i: int) -> None:
@@ -164,14 +178,20 @@ def bound_terms(block: DecoupledBlock, sharing: Sharing) -> None:
                 stuck = stuck * (depth / full)
     # As they get stuck, go over to terms within the moves.
     for i in range(block.inputs):
-        block.bounded[i] = block.allowed[i]
-        if not (sharing.fixed[i] and steered):
-            keep_within(block.bounded, sharing.moves, i)
+        block.shift[i] = block.allowed[i]
+        keep_within(block.shift, sharing.moves, i)
         if block.reverses:
             # The way off a limit may begin with a push against it, so the integral must still reach the cross terms.
             if not sharing.fixed[i]:
-                block.bounded[i] += block.gradual[i]
-        block.allowed[i] += stuck * (block.bounded[i] - block.allowed[i])
+                block.shift[i] += block.gradual[i]
+        block.shift[i] = stuck * (block.shift[i] - block.allowed[i])
+    # An input in manual keeps the terms that explain its move, given the other's.
+    for own, other in block.pairs:
+        if steered and sharing.fixed[own]:
+            ratio = sharing.balance[own * block.inputs + other] / sharing.balance[own * (block.inputs + 1)]
+            block.shift[own] = ratio * block.shift[other]
+    for i in range(block.inputs):
+        block.allowed[i] += block.shift[i]
 
 
 def keep_within(values: list[float], ends: list[float], i: int) -> None:

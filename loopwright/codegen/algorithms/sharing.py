@@ -70,22 +70,22 @@ def stiffness(sharing: Sharing, i: int) -> float:
 
 
 def review(sharing: Sharing, i: int) -> None:
-    step = sharing.unmet[i] / stiffness(sharing, i)
+    extra = sharing.unmet[i] / stiffness(sharing, i)
     if sharing.pinned[i]:
-        sharing.wish[i] = sharing.moves[i] + step
-        if sharing.settled and not sharing.freed[i] and sharing.side[i] * step < 0.0:
+        sharing.wish[i] = sharing.moves[i] + extra
+        if sharing.settled and not sharing.freed[i] and sharing.side[i] * extra < 0.0:
             sharing.pinned[i] = False
             sharing.freed[i] = True
             sharing.settled = False
     else:
-        sharing.wish[i] = step
-        sharing.moves[i] = step
+        sharing.wish[i] = extra
+        sharing.moves[i] = extra
         sharing.unmet[i] = 0.0
-        if sharing.settled and (step > sharing.upper[i] or step < sharing.lower[i]):
+        if sharing.settled and (extra > sharing.upper[i] or extra < sharing.lower[i]):
             sharing.pinned[i] = True
             sharing.settled = False
             sharing.side[i] = -1.0
             sharing.moves[i] = sharing.lower[i]
-            if step > sharing.upper[i]:
+            if extra > sharing.upper[i]:
                 sharing.side[i] = 1.0
                 sharing.moves[i] = sharing.upper[i]

@@ -19,26 +19,31 @@ class DecoupledReference(PidReference):
     def __init__(self, law: DecoupledLaw) -> None:
         super().__init__(law)
         self._decoupler, self._reverses = law.decoupler, law.decoupler.reverses
-        self._identity, self._direct = np.eye(len(law.inputs)), law.decoupler.cross.feedthrough
+        identity, self._direct = np.eye(len(law.inputs)), law.decoupler.cross.feedthrough
+        if law.decoupler.is_inverted:
+            self._balance, self._to_pull = identity - self._direct, identity
+        else:
+            self._balance = self._to_pull = np.asarray(np.linalg.inv(identity + self._direct), float)
         self._sources = sorted({source for source, _ in law.decoupler.cross.taps})
-        self._starting = self._planned = False
-        self._rest()
-
-    def _rest(self) -> None:
-        self._cross = self._decoupler.cross.start()
-        self._waiting = [deque([0.0] * delay) for delay in self._decoupler.delays]
+        self._starting = self._planned = self._lost = False
+        self._cross, self._pull = law.decoupler.cross.start(), np.zeros(len(law.inputs))
+        self._waiting = [deque([0.0] * delay) for delay in law.decoupler.delays]
 
     def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:
         self._starting, self._planned = starting, False
-        if starting:
-            self._rest()
-        for i in np.flatnonzero(self.in_manual):
+        self._pull = self._to_pull @ self._cross.output(np.zeros(len(self.applied)))
+        self._lost = not np.all(np.abs(self._pull) <= LARGEST)
+        if starting or self._lost:
+            self._cross, self._pull = self._decoupler.cross.start(), np.zeros(len(self.applied))
+        for i in np.flatnonzero(self.in_manual | starting):
             self._waiting[i] = deque([0.0] * self._decoupler.delays[i])
 
     def demand(self, readings: Readings, afresh: bool) -> Array:
         terms = super().demand(readings, afresh)
         if self._starting or not np.all(np.abs(terms) <= LARGEST):
             return terms
+        if self._lost:
+            return terms * np.nan
         return np.clip(self._plan(terms, self.known), -LARGEST, LARGEST)
 
     def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
@@ -51,12 +56,7 @@ class DecoupledReference(PidReference):
     def _plan(self, terms: Array, known: Array) -> Array:
         """The inputs' moves for these moves of the loops' terms. `known` is NaN for an input that is free."""
         inverted, (low, high, fastest) = self._decoupler.is_inverted, self.limits
-        earlier = self._cross.output(np.zeros(len(terms)))
-        if inverted:
-            balance, asked = self._identity - self._direct, terms + earlier
-        else:
-            balance = np.asarray(np.linalg.inv(self._identity + self._direct), float)
-            asked = terms + balance @ earlier
+        balance, asked = self._balance, terms + self._pull
         position, fixed = self.applied + [sum(line) for line in self._waiting], ~np.isnan(known)
         lower, upper = (np.where(fixed, known, np.clip(end - position, -fastest, fastest)) for end in (low, high))
         shared = share(balance, asked, lower, upper, fixed)
@@ -65,7 +65,7 @@ class DecoupledReference(PidReference):
 
         fed = shared.moves if inverted else allowed
         if not self._decoupler.invertible:
-            fed = self._bounded(allowed, shared.moves, fixed, refused, asked - terms)
+            fed = self._bounded(allowed, shared.moves, fixed, refused)
         self._cross.advance(fed)
         rooms = np.array([high - position - shared.moves, position + shared.moves - low])
         above, below = np.where(shared.stiffness > 0, rooms, rooms[::-1])
@@ -81,15 +81,17 @@ class DecoupledReference(PidReference):
                 moves[i] = shared.moves[i] - waits[i] + line.popleft()
         return np.where(fixed, 0.0, moves)
 
-    def _bounded(self, allowed: Array, moves: Array, fixed: NDArray[np.bool_], refused: Array, pull: Array) -> Array:
+    def _bounded(self, allowed: Array, moves: Array, fixed: NDArray[np.bool_], refused: Array) -> Array:
         """What the cross terms are fed. As the last input gets stuck, it goes over to terms that cannot grow."""
         sources = self._sources
-        depths = np.abs(refused) / np.maximum(np.abs(refused), STUCK_SHARE * np.abs(pull) + 1e-300)
+        depths = np.abs(refused) / np.maximum(np.abs(refused), STUCK_SHARE * np.abs(self._pull) + 1e-300)
         stuck = np.where(fixed, 1.0, depths)[sources].prod()
-        bounded = np.where(fixed & ~fixed[sources].all(), allowed, _between_zero_and(moves, allowed))
-        if self._reverses:
-            bounded = bounded + np.where(fixed, 0.0, self._integral)
-        return np.asarray(allowed + stuck * (bounded - allowed), float)
+        bounded = _between_zero_and(moves, allowed) + np.where(fixed | (not self._reverses), 0.0, self._integral)
+        shift = stuck * (bounded - allowed)
+        if not fixed[sources].all():
+            # An input in manual keeps the terms that explain its move, given the other's.
+            shift = np.where(fixed, -self._direct @ (shift * ~fixed), shift)
+        return np.asarray(allowed + shift, float)
 
 
 def _between_zero_and(ends: Array, values: Array) -> Array:

@@ -1,0 +1,64 @@
+"""The computed figures of docs/papers.md: the four examples, and Hannuja and Jaibhavani's tables.
+
+Usage, from the repository: python -m benchmarks.papers
+"""
+
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+import loopwright as lw
+from loopwright.project.examples import copy_example, example_names
+from loopwright.project.pipeline import Stages, run_project
+from tests.papers import hannuja
+from tests.workloads import signals
+
+SHOWN = {
+    "pilot_plant": ["itae"],
+    "wood_berry": ["mse", "iae"],
+    "three_tank": ["iae"],
+    "quadruple_tank": ["overshoot", "settling_time", "iae", "interaction"],
+}
+# Table II's integral gain is read as an integral time. Table IX has a decoupler only with the gains of Table IV.
+HANNUJA = {
+    "II": ({"kp": [16.708, 62.9699], "ki": [16.708 / 3.57, 62.9699 / 2.02], "kd": [1.89, 1.69]}, "none"),
+    "IV": ({"kp": [19.9392, 55.9944], "ki": [3.9501, 33.8833], "kd": [32.9825, 19.5002]}, "dynamic"),
+    "VI": ({"kp": [116.708, 92.1532], "ki": [23.7918, 44.4998], "kd": [26.9293, 28.3099]}, "none"),
+}
+
+
+def show(title, figures, keys):
+    cells = (
+        f"{key} {', '.join(f'{value:.4g}' if value is not None else '-' for value in figures[key].values())}"
+        for key in keys
+    )
+    print(f"  {title:28}", "   ".join(cells))
+
+
+def examples():
+    for name in example_names():
+        with tempfile.TemporaryDirectory() as folder:
+            for project in copy_example(name, Path(folder)):
+                print(f"{name}/{project.name}")
+                for controller in run_project(project, Path(folder, project.stem), Stages(report=True)).controllers:
+                    for scenario, figures in controller.figures.items():
+                        show(f"{controller.name}, {scenario}", figures, SHOWN[name])
+
+
+def hannujas_tables():
+    plant, period = hannuja("minimum"), 0.004
+    print("Hannuja and Jaibhavani, minimum phase")
+    for table, (gains, own) in HANNUJA.items():
+        for decoupler, keys in (
+            ("dynamic", ["rise_time", "overshoot", "settling_time"]),
+            (own, ["iae", "itae", "ise"]),
+        ):
+            options = {"decoupler": decoupler, "derivative_filter": 0.01, **gains}
+            law = lw.tune("pid", plant, name="tanks", sample_time=period, **signals(2), **options)
+            show(f"gains of Table {table}", lw.performance(law, lw.simulate(law, plant, np.ones((25_001, 2)))), keys)
+
+
+if __name__ == "__main__":
+    examples()
+    hannujas_tables()
