@@ -12,19 +12,18 @@ from loopwright.verify.exercises.script import Script, mid_reading
 
 
 class PidExercises(Exercises):
-    def __init__(self, law: PidLaw, balance: Array | None = None) -> None:
-        """`balance` is that of a decoupler."""
+    def __init__(self, law: PidLaw, alone: Array | None = None, spread: Array | None = None) -> None:
+        """Behind a decoupler, a loop's terms move its input `alone` times as far while the others are in manual, and
+        each input at most `spread` [input][loop] times as far."""
         gains = law.gains
         b, c = gains.setpoint_weight, gains.derivative_weight
         self._kp, self._ki = gains.kp, gains.ki * law.sample_time
         self._kd = gains.kd / (gains.derivative_filter + law.sample_time)
         strength = np.abs(self._kp) * np.maximum(b, 1) + np.abs(self._ki) + np.abs(self._kd) * np.maximum(c, 1)
         self._present = strength > 0
-        if balance is not None:
-            # The probes move one input while the others are in manual.
-            alone = 1 / np.diag(balance)[:, None]
-            self._kp, self._ki, self._kd = alone * self._kp, alone * self._ki, alone * self._kd
-            strength = np.maximum(np.abs(alone) * strength, np.abs(np.linalg.inv(balance)) @ strength)
+        if alone is not None and spread is not None:
+            self._kp, self._ki, self._kd = (alone[:, None] * each for each in (self._kp, self._ki, self._kd))
+            strength = spread @ strength
         super().__init__(law, self._kp * b + self._ki + self._kd * c, -(self._kp + self._ki + self._kd), strength)
 
     def _probes(self) -> list[Episode]:

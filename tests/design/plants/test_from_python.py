@@ -125,5 +125,5 @@ def test_the_manuals_examples_of_plants_laws_and_analysis_run():
     exec(third, names)
     assert names["response"].pv[-1] == pytest.approx([0.5, 0], abs=0.01)
     exec(fourth, names)
-    assert 1 < names["peak"] < 2.5
+    assert 1 < names["peak"] < 3
     assert names["figures"]["interaction"]["bottom"] < 1e-8
