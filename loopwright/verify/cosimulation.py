@@ -112,9 +112,10 @@ def _advice(golden: Golden, checks: Sequence[Check]) -> str:
             f'readings to float32. {remedy}, or set precision = "float64".'
         )
     alike = any(check.engine == "st" and check.failure == checks[0].failure for check in checks)
-    if alike and isinstance(golden.law, PredictiveLaw) and "fell back" not in checks[0].failure:
+    if alike and golden.law.kind != "pid" and "fell back" not in checks[0].failure:
+        others = ", raise `move_weights`, or lower `limit_weights`" * isinstance(golden.law, PredictiveLaw)
         return (
             "The C and the ST differ from the reference in the same way. Unless both were edited, this law magnifies "
-            'the rounding of float32. Set precision = "float64", raise `move_weights`, or lower `limit_weights`.'
+            f'the rounding of float32. Set precision = "float64"{others}.'
         )
     return ""

@@ -13,6 +13,7 @@ from loopwright.errors import DesignError
 
 ELSEWHERE = 'Use a predictive method ("mpc" or "gpc") or "imc", or decoupler = "static".'
 MOST_LOOPS = 14
+_LARGEST_LEAD = 10.0
 _SMALLEST_PIVOT = 1e-4
 _NONE = Element(0.0)
 
@@ -96,13 +97,21 @@ def _realisable(
     cross, approximate = [list(row) for row in ratios], []
     for i, j in np.argwhere([[bool(each.gain) for each in row] for row in ratios]).tolist():
         ratio, missing = ratios[i][j], max(-ratios[i][j].relative_degree, 0)
-        roots = np.abs(np.concatenate([ratio.zeros, *(each.poles for each in plant[i])]))
-        # As for a derivative filter: a tenth of the shortest lead.
-        lag = max(0.1 / roots.max(), 0.5) if missing and roots.any() else 1.0
+        lag = _added_lag(ratio, missing, plant[i][i]) if missing else 1.0
         delay = ratio.delay + shifts[i, j] - missing * lag
         cross[i][j] = replace(ratio * Element.lag(lag, missing), delay=max(delay, 0.0))
         approximate += [(i, j)] * bool(delay < -1)
     return Decoupling(kind, cross, delays, approximate=approximate)
+
+
+def _added_lag(ratio: Element, order: int, paired: Element) -> float:
+    """The shortest that keeps the term's gain at any frequency within ten times its gain at the plant's own pace."""
+    rates = np.abs(paired.poles[paired.poles != 0])
+    pace = float(np.min(rates, initial=0.1))
+    frequencies = 1j * np.geomspace(pace, 100.0, 200)
+    most = _LARGEST_LEAD * np.abs(ratio.at([0, 1j * pace])).max()
+    lags = 0.5 * 1.1 ** np.arange(200)
+    return float(next(lag for lag in lags if np.abs((ratio * Element.lag(lag, order)).at(frequencies)).max() <= most))
 
 
 def dependent_loops(balance: Array) -> tuple[int, ...] | None:
