@@ -5,14 +5,18 @@ is. A rounding difference then grows until correct code fails. So a twin of the 
 off, runs beside it and shows where that begins.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.laws.decoupled import DecoupledLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import Agent, PredictiveLaw
 from loopwright.design.references import reference_for
+from loopwright.design.references.decoupled import DecoupledReference
 from loopwright.design.references.modes import Readings
 from loopwright.design.references.predictive import Estimate, PredictiveReference
 from loopwright.design.simulation import Episode, run_episode
@@ -39,40 +43,69 @@ class Answered:
     limit_distances: Array
 
 
-class _RoughEstimate(Estimate):
-    """Its state and its predictions are rounded a little worse than in float32."""
+class _Roughness:
+    """Rounding that is a little worse than float32's."""
 
-    def __init__(self, law: PredictiveLaw, agent: Agent, noise: np.random.RandomState) -> None:
-        super().__init__(law, agent)
-        self._noise = noise
-
-    def free_response(self) -> Array:
-        self.change = self._rough(self.change)
-        return self._rough(super().free_response())
-
-    def _rough(self, values: Array) -> Array:
-        return values * (1 + self._noise.uniform(-_ROUNDING, _ROUNDING, values.shape))
-
-
-class _Twin(PredictiveReference):
-    def __init__(self, law: PredictiveLaw) -> None:
-        super().__init__(law, with_cvxpy=False)
+    def __init__(self, law: Law) -> None:
         # Only this generator is promised to give the same numbers in every NumPy.
         self._noise = np.random.RandomState(61131)
-        for planner, agent in zip(self.planners, law.agents, strict=True):
-            planner.estimate = _RoughEstimate(law, agent, self._noise)
         allowed = tolerance(replace(law, precision="float32"))
         tolerances = allowed * law.spans
         self._error, self._dither = _TWIN_ERROR * allowed, _TWIN_DITHER * tolerances
-        self._distances = _TWIN_DISTANCE * tolerances
+        self.distances = _TWIN_DISTANCE * tolerances
+
+    def rounded(self, values: Array) -> Array:
+        return values * (1 + self._noise.uniform(-_ROUNDING, _ROUNDING, values.shape))
+
+    def demand(self, exact: Callable[[], Array]) -> Array:
+        dither: Array = self._noise.uniform(-self._dither, self._dither)
+        return exact() * (1 + self._error) + dither
+
+
+class _RoughEstimate(Estimate):
+    def __init__(self, law: PredictiveLaw, agent: Agent, rough: _Roughness) -> None:
+        super().__init__(law, agent)
+        self._rough = rough
+
+    def free_response(self) -> Array:
+        self.change = self._rough.rounded(self.change)
+        return self._rough.rounded(super().free_response())
+
+
+class _PredictiveTwin(PredictiveReference):
+    def __init__(self, law: PredictiveLaw) -> None:
+        super().__init__(law, with_cvxpy=False)
+        self.rough = _Roughness(law)
+        for planner, agent in zip(self.planners, law.agents, strict=True):
+            planner.estimate = _RoughEstimate(law, agent, self.rough)
 
     def demand(self, readings: Readings, afresh: bool) -> Array:
-        dither: Array = self._noise.uniform(-self._dither, self._dither)
-        return super().demand(readings, afresh) * (1 + self._error) + dither
+        return self.rough.demand(partial(super().demand, readings, afresh))
 
-    def keeps_up(self, pins: Array, result: Array) -> bool:
-        commands = len(self._distances)
-        return bool(np.all(np.abs(self.scan(pins) - result)[:commands] <= self._distances))
+
+class _DecoupledTwin(DecoupledReference):
+    def __init__(self, law: DecoupledLaw) -> None:
+        super().__init__(law)
+        self.rough = _Roughness(law)
+
+    def demand(self, readings: Readings, afresh: bool) -> Array:
+        self._pull = self.rough.rounded(self._pull)
+        return self.rough.demand(partial(super().demand, readings, afresh))
+
+
+_Twin = _PredictiveTwin | _DecoupledTwin
+
+
+def _twin_of(law: Law) -> _Twin | None:
+    """A decoupler can be unstable while its inputs are stuck, or while only some of more than two are."""
+    if isinstance(law, DecoupledLaw) and not (law.decoupler.invertible and len(law.inputs) == 2):
+        return None if law.decoupler.kind == "static" else _DecoupledTwin(law)
+    return _PredictiveTwin(law) if isinstance(law, PredictiveLaw) else None
+
+
+def _keeps_up(twin: _Twin, pins: Array, result: Array) -> bool:
+    distances = twin.rough.distances
+    return bool(np.all(np.abs(twin.scan(pins) - result)[: len(distances)] <= distances))
 
 
 class Answerer:
@@ -80,7 +113,7 @@ class Answerer:
 
     def __init__(self, law: Law) -> None:
         self._law, self._reference = law, reference_for(law)
-        self._twin = _Twin(law) if isinstance(law, PredictiveLaw) else None
+        self._twin = _twin_of(law)
 
     def answer(self, episode: Episode) -> Answered:
         """In open loop, a scan on which the twin has drifted away becomes a reset."""
@@ -90,7 +123,7 @@ class Answerer:
         for pins, result in run_episode(law, reference, episode, rounded=True):
             if twin:
                 twin.tuning = reference.tuning
-            if twin and not twin.keeps_up(pins, result):
+            if twin and not _keeps_up(twin, pins, result):
                 pins[track], pins[-1] = law.representable(result[: len(track)]), 1.0
                 result = reference.scan(pins)
                 twin.scan(pins)
@@ -102,7 +135,7 @@ class Answerer:
         """As much of a closed-loop run as can be repeated without the plant."""
         if self._twin and run.episode.plant:
             for scan, (pins, result) in enumerate(zip(run.pins, run.results, strict=True)):
-                if not self._twin.keeps_up(pins, result):
+                if not _keeps_up(self._twin, pins, result):
                     episode = Episode(f"the start of {run.episode.title}, replayed", run.pins[:scan])
                     return Answered(episode, run.pins[:scan], run.results[:scan], run.limit_distances[:scan])
         return run
