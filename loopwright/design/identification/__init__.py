@@ -1,0 +1,1 @@
+"""A plant model from a log, and the reasons to doubt it."""

@@ -1,0 +1,179 @@
+"""Reasons not to trust the elements of a model. Elements with the same trouble share one warning."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from loopwright.design.identification.candidates import Candidate
+from loopwright.design.identification.elements import LEAST_DAMPING, Element, Lags
+from loopwright.design.identification.evidence import strength
+from loopwright.design.identification.held_out import listed
+from loopwright.design.identification.record import Record
+from loopwright.design.identification.regression import OutputFit
+
+_SURE = 2.5
+"""Standard errors."""
+_LOOSE_GAIN = 0.25
+_LOOSE_TIME = 0.4
+_MINOR = 0.05
+_HIDDEN = 0.2
+"""Both are shares of the largest effect on the same output."""
+_UNRESOLVED_LAG = 0.2
+
+_TROUBLES = {
+    "silent": "No input has an effect on {} that can be told from noise, so its row of the model is zero. "
+    "Check its `column`, and move the inputs further.",
+    "sign": "The sign of the gain is uncertain for {}. A controller that relies on it may push the wrong way. "
+    "Move the input further, and hold it until the output settles.",
+    "gain": "The gain is uncertain for {}. Move the input further or more often, and hold it until the output settles.",
+    "time": "The lag and dead time are uncertain for {}. Move the input further or more often.",
+    "slow": "A time constant is beyond the record for {}, so the gain is an extrapolation. "
+    "Record until the output settles.",
+    "integrator": "The time constant is beyond the record for {}, so the model integrates. That suits a level with "
+    "a pumped outflow; for anything that settles, record until it does.",
+    "bound": "A parameter is on its bound for {}, so the log does not determine it. "
+    "Check the plot, and try another structure or a better test.",
+    "hidden": "The gain is set to zero, but its sign and size are uncertain, for {}. "
+    "If there is such an effect, move the input further and hold it for longer.",
+    "baseline": "The gain depends on whether the log drifts or starts at rest, for {}. "
+    "Record from rest, and step the input both ways.",
+    "structure": 'The structure misses part of the response of {}. Try "sopdt" or "auto".',
+}
+
+Doubt = tuple[str, str]
+
+
+def model_warnings(candidate: Candidate, guides: Sequence[OutputFit], drift: bool | None) -> list[str]:
+    """`guides` are the second-order fits to the same rows."""
+    found: dict[str, list[str]] = defaultdict(list)
+    for index, (fit, guide) in enumerate(zip(candidate.fits, guides, strict=True)):
+        for trouble, subject in _Output(candidate.record, index, fit, guide).doubts(drift):
+            found[trouble].append(subject)
+    warnings = [text.format(listed(found[trouble])) for trouble, text in _TROUBLES.items() if found[trouble]]
+    if candidate.surplus:
+        warnings.append(
+            "`order` is higher than the log bears out, so the model has spurious poles that zeros nearly cancel. "
+            "Lower `order`, or leave it out."
+        )
+    if candidate.model.spectral_radius > 1 + 1e-7:
+        warnings.append('The model is unstable. Lower `order`, or choose "sopdt", which is stable or integrates.')
+    return warnings
+
+
+class _Output:
+    def __init__(self, record: Record, index: int, fit: OutputFit, guide: OutputFit) -> None:
+        self._record, self._index, self._fit, self._guide = record, index, fit, guide
+        self._largest = max((self._effect(guide, each) for each in guide.elements), default=0.0)
+
+    def doubts(self, drift: bool | None) -> Iterator[Doubt]:
+        fit, guide, name = self._fit, self._guide, self._record.output_names[self._index]
+        if not guide.elements:
+            yield "silent", name
+            return
+        for source in range(len(self._record.input_names)):
+            element = fit.element(source)
+            if element and (guide.element(source) or self._effect(fit, element) > _MINOR * self._largest):
+                yield from self._about(element)
+            else:
+                yield from self._about_zero(source)
+        yield from self._about_baseline(drift)
+        if self._structure_falls_short():
+            yield (
+                "structure",
+                f'{name} (fit {100 * (1 - fit.error):.0f} %, and {100 * (1 - guide.error):.0f} % as "sopdt")',
+            )
+
+    def _path(self, source: int, detail: str = "") -> str:
+        path = f"{self._record.output_names[self._index]} from {self._record.input_names[source]}"
+        return f"{path} ({detail})" if detail else path
+
+    def _in_units(self, gain: float, source: int) -> float:
+        return float(gain * self._record.output_scales[self._index] / self._record.input_scales[source])
+
+    @staticmethod
+    def _effect(fit: OutputFit, element: Element) -> float:
+        """The largest response to a move over the input's span, or in the log where it would not settle."""
+        seen = float(np.ptp(fit.response(element)))
+        return seen if element.slowest > fit.trace.rows else max(abs(fit.gain(element)), seen)
+
+    def _about(self, element: Element) -> Iterator[Doubt]:
+        fit, source = self._fit, element.source
+        gain, margin = fit.gain(element), _SURE * fit.gain_error(element)
+        integrating = isinstance(element, Lags) and element.integrating
+        per_time = 1 / self._record.sample_time if integrating else 1.0
+        detail = f"{self._in_units(gain, source) * per_time:.3g} ± {self._in_units(margin, source) * per_time:.2g}"
+        if bound := self._bound(element):
+            yield "bound", self._path(source, bound)
+        if integrating:
+            yield "integrator", self._path(source)
+        elif element.slowest > fit.trace.rows:
+            yield "slow", self._path(source, self._record.duration(element.slowest))
+            return
+        if margin > abs(gain):
+            yield "sign", self._path(source, detail)
+        elif margin > _LOOSE_GAIN * abs(gain) and (integrating or margin > _MINOR * self._largest):
+            yield "gain", self._path(source, detail)
+        elif isinstance(element, Lags) and not element.zero and abs(gain) > _HIDDEN * self._largest:
+            total = element.delay + element.lag_sum
+            spread = _SURE * fit.parameter_error(element, [1.0] + [element.lag_sum] * element.lags)
+            if spread > _LOOSE_TIME * total + 1:
+                yield (
+                    "time",
+                    self._path(source, f"together {self._record.duration(total)} ± {self._record.duration(spread)}"),
+                )
+
+    def _bound(self, element: Element) -> str:
+        """No dead time at all is a natural value, and so is a second lag too short to see."""
+        trace = self._fit.trace
+        if element.delay > 0.99 * trace.longest_delays[element.source] - 1:
+            return f"a dead time of {self._record.duration(element.delay)}, the longest that the log can show"
+        if element.slowest < _UNRESOLVED_LAG:
+            return "a time constant too short for the sample time"
+        if element.slowest > 50 * trace.rows and not (isinstance(element, Lags) and element.integrating):
+            return "the longest time constant"
+        if any(pole and -pole.real < 1.05 * LEAST_DAMPING * abs(pole) for pole in element.poles):
+            return "an oscillation with hardly any damping"
+        return ""
+
+    def _about_zero(self, source: int) -> Iterator[Doubt]:
+        """How large a gain could have gone unseen, if it were as slow as the output's main element."""
+        guide = self._guide
+        main = max(guide.elements, key=lambda each: self._effect(guide, each))
+        probe = Lags(source, (0.0, math.log(min(main.slowest + main.delay, guide.trace.rows / 3))))
+        trial = guide.having(probe)
+        reach = abs(trial.gain(probe)) + 2 * trial.standard_error(np.eye(len(trial.weights))[trial.places(probe).start])
+        if reach > _HIDDEN * self._largest:
+            yield "hidden", self._path(source, f"it could be ±{self._in_units(reach, source):.2g}")
+
+    def _about_baseline(self, drift: bool | None) -> Iterator[Doubt]:
+        """A drift or a start that was left out for want of proof, and would change a gain."""
+        guide = self._guide
+        baseline = replace(guide.baseline, drift=drift is not False, start=max(guide.baseline.start, 1))
+        rival = guide.on(baseline).refined()
+        if strength(guide.residual, rival.residual, rival.noise, rival.size - guide.size) < 0.7:
+            return
+        for own, other in zip(guide.elements, rival.elements, strict=True):
+            change = abs(rival.gain(other) - guide.gain(own))
+            if own.slowest < guide.trace.rows and change > max(
+                _LOOSE_GAIN * abs(guide.gain(own)), _MINOR * self._largest
+            ):
+                yield "baseline", self._path(own.source)
+
+    def _structure_falls_short(self) -> bool:
+        fit, guide = self._fit, self._guide
+        if fit.error < 1.05 * guide.error + 0.002:
+            return False
+        changes = [
+            abs(fit.gain(own) - guide.gain(other)) / max(abs(guide.gain(other)), _HIDDEN * self._largest)
+            for other in guide.elements
+            if (own := fit.element(other.source)) and max(own.slowest, other.slowest) < fit.trace.rows
+        ]
+        return fit.error**2 - guide.error**2 > 0.12**2 or max(changes, default=0.0) > 0.15
+
+
+def response_time(guides: Sequence[OutputFit]) -> float:
+    """The time constant of the quickest element, in samples."""
+    return min((each.slowest for fit in guides for each in fit.elements), default=1.0)

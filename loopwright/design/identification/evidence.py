@@ -1,0 +1,72 @@
+"""Whether a log bears out the richer of two fits. Every optional term is admitted or dropped by this one rule."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.identification.noise import Noise
+from loopwright.design.identification.regression import OutputFit
+
+_IMMATERIAL = 1e-4
+_MATERIAL = 5e-3
+"""Both are falls in the error, as a share of the output's spread."""
+_PLAINLY_BETTER = 0.8
+_BEYOND_DOUBT = 10.0
+_VISIBLE = 0.25
+
+
+def needed(parameters: int) -> float:
+    """Well above the χ² limits, because a search over dead times and lags gives chance many tries."""
+    return 10.0 + 3.5 * max(parameters, 1)
+
+
+def strength(simple: Array, rich: Array, noise: Noise, parameters: int) -> float:
+    """Above 1 where the `rich` residual is worth its further parameters."""
+    before, after = (float(np.sqrt(np.mean(each**2))) for each in (simple, rich))
+    if before - after < _IMMATERIAL:
+        return 0.0
+    ratio = noise.evidence(simple, rich) / needed(parameters)
+    # A term that explains much stays even where wander could have faked it. The warnings then say how sure it is.
+    plain = after < _PLAINLY_BETTER * before and before - after > _MATERIAL and len(rich) > 20 * parameters
+    return max(ratio, 1.01) if plain else ratio
+
+
+def bears_out(rich: OutputFit, simple: OutputFit) -> bool:
+    if rich.cost >= simple.cost:
+        return False
+    found = strength(simple.residual, rich.residual, rich.noise, rich.size - simple.size)
+    return found > (_BEYOND_DOUBT if _takes_over(rich, simple) else 1)
+
+
+def _takes_over(rich: OutputFit, simple: OutputFit) -> bool:
+    """Whether a further drift or start mostly claims what the inputs explained, where the model is not exact.
+
+    Such a term can soak up a little nonlinearity at the price of a very different gain.
+    """
+    further = rich.baseline.drift > simple.baseline.drift or rich.baseline.start > simple.baseline.start
+    if not further or rich.noise.is_white:
+        return False
+    claimed = float(np.var(rich.own_movement - simple.own_movement)) * rich.trace.rows
+    return simple.cost - rich.cost < _VISIBLE**2 * claimed
+
+
+def preferred(one: OutputFit, other: OutputFit) -> OutputFit:
+    if one.size == other.size:
+        return other if other.error < one.error - _IMMATERIAL else one
+    simple, rich = sorted((one, other), key=lambda fit: fit.size)
+    return rich if bears_out(rich, simple) else simple
+
+
+def pruned(fit: OutputFit, simplifications: Callable[[OutputFit], Iterable[OutputFit]]) -> OutputFit:
+    """Backward elimination, trying first what a linearisation says would be missed least."""
+    while True:
+        ranked = [
+            (strength(each.tangent.remainder(each.residual), fit.residual, fit.noise, fit.size - each.size), k, each)
+            for k, each in enumerate(simplifications(fit))
+        ]
+        trials = (each.refined() for missed, _, each in sorted(ranked) if missed < _BEYOND_DOUBT)
+        simpler = next((each for each in trials if not bears_out(fit, each)), None)
+        if simpler is None:
+            return fit
+        fit = simpler

@@ -1,0 +1,145 @@
+"""From a log to a model, its fits and its warnings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.identification.candidates import Candidate, Candidates
+from loopwright.design.identification.doubts import model_warnings, response_time
+from loopwright.design.identification.excitation import log_warnings
+from loopwright.design.identification.held_out import Scores, Split, percent_fit
+from loopwright.design.identification.record import Record
+from loopwright.design.identification.settings import Settings, Structure
+from loopwright.design.identification.writing import rounded
+from loopwright.design.models.sampled import SampledModel
+from loopwright.errors import InputError
+
+__all__ = ["Identified", "Record", "Settings", "Structure", "identify"]
+
+_SIMPLEST_FIRST: tuple[Structure, ...] = ("fopdt", "sopdt", "oe", "arx", "subspace")
+_CLEARLY = 0.85
+_NOTICEABLY = 0.01
+"""A ratio of errors, and a difference of errors as a share of the output's spread."""
+
+
+@dataclass(frozen=True, eq=False)
+class Identified:
+    """`model` is fitted to all the rows. `foretold` is the run of one that was fitted to those before `held_out_from`.
+
+    `simulated` includes `baselines`: the offset, and any drift or decay from the start. `notes` say what was assumed
+    and what was left unchecked. `candidates` has the held-out fit of each structure that `auto` tried.
+    """
+
+    record: Record
+    structure: Structure
+    model: SampledModel
+    plant_keys: dict[str, Any]
+    fit: dict[str, float]
+    held_out_fit: Scores
+    candidates: dict[str, Scores]
+    warnings: list[str]
+    notes: list[str]
+    simulated: Array
+    baselines: Array
+    held_out_from: int | None
+    foretold: Array | None
+
+
+def identify(record: Record, settings: Settings) -> Identified:
+    record.check()
+    split = Split.of(record, settings.held_out)
+    everything = Candidates(record, settings)
+    runs: dict[Structure, Array] = {}
+    if split.start is not None:
+        runs = dict(_held_out_runs(record, split.start, settings))
+        split = (
+            split if runs else Split(record, None, f"{record.name} has too few rows to spare any. Record for longer.")
+        )
+    chosen = _automatic(everything, split, runs) if settings.structure == "auto" else everything.of(settings.structure)
+    simulated, baselines = chosen.simulate(record)
+    if not np.isfinite(simulated).all():
+        raise InputError(
+            f'the "{chosen.structure}" model of {record.name} runs away. Lower `order`, or choose "sopdt".'
+        )
+    foretold = runs.get(chosen.structure)
+    fit = percent_fit(record.outputs, simulated)
+    return Identified(
+        record=record,
+        structure=chosen.structure,
+        model=chosen.model,
+        plant_keys=chosen.keys,
+        fit=dict(zip(record.output_names, fit.tolist(), strict=True)),
+        held_out_fit=split.scores(foretold),
+        candidates={name: split.scores(run) for name, run in runs.items() if settings.structure == "auto"},
+        warnings=[
+            *log_warnings(record, record.outputs - simulated, response_time(everything.guides)),
+            *model_warnings(chosen, everything.guides, settings.drift),
+            *_rounding_warnings(chosen, fit),
+            *split.warnings(foretold),
+        ],
+        notes=[*_baseline_notes(chosen), *split.notes(foretold)],
+        simulated=simulated,
+        baselines=baselines,
+        held_out_from=split.start,
+        foretold=foretold,
+    )
+
+
+def _held_out_runs(record: Record, rows: int, settings: Settings) -> Iterator[tuple[Structure, Array]]:
+    """Nothing comes from the later rows: not a starting point, a dead time, an order, or the offset."""
+    candidates = Candidates(record.first(rows), settings)
+    for structure in _SIMPLEST_FIRST if settings.structure == "auto" else (settings.structure,):
+        try:
+            run = candidates.of(structure).simulate(record)[0]
+        except InputError:
+            # These rows are too few for the structure.
+            continue
+        if np.isfinite(run).all():
+            yield structure, run
+
+
+def _automatic(everything: Candidates, split: Split, runs: dict[Structure, Array]) -> Candidate:
+    """The simplest structure that no other clearly beats, on the held-out rows and again on all of them."""
+    best = everything.of("fopdt")
+    if not any(fit is not None for run in runs.values() for fit in split.scores(run).values()):
+        second = everything.of("sopdt")
+        return second if _clearly_lower(_errors(second), _errors(best)) else best
+    for structure in list(runs)[1:]:
+        if _clearly_lower(split.errors(runs[structure])[1], split.errors(runs[best.structure])[1]):
+            rival = everything.of(structure)
+            best = rival if _clearly_lower(_errors(rival), _errors(best)) else best
+    return best
+
+
+def _errors(candidate: Candidate) -> Array:
+    return 1 - percent_fit(candidate.record.outputs, candidate.simulate(candidate.record)[0]) / 100
+
+
+def _clearly_lower(errors: Array, than: Array) -> bool:
+    """For some output, and clearly higher for none."""
+
+    def below(one: Array, other: Array) -> bool:
+        return bool(np.any((one < _CLEARLY * other) & (one < other - _NOTICEABLY)))
+
+    return below(errors, than) and not below(than, errors)
+
+
+def _rounding_warnings(candidate: Candidate, fit: Array) -> Iterator[str]:
+    if any(100 * (1 - each.error) > written + 0.5 for each, written in zip(candidate.fits, fit, strict=True)):
+        yield (
+            "The model loses accuracy when it is written down, because it has many poles close together. "
+            'Lower `order`, choose "sopdt", or use a longer `sample_time`.'
+        )
+
+
+def _baseline_notes(candidate: Candidate) -> Iterator[str]:
+    record = candidate.record
+    for name, fit, scale in zip(record.output_names, candidate.fits, record.output_scales, strict=True):
+        if fit.baseline.drift:
+            change = rounded(fit.weights[-1] * record.rows * scale, 3)
+            yield f"{name} drifts by {change:g} over the log. The drift counts in the fit, and is no part of the model."
+        if fit.baseline.start:
+            yield f"{name} does not start at rest. Its settling counts in the fit, and is no part of the model."
