@@ -80,8 +80,9 @@ def sizes():
         for structure in ("fopdt", "auto"):
             found, took = timed(identified, u, noisy(respond(plant, u), 0.05), structure)
             wrong = np.sum((np.array(found.plant_keys["transfer"]) == "0") != zeros)
+            error = step_errors(found.model, plant, 300).max()
             print(
-                f"{title}, {structure}: {took:.1f} s, worst step error {step_errors(found.model, plant, 300).max():.1%}, "
+                f"{title}, {structure}: {took:.1f} s, worst step error {error:.1%}, "
                 f"{zeros.sum()} zero elements, {wrong} misjudged, {len(found.warnings)} warnings"
             )
 

@@ -12,7 +12,8 @@ from functools import cache
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.identification.elements import Modes, mode
+from loopwright.design.identification.elements import Modes
+from loopwright.design.identification.filters import mode
 from loopwright.design.identification.poles import (
     SharedPoles,
     at_full_rate,

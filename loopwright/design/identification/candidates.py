@@ -19,6 +19,8 @@ from loopwright.design.identification.subspace import subspace
 from loopwright.design.identification.writing import model_of, state_keys, transfer_keys
 from loopwright.design.models.sampled import SampledModel
 
+_WORTHWHILE = 0.8
+
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
@@ -57,6 +59,14 @@ class Candidates:
         pairs = [process_models(each, settings.drift, np.random.default_rng(settings.seed)) for each in record.traces()]
         self._first = [first for first, _ in pairs]
         self.guides = [second for _, second in pairs]
+
+    def rivals(self) -> list[tuple[Structure, OutputFit]]:
+        """For each output, the best that any shape of its elements is known to do."""
+        found: list[tuple[Structure, OutputFit]] = []
+        for guide in self.guides:
+            higher = guide if guide.noise.is_white else output_error(guide, None)[0]
+            found.append(("oe", higher) if higher.error < _WORTHWHILE * guide.error else ("sopdt", guide))
+        return found
 
     def of(self, structure: Structure) -> Candidate:
         record = self._record

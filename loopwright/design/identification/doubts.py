@@ -2,26 +2,31 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.identification.candidates import Candidate
-from loopwright.design.identification.elements import LEAST_DAMPING, Element, Lags
+from loopwright.design.arrays import Array
+from loopwright.design.identification.candidates import Candidate, Candidates
+from loopwright.design.identification.elements import LEAST_DAMPING, LONGEST_LAG, Element, Lags
 from loopwright.design.identification.evidence import strength
 from loopwright.design.identification.held_out import listed
 from loopwright.design.identification.record import Record
 from loopwright.design.identification.regression import OutputFit
 
-_SURE = 2.5
+SURE = 2.5
 """Standard errors."""
-_LOOSE_GAIN = 0.25
+LOOSE_GAIN = 0.25
 _LOOSE_TIME = 0.4
-_MINOR = 0.05
+MINOR = 0.05
 _HIDDEN = 0.2
 """Both are shares of the largest effect on the same output."""
 _UNRESOLVED_LAG = 0.2
+_CANCELLED = 0.03
+_SHIFTED = 0.15
+_MISSED = 0.12
+"""As a share of the output's spread."""
 
 _TROUBLES = {
     "silent": "No input has an effect on {} that can be told from noise, so its row of the model is zero. "
@@ -40,19 +45,27 @@ _TROUBLES = {
     "If there is such an effect, move the input further and hold it for longer.",
     "baseline": "The gain depends on whether the log drifts or starts at rest, for {}. "
     "Record from rest, and step the input both ways.",
-    "structure": 'The structure misses part of the response of {}. Try "sopdt" or "auto".',
+    "structure": "The structure misses part of the response of {}. Try the structure that fits better.",
+    "cancelled": 'A zero nearly cancels a pole for {}, so that pole may be spurious. Try "fopdt".',
+    "parameter": "The log does not determine {}. Fix such a parameter in the model, or record a richer test.",
 }
 
 Doubt = tuple[str, str]
 
 
-def model_warnings(candidate: Candidate, guides: Sequence[OutputFit], drift: bool | None) -> list[str]:
-    """`guides` are the second-order fits to the same rows."""
+def worded(doubts: Iterable[Doubt]) -> list[str]:
     found: dict[str, list[str]] = defaultdict(list)
-    for index, (fit, guide) in enumerate(zip(candidate.fits, guides, strict=True)):
-        for trouble, subject in _Output(candidate.record, index, fit, guide).doubts(drift):
-            found[trouble].append(subject)
-    warnings = [text.format(listed(found[trouble])) for trouble, text in _TROUBLES.items() if found[trouble]]
+    for trouble, subject in doubts:
+        found[trouble].append(subject)
+    return [text.format(listed(found[trouble])) for trouble, text in _TROUBLES.items() if found[trouble]]
+
+
+def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None) -> list[str]:
+    doubts: list[Doubt] = []
+    for index, (fit, guide, rival) in enumerate(zip(candidate.fits, family.guides, family.rivals(), strict=True)):
+        output = _Output(candidate.record, index, fit, guide)
+        doubts += [*output.doubts(drift), *output.shortfall(*rival)]
+    warnings = worded(doubts)
     if candidate.surplus:
         warnings.append(
             "`order` is higher than the log bears out, so the model has spurious poles that zeros nearly cancel. "
@@ -75,16 +88,11 @@ class _Output:
             return
         for source in range(len(self._record.input_names)):
             element = fit.element(source)
-            if element and (guide.element(source) or self._effect(fit, element) > _MINOR * self._largest):
+            if element and (guide.element(source) or self._effect(fit, element) > MINOR * self._largest):
                 yield from self._about(element)
             else:
                 yield from self._about_zero(source)
         yield from self._about_baseline(drift)
-        if self._structure_falls_short():
-            yield (
-                "structure",
-                f'{name} (fit {100 * (1 - fit.error):.0f} %, and {100 * (1 - guide.error):.0f} % as "sopdt")',
-            )
 
     def _path(self, source: int, detail: str = "") -> str:
         path = f"{self._record.output_names[self._index]} from {self._record.input_names[source]}"
@@ -101,12 +109,14 @@ class _Output:
 
     def _about(self, element: Element) -> Iterator[Doubt]:
         fit, source = self._fit, element.source
-        gain, margin = fit.gain(element), _SURE * fit.gain_error(element)
+        gain, margin = fit.gain(element), SURE * fit.gain_error(element)
         integrating = isinstance(element, Lags) and element.integrating
         per_time = 1 / self._record.sample_time if integrating else 1.0
         detail = f"{self._in_units(gain, source) * per_time:.3g} ± {self._in_units(margin, source) * per_time:.2g}"
         if bound := self._bound(element):
             yield "bound", self._path(source, bound)
+        if _cancels(element, fit.weights[fit.places(element)]):
+            yield "cancelled", self._path(source)
         if integrating:
             yield "integrator", self._path(source)
         elif element.slowest > fit.trace.rows:
@@ -114,11 +124,11 @@ class _Output:
             return
         if margin > abs(gain):
             yield "sign", self._path(source, detail)
-        elif margin > _LOOSE_GAIN * abs(gain) and (integrating or margin > _MINOR * self._largest):
+        elif margin > LOOSE_GAIN * abs(gain) and (integrating or margin > MINOR * self._largest):
             yield "gain", self._path(source, detail)
-        elif isinstance(element, Lags) and not element.zero and abs(gain) > _HIDDEN * self._largest:
+        elif isinstance(element, Lags) and not (element.zero or bound) and abs(gain) > _HIDDEN * self._largest:
             total = element.delay + element.lag_sum
-            spread = _SURE * fit.parameter_error(element, [1.0] + [element.lag_sum] * element.lags)
+            spread = SURE * fit.parameter_error(element, [1.0] + [element.lag_sum] * element.lags)
             if spread > _LOOSE_TIME * total + 1:
                 yield (
                     "time",
@@ -132,7 +142,9 @@ class _Output:
             return f"a dead time of {self._record.duration(element.delay)}, the longest that the log can show"
         if element.slowest < _UNRESOLVED_LAG:
             return "a time constant too short for the sample time"
-        if element.slowest > 50 * trace.rows and not (isinstance(element, Lags) and element.integrating):
+        if element.slowest > 0.99 * LONGEST_LAG * trace.rows and not (
+            isinstance(element, Lags) and element.integrating
+        ):
             return "the longest time constant"
         if any(pole and -pole.real < 1.05 * LEAST_DAMPING * abs(pole) for pole in element.poles):
             return "an oscillation with hardly any damping"
@@ -158,20 +170,29 @@ class _Output:
         for own, other in zip(guide.elements, rival.elements, strict=True):
             change = abs(rival.gain(other) - guide.gain(own))
             if own.slowest < guide.trace.rows and change > max(
-                _LOOSE_GAIN * abs(guide.gain(own)), _MINOR * self._largest
+                LOOSE_GAIN * abs(guide.gain(own)), MINOR * self._largest
             ):
                 yield "baseline", self._path(own.source)
 
-    def _structure_falls_short(self) -> bool:
-        fit, guide = self._fit, self._guide
-        if fit.error < 1.05 * guide.error + 0.002:
-            return False
-        changes = [
-            abs(fit.gain(own) - guide.gain(other)) / max(abs(guide.gain(other)), _HIDDEN * self._largest)
-            for other in guide.elements
+    def shortfall(self, structure: str, rival: OutputFit) -> Iterator[Doubt]:
+        """A richer structure that fits far better, or fits better with other gains."""
+        fit = self._fit
+        if fit.error < 1.05 * rival.error + 0.002:
+            return
+        moved = any(
+            abs(fit.gain(own) - rival.gain(other)) > _SHIFTED * max(abs(rival.gain(other)), _HIDDEN * self._largest)
+            for other in rival.elements
             if (own := fit.element(other.source)) and max(own.slowest, other.slowest) < fit.trace.rows
-        ]
-        return fit.error**2 - guide.error**2 > 0.12**2 or max(changes, default=0.0) > 0.15
+        )
+        if moved or fit.error**2 - rival.error**2 > _MISSED**2:
+            fits = f'{100 * (1 - fit.error):.0f} %, where "{structure}" fits {100 * (1 - rival.error):.0f} %'
+            yield "structure", f"{self._record.output_names[self._index]} ({fits})"
+
+
+def _cancels(element: Element, weights: Array) -> bool:
+    if not (isinstance(element, Lags) and element.zero):
+        return False
+    return any(abs(weights[0] + weights[1] * pole) < _CANCELLED * abs(weights[0]) for pole in element.poles)
 
 
 def response_time(guides: Sequence[OutputFit]) -> float:

@@ -8,18 +8,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from loopwright.design.arrays import Array
+from loopwright.design.identification.filters import decay, lag, mode, parts, ramp
 from loopwright.design.identification.record import Trace, delayed
 
 SHORTEST_LAG = 0.05
-LONGEST_LAG = 100.0
-"""In lengths of the record."""
+LONGEST_LAG = 10.0
+SLOWEST_MODE = 100.0
+"""Both are in lengths of the record. A mode has to stand in for an integrator, which lags have beside them."""
 LEAST_DAMPING = 0.02
 MOST_DAMPING = 100.0
 
@@ -129,21 +129,21 @@ class Lags(Element):
         signal = delayed(signal, int(whole))
         poles = section_poles(self.parameters[1:])
         if self.integrating:
-            ramp = np.asarray(lfilter([0.0, 1 - fraction, fraction], [1.0, -1.0], signal), float)
+            integral = ramp(fraction, signal)
             if not poles:
-                return [ramp]
-            lagged = _lag(poles[0], fraction, signal)
-            return [ramp + lagged / poles[0].real, lagged][: 1 + self.zero]
-        one = _lag(poles[0], fraction, signal)
+                return [integral]
+            lagged = lag(poles[0], fraction, signal)
+            return [integral + lagged / poles[0].real, lagged][: 1 + self.zero]
+        one = lag(poles[0], fraction, signal)
         if self.lags == 1:
             return [one]
         p, q = poles if poles[0].imag else (poles[0].real, poles[1].real)
-        other = one.conj() if p.imag else _lag(q, fraction, signal)
+        other = one.conj() if p.imag else lag(q, fraction, signal)
         response = (one * (q / (q - p)) + other * (p / (p - q))).real
         return [response, ((other - one) * (p * q / (p - q))).real] if self.zero else [response]
 
     def bounds(self, trace: Trace) -> Bounds:
-        time, (least, most) = section_bounds(trace.rows)
+        time, (least, most) = section_bounds(LONGEST_LAG * trace.rows)
         delay = (0.0, trace.longest_delays[self.source])
         return [delay, time, (0.0 if self.overdamped else least, most)][: 1 + self.lags]
 
@@ -195,7 +195,7 @@ class Modes(Element):
         return [part for root in self.roots for part in parts(mode(root, signal))] + [signal] * self.direct
 
     def bounds(self, trace: Trace) -> Bounds:
-        return (section_bounds(trace.rows) * len(self.parameters))[: len(self.parameters)]
+        return (section_bounds(SLOWEST_MODE * trace.rows) * len(self.parameters))[: len(self.parameters)]
 
     def leftovers(self, rows: int, pieces: int) -> list[Array]:
         if self.leading:
@@ -222,28 +222,5 @@ def section_poles(logarithms: Sequence[float]) -> list[complex]:
     return [(root - damping) / time, (-root - damping) / time]
 
 
-def section_bounds(rows: int) -> Bounds:
-    return [(math.log(SHORTEST_LAG), math.log(LONGEST_LAG * rows)), (math.log(LEAST_DAMPING), math.log(MOST_DAMPING))]
-
-
-def mode(root: complex, signal: Array) -> NDArray[Any]:
-    pole = root if root.imag else root.real
-    return np.asarray(lfilter(np.array([0.0, 1 - pole]), np.array([1.0, -pole]), signal))
-
-
-def decay(pole: complex, time: Array) -> NDArray[Any]:
-    """exp(pole·t); for an integrator, the ramp that an imbalance leaves."""
-    if not pole:
-        return time
-    return np.asarray(np.exp((pole if pole.imag else pole.real) * np.minimum(time, -50 / pole.real)))
-
-
-def parts(response: NDArray[Any]) -> list[Array]:
-    return [response.real, response.imag] if np.iscomplexobj(response) else [response]
-
-
-def _lag(pole: complex, fraction: float, signal: Array) -> NDArray[Any]:
-    """−pole/(s − pole) behind a hold, delayed by a fraction of a sample."""
-    rate = pole if pole.imag else pole.real
-    whole, recent = -np.expm1(rate), -np.expm1(rate * (1 - fraction))
-    return np.asarray(lfilter(np.array([0.0, recent, whole - recent]), np.array([1.0, whole - 1]), signal))
+def section_bounds(longest: float) -> Bounds:
+    return [(math.log(SHORTEST_LAG), math.log(longest)), (math.log(LEAST_DAMPING), math.log(MOST_DAMPING))]

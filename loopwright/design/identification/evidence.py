@@ -36,19 +36,20 @@ def bears_out(rich: OutputFit, simple: OutputFit) -> bool:
     if rich.cost >= simple.cost:
         return False
     found = strength(simple.residual, rich.residual, rich.noise, rich.size - simple.size)
-    return found > (_BEYOND_DOUBT if _takes_over(rich, simple) else 1)
+    if rich.baseline.drift > simple.baseline.drift or rich.baseline.start > simple.baseline.start:
+        claimed = rich.own_movement - simple.own_movement
+        return found > baseline_hurdle(simple.residual, rich.residual, rich.noise, claimed)
+    return found > 1
 
 
-def _takes_over(rich: OutputFit, simple: OutputFit) -> bool:
-    """Whether a further drift or start mostly claims what the inputs explained, where the model is not exact.
+def baseline_hurdle(simple: Array, rich: Array, noise: Noise, claimed: Array) -> float:
+    """The strength that a further drift or start needs. `claimed` is what it adds to the baseline.
 
-    Such a term can soak up a little nonlinearity at the price of a very different gain.
+    One that mostly takes over what the inputs explained can soak up a little nonlinearity at the price of a very
+    different gain, so it needs far more unless the model is then exact.
     """
-    further = rich.baseline.drift > simple.baseline.drift or rich.baseline.start > simple.baseline.start
-    if not further or rich.noise.is_white:
-        return False
-    claimed = float(np.var(rich.own_movement - simple.own_movement)) * rich.trace.rows
-    return simple.cost - rich.cost < _VISIBLE**2 * claimed
+    visible = float(simple @ simple - rich @ rich) / len(rich)
+    return _BEYOND_DOUBT if not noise.is_white and visible < _VISIBLE**2 * np.var(claimed) else 1.0
 
 
 def preferred(one: OutputFit, other: OutputFit) -> OutputFit:

@@ -76,7 +76,7 @@ def identify(record: Record, settings: Settings) -> Identified:
         candidates={name: split.scores(run) for name, run in runs.items() if settings.structure == "auto"},
         warnings=[
             *log_warnings(record, record.outputs - simulated, response_time(everything.guides)),
-            *model_warnings(chosen, everything.guides, settings.drift),
+            *model_warnings(chosen, everything, settings.drift),
             *_rounding_warnings(chosen, fit),
             *split.warnings(foretold),
         ],
@@ -104,13 +104,20 @@ def _held_out_runs(record: Record, rows: int, settings: Settings) -> Iterator[tu
 def _automatic(everything: Candidates, split: Split, runs: dict[Structure, Array]) -> Candidate:
     """The simplest structure that no other clearly beats, on the held-out rows and again on all of them."""
     best = everything.of("fopdt")
+    second = everything.of("sopdt")
     if not any(fit is not None for run in runs.values() for fit in split.scores(run).values()):
-        second = everything.of("sopdt")
         return second if _clearly_lower(_errors(second), _errors(best)) else best
-    for structure in list(runs)[1:]:
-        if _clearly_lower(split.errors(runs[structure])[1], split.errors(runs[best.structure])[1]):
-            rival = everything.of(structure)
-            best = rival if _clearly_lower(_errors(rival), _errors(best)) else best
+    unseen = {structure: split.errors(run)[1] for structure, run in runs.items()}
+    if _clearly_lower(unseen["sopdt"], unseen["fopdt"]) and _clearly_lower(_errors(second), _errors(best)):
+        best = second
+    for structure in list(runs)[2:]:
+        # A higher order has to beat the second as well, and to be good: the less poor of two says little.
+        rivals = (best, second)
+        if not split.warnings(runs[structure]) and all(
+            _clearly_lower(unseen[structure], unseen[each.structure]) for each in rivals
+        ):
+            higher = everything.of(structure)
+            best = higher if all(_clearly_lower(_errors(higher), _errors(each)) for each in rivals) else best
     return best
 
 

@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from loopwright.design.identification.elements import LONGEST_LAG, Lags, Modes
+from loopwright.design.identification.elements import SLOWEST_MODE, Lags, Modes
 from loopwright.design.identification.evidence import preferred
 from loopwright.design.identification.poles import modes_of, with_best_delay, without_needless_fractions
-from loopwright.design.identification.process_models import could_improve, lags_of
+from loopwright.design.identification.process_models import could_improve
 from loopwright.design.identification.regression import FINE, OutputFit, best_of
 from loopwright.design.identification.settings import HIGHEST_ORDERS
+from loopwright.design.identification.shapes import lags_of
 
 
 def output_error(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
@@ -26,9 +27,9 @@ def output_error(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
                 break
             fit = richer
     surplus = False
-    for each in starts if order else []:
-        while _order(fit, each.source) < highest:
-            fit, surplus = _raised(fit, each.source), True
+    for source in [each.source for each in starts if order]:
+        while _order(fit, source) < highest:
+            fit, surplus = _raised(fit, source), True
     return without_needless_fractions(fit).refined(FINE), surplus
 
 
@@ -37,7 +38,7 @@ def _order(fit: OutputFit, source: int) -> int:
 
 
 def _sampled(element: Lags, order: int | None, rows: int) -> Modes:
-    poles = [pole or -1 / (LONGEST_LAG * rows) for pole in element.poles]
+    poles = [pole or -1 / (SLOWEST_MODE * rows) for pole in element.poles]
     if order == 1:
         poles = [-abs(poles[0])]
     # Tustin's map takes these to exp(pole).

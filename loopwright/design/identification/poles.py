@@ -7,10 +7,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from loopwright.design.identification.elements import LONGEST_LAG, Modes, order_of
+from loopwright.design.identification.elements import SLOWEST_MODE, Modes, order_of
 from loopwright.design.identification.evidence import preferred, strength
-from loopwright.design.identification.process_models import lags_of
 from loopwright.design.identification.regression import OutputFit, best_of
+from loopwright.design.identification.shapes import lags_of
 
 _PATIENCE = 3
 _SUSPECTS = 3
@@ -87,7 +87,7 @@ def at_full_rate(root: complex, stride: int, rows: int) -> complex:
     """A pole of the averaged log as one of the log itself. One that would not settle is put on the bound."""
     if stride > 1:
         root = root ** (1 / stride) if root.imag else complex(abs(root) ** (1 / stride))
-    return root * min(1.0, math.exp(-1 / (LONGEST_LAG * rows)) / max(abs(root), 0.5))
+    return root * min(1.0, math.exp(-1 / (SLOWEST_MODE * rows)) / max(abs(root), 0.5))
 
 
 def with_best_delay(fit: OutputFit, source: int, step: int = 1) -> OutputFit:

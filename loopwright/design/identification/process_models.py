@@ -3,47 +3,50 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import product
 
 import numpy as np
 
 from loopwright.design.identification.elements import Lags
-from loopwright.design.identification.evidence import bears_out, needed, preferred, pruned
+from loopwright.design.identification.evidence import needed, preferred, pruned
 from loopwright.design.identification.noise import Span
 from loopwright.design.identification.record import Trace
 from loopwright.design.identification.regression import FINE, Baseline, OutputFit, best_of
-from loopwright.design.identification.search import scan, search, swept
+from loopwright.design.identification.search import scan, search, shortened, swept
+from loopwright.design.identification.shapes import (
+    as_first_order,
+    lags_of,
+    probes_near,
+    second_order_starts,
+    with_integrators,
+)
 
 _PIECES = 5
 _RINGING = 0.5
 """A damping ratio below this needs evidence: on a short log, part of a swing mimics a slow rise."""
 _LONG_DELAY = 5.0
-_RANDOM_SHAPES = 8
 _REFINED_SHAPES = 2
 
 
 def process_models(trace: Trace, drift: bool | None, random: np.random.Generator) -> tuple[OutputFit, OutputFit]:
     """The first-order fit and the second-order fit of one output."""
     choice = _Choice(drift, random)
-    plain = choice.pruned(search(trace, Baseline(drift is True), random))
+    plain = shortened(choice.pruned(search(trace, Baseline(drift is True), random)), random)
     generous = Baseline(drift is not False, 1)
-    full = best_of([plain.on(generous).refined(), search(trace, generous, random)])
-    first = choice.completed(preferred(plain, choice.pruned(full)))
+    full = plain.on(generous).refined()
+    if not plain.noise.is_white or any(each.slowest > trace.rows / 5 for each in plain.elements):
+        full = best_of([full, search(trace, generous, random)])
+    first = shortened(choice.completed(preferred(plain, choice.pruned(full))), random)
     second = choice.second_order(first)
     if second.baseline != plain.baseline and not second.noise.is_white:
         second = preferred(second, choice.second_order(plain))
     if second is not first:
         first = choice.reconciled(first, second)
-    return _with_integrators(first).refined(FINE), _with_integrators(second).refined(FINE)
-
-
-def lags_of(fit: OutputFit) -> list[Lags]:
-    return [each for each in fit.elements if isinstance(each, Lags)]
+    return first.refined(FINE), second.refined(FINE)
 
 
 def could_improve(fit: OutputFit, element: Lags) -> bool:
     """A quick linear test of whether a richer shape near this element is worth a search."""
-    probes = [each.responses(fit.trace.inputs[element.source])[0] for each in _probes(element)]
+    probes = [each.responses(fit.trace.inputs[element.source])[0] for each in probes_near(element)]
     left = Span(np.vstack([fit.tangent.signals, *probes])).remainder(fit.residual)
     return _is_promising(float(left @ left), fit)
 
@@ -53,7 +56,7 @@ class _Choice:
         self._drift, self._random = drift, random
 
     def pruned(self, fit: OutputFit) -> OutputFit:
-        return pruned(fit, self._simplifications)
+        return pruned(with_integrators(fit), self._simplifications)
 
     def _simplifications(self, fit: OutputFit) -> Iterator[OutputFit]:
         if fit.baseline.start:
@@ -64,8 +67,8 @@ class _Choice:
             yield fit.without(element)
             if element.zero:
                 yield fit.having(replace(element, zero=False))
-            elif element.lags == 2:
-                yield fit.having(_as_first_order(element))
+            if element.order == 2:
+                yield fit.having(as_first_order(element))
             if element.lags == 2 and element.parameters[2] < math.log(_RINGING):
                 yield fit.having(replace(element.at([*element.parameters[:2], 0.0]), overdamped=True))
 
@@ -106,7 +109,7 @@ class _Choice:
         others, signal = fit.without(element), fit.trace.inputs[source]
         target = others.span.remainder(others.residual)
         costs: dict[Lags, float] = {}
-        for shape in self._shapes(element, fit.trace.rows):
+        for shape in second_order_starts(element, fit.trace.rows, self._random):
             responses = others.span.remainder(np.array(shape.responses(signal)))
             for count, each in enumerate((replace(shape, zero=False), shape), 1):
                 costs[each] = float(np.sum(Span(responses[:count]).remainder(target) ** 2))
@@ -122,32 +125,17 @@ class _Choice:
             best = trial if _is_promising(trial.cost, best) else best
         return best
 
-    def _shapes(self, element: Lags, rows: int) -> Iterator[Lags]:
-        delay, span = element.delay, element.delay + min(element.lag_sum, rows) + 0.5
-        for share, ratio, damping in product((0.0, 0.5, 0.9), (0.1, 0.22, 0.45, 1.0), (0.25, 0.7, 1.5)):
-            yield Lags(element.source, (share * delay, math.log(ratio * span), math.log(damping)), zero=True)
-        for share, ratio, damping in self._random.uniform((0, -3, -2.5), (1.2, 1.5, 1.5), (_RANDOM_SHAPES, 3)).tolist():
-            yield Lags(element.source, (share * delay, math.log(span) + ratio, damping), zero=True)
-        # Part of the dead time as a second lag, which is what a first-order fit makes of one.
-        slow = element.lag_sum
-        for share in (0.3, 0.6, 1.0):
-            fast = share * delay + 0.3
-            time = math.sqrt(slow * fast)
-            shape = (max(delay - fast, 0.0), math.log(time), math.log((slow + fast) / (2 * time)))
-            yield Lags(element.source, shape, zero=True)
-
     def reconciled(self, first: OutputFit, second: OutputFit) -> OutputFit:
         """Without the drift, start or elements that only made up for the missing second order."""
         kept = [each for each in first.elements if second.element(each.source)]
-        missing = [_as_first_order(each) for each in lags_of(second) if not first.element(each.source)]
+        missing = [as_first_order(each) for each in lags_of(second) if not first.element(each.source)]
         if (len(kept), first.baseline) == (len(first.elements), second.baseline) and not missing:
             return first
-        starts = ([*kept, *missing], map(_as_first_order, lags_of(second)))
+        starts = ([*kept, *missing], map(as_first_order, lags_of(second)))
         fit = best_of(OutputFit(first.trace, each, second.baseline).refined() for each in starts)
         rival = swept(fit, self._random)
-        return best_of(
-            [fit, OutputFit(fit.trace, [e for e in rival.elements if second.element(e.source)], fit.baseline)]
-        )
+        allowed = [each for each in rival.elements if second.element(each.source)]
+        return with_integrators(best_of([fit, OutputFit(fit.trace, allowed, fit.baseline)]))
 
 
 def _share(fit: OutputFit, source: int) -> float:
@@ -157,40 +145,3 @@ def _share(fit: OutputFit, source: int) -> float:
 def _is_promising(cost: float, fit: OutputFit) -> bool:
     """Whether the fall in cost would count even if the noise were white."""
     return fit.cost - cost > max(needed(1) / fit.trace.rows, 0.005) * fit.cost + 1e-9 * fit.trace.rows
-
-
-def _probes(element: Lags) -> Iterator[Lags]:
-    """Responses near the element's own, which between them can mimic a second lag, a zero or an overshoot."""
-    span = element.lag_sum + element.delay + 0.5
-    for share, ratio in ((1.0, 0.1), (1.0, 0.3), (1.0, 3.0), (0.5, 0.2), (0.0, 0.5)):
-        yield Lags(element.source, (share * element.delay, math.log(ratio * span)))
-    yield Lags(element.source, (element.delay / 2, math.log(element.delay / 2 + 0.5)))
-
-
-def _as_first_order(element: Lags) -> Lags:
-    """Skogestad's half rule: the shorter lag is shared between the longer one and the dead time."""
-    if element.lags < 2:
-        return element
-    shorter = min(1 / abs(pole) for pole in element.poles)
-    longer = max(element.lag_sum - shorter, shorter / 2)
-    return Lags(element.source, (element.delay + shorter / 2, math.log(longer + shorter / 2)))
-
-
-def _with_integrators(fit: OutputFit) -> OutputFit:
-    """A lag beyond the record becomes an integrator, if the output has no other kind or the log leaves no doubt."""
-    rows = fit.trace.rows
-    slow = [each for each in lags_of(fit) if each.slowest > rows and not each.poles[0].imag]
-    if len(slow) < len(fit.elements):
-        slow = [
-            each
-            for each in slow
-            if (1 + 3 * fit.parameter_error(each, [0.0] + [1.0] * each.lags)) * rows < each.slowest
-        ]
-    if not slow:
-        return fit
-    integrators = [
-        Lags(each.source, (each.delay, *(-math.log(abs(pole)) for pole in each.poles[1:])), True, each.zero)
-        for each in slow
-    ]
-    trial = fit.having(*integrators).refined()
-    return fit if bears_out(fit, trial) else trial

@@ -12,7 +12,8 @@ from functools import cached_property
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.identification.elements import Element, Modes, mode, parts
+from loopwright.design.identification.elements import Element, Modes
+from loopwright.design.identification.filters import mode, parts
 from loopwright.design.identification.noise import Noise, Span
 from loopwright.design.identification.record import Trace
 

@@ -58,18 +58,20 @@ def _multi_start(trace: Trace, baseline: Baseline, random: np.random.Generator) 
             best = found
         elif found.error < (1 + _SAME_MINIMUM) * best.error + 1e-6 or best.noise.is_white:
             break
-    return _shortened(swept(best, random), random)
+    return swept(best, random)
 
 
-def _shortened(fit: OutputFit, random: np.random.Generator) -> OutputFit:
+def shortened(fit: OutputFit, random: np.random.Generator) -> OutputFit:
     """Where inputs repeat one another's moves, a response belongs to the input that moved last before it."""
     for element in sorted(fit.elements, key=lambda each: -each.source):
-        if element.delay > _FIRST_REACHES[0] * fit.trace.rows and (own := fit.element(element.source)):
+        own = fit.element(element.source)
+        if own and own.delay > min(own.slowest, _FIRST_REACHES[0] * fit.trace.rows):
             others = fit.without(own)
             free = [j for j in range(len(fit.trace.inputs)) if not others.element(j)]
             found = [scan(others, j, random, min(0.8 * own.delay / fit.trace.longest_delays[j], 1.0)) for j in free]
             sooner, cost = min(found, key=lambda each: each[1])
-            if cost - fit.cost < 0.3 * (others.cost - fit.cost):
+            far = sooner.source != own.source or own.delay - sooner.delay > 3 * sooner.slowest + 3
+            if far and cost - fit.cost < 0.3 * (others.cost - fit.cost):
                 trial = others.having(sooner).refined()
                 fit = fit if bears_out(fit, trial) else trial
     return fit

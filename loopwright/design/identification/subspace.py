@@ -41,7 +41,7 @@ class StateModel(SharedPoles):
     delays: Delays
 
     def matrices(self) -> tuple[Array, Array, Array, Array]:
-        a = block_diag(*map(_as_real, self.roots))
+        a = block_diag(*map(_as_real, self.roots, self.roots))
         b = np.vstack([_columns((1 - root) * row, root) for root, row in zip(self.roots, self.drive, strict=True)])
         c = np.vstack([_columns(row.conj(), root) for root, row in zip(self.roots, self.sight.T, strict=True)]).T
         d = [[fit.weights[fit.places(each)][-1] for each in fit.elements] for fit in self.fits]
@@ -137,10 +137,8 @@ def _driven(
         paths = [Modes(j, (), samples, True, roots, not j) for j, samples in enumerate(row)]
         fit = OutputFit(guide.trace, paths, guide.baseline)
         shared = [k for each in paths for k in range(fit.places(each).start, fit.places(each).stop - 1)]
-        blocks = [
-            [[c.real, -c.imag], [-c.imag, -c.real]] if r.imag else c.real for r, c in zip(roots, seen, strict=True)
-        ]
-        to_weights = np.kron(np.eye(inputs), np.asarray(block_diag(*blocks), float))
+        blocks = [_as_real(factor.conjugate(), root) for factor, root in zip(seen.tolist(), roots, strict=True)]
+        to_weights = np.asarray(block_diag(*blocks * inputs), float)
         signals = Span(np.delete(fit.span.signals, shared, axis=0)).remainder(fit.span.signals[shared])
         normal.append(to_weights.T @ (signals @ signals.T) @ to_weights)
         pull.append(to_weights.T @ (signals @ guide.trace.output))
@@ -151,12 +149,13 @@ def _driven(
     solution = np.linalg.solve(gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram)), np.sum(pull, axis=0) / sizes)
     solution /= sizes
     fits = [fit.holding(shared, to_weights @ solution) for fit, (shared, to_weights) in zip(fits, maps, strict=True)]
-    drive = np.array([modes_of(fits[0])[0].residues(each) for each in np.split(solution, inputs)]).T.conj()
+    drive = np.array([modes_of(fits[0])[0].residues(each) for each in np.split(solution, inputs)]).T
     return StateModel(roots, fits, sight, drive, delays)
 
 
-def _as_real(root: complex) -> list[list[float]]:
-    return [[root.real, -root.imag], [root.imag, root.real]] if root.imag else [[root.real]]
+def _as_real(factor: complex, root: complex) -> Array:
+    """Multiplying a mode's state by a factor, as a matrix on its real and imaginary parts."""
+    return np.array([[factor.real, -factor.imag], [factor.imag, factor.real]] if root.imag else [[factor.real]])
 
 
 def _columns(values: NDArray[np.complex128], root: complex) -> Array:

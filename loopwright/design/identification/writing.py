@@ -93,7 +93,7 @@ def _in_z(element: Modes, weights: Array) -> str:
         top[1:] += share * np.poly(roots[:k] + roots[k + 1 :])
     delay = element.samples + (not element.direct)
     numerator = _polynomial(top.real if element.direct else top.real[1:])
-    return f"({numerator})*z^-{delay}/({_polynomial(bottom.real)})"
+    return f"({numerator})*z^-{delay}/({_polynomial(np.asarray(bottom.real, float))})"
 
 
 def _polynomial(coefficients: Array) -> str:

@@ -1,0 +1,193 @@
+"""The public functions that fit a plant model to a recorded test."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.api import _samples as samples
+from loopwright.api import _warn as warn
+from loopwright.design.arrays import Array
+from loopwright.design.identification import fit as black_box
+from loopwright.design.identification.excitation import log_warnings
+from loopwright.design.identification.grey_box import GreyBox, estimate, rounded_estimate
+from loopwright.design.identification.grey_box_doubts import grey_box_warnings, standard_errors, time_constants
+from loopwright.design.identification.held_out import Split, percent_fit
+from loopwright.design.identification.record import Record
+from loopwright.design.identification.settings import Settings, Structure
+from loopwright.design.identification.writing import rounded
+from loopwright.design.laws.law import check_sample_time
+from loopwright.design.models.convert import sampled_model
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.nonlinear import is_nonlinear
+from loopwright.errors import InputError, located
+
+_PARAMETER_DIGITS = 9
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """A model in deviations from an operating point. Pass `plant` wherever a plant is asked for.
+
+    `fit` and `held_out_fit` have a percentage for each output; the second has None where it could not be had.
+    `simulated` is the run that `fit` measures. `parameters` and `standard_errors` are those of a grey box.
+    """
+
+    plant: Any
+    structure: str
+    fit: list[float]
+    held_out_fit: list[float | None]
+    warnings: list[str]
+    notes: list[str]
+    simulated: Array = field(repr=False)
+    parameters: dict[str, float] = field(default_factory=dict)
+    standard_errors: dict[str, float] = field(default_factory=dict)
+    _model: SampledModel = field(repr=False)
+    _sample_time: float = field(repr=False)
+
+    def to_control(self) -> Any:
+        """The model as a sampled `control.StateSpace`, with its dead times as further states."""
+        return _as_control(self._model, self._sample_time)
+
+
+def identify(
+    inputs: ArrayLike,
+    outputs: ArrayLike,
+    *,
+    sample_time: float,
+    structure: Structure = "auto",
+    order: int | None = None,
+    drift: bool | None = None,
+    held_out: float = Settings.held_out,
+    seed: int = 0,
+) -> Fit:
+    """Fit a model by simulation error. The arrays have a row for each sample; measured disturbances come last.
+
+    >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
+    >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
+    >>> identify(valve, level, sample_time=1.0).plant
+    [['2/(10*s+1)']]
+    """
+    record = _record(inputs, outputs, sample_time)
+    found = black_box.identify(record, Settings(structure, order, drift, held_out, seed))
+    warn(found.warnings)
+    return Fit(
+        plant=found.plant_keys.get("transfer") or _as_control(found.model, sample_time),
+        structure=found.structure,
+        fit=list(found.fit.values()),
+        held_out_fit=list(found.held_out_fit.values()),
+        warnings=found.warnings,
+        notes=found.notes,
+        simulated=found.simulated,
+        _model=found.model,
+        _sample_time=sample_time,
+    )
+
+
+def fit_grey_box(
+    model: Callable[..., Any],
+    initial: Mapping[str, float],
+    inputs: ArrayLike,
+    outputs: ArrayLike,
+    *,
+    sample_time: float,
+    bounds: Mapping[str, tuple[float, float]] | None = None,
+    drift: bool | None = None,
+    held_out: float = Settings.held_out,
+    seed: int = 0,
+) -> Fit:
+    """Fit the parameters of `model(**parameters)`, a linear python-control system or a matrix of expressions.
+
+    >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
+    >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
+    >>> tank = lambda area, drain: f"1/({area}*s+{drain})"
+    >>> found = fit_grey_box(tank, {"area": 1.0, "drain": 1.0}, valve, level, sample_time=1.0)
+    >>> {name: round(value, 5) for name, value in found.parameters.items()}
+    {'area': 5.0, 'drain': 0.5}
+    """
+    settings = Settings(drift=drift, held_out=held_out, seed=seed)
+    record = _record(inputs, outputs, sample_time)
+    record.check()
+    box = _grey_box(model, initial, bounds or {}, record)
+    split = Split.of(record, settings.held_out)
+    foretold = estimate(box, record.first(split.start), drift, seed).simulate(record)[0] if split.start else None
+    found = rounded_estimate(estimate(box, record, drift, seed), _PARAMETER_DIGITS)
+    simulated, errors = found.simulate(record)[0], standard_errors(found)
+    warnings = [
+        *log_warnings(record, record.outputs - simulated, min(time_constants(found), default=1.0)),
+        *grey_box_warnings(found, errors),
+        *split.warnings(foretold),
+    ]
+    warn(warnings)
+    terms = {"a drift": found.baseline.drift, "a start that is not at rest": found.baseline.start}
+    notes = [f"The fit counts {term}, which is no part of the model." for term, used in terms.items() if used]
+    return Fit(
+        plant=model(**box.named(found.values)),
+        structure="grey_box",
+        fit=percent_fit(record.outputs, simulated).tolist(),
+        held_out_fit=list(split.scores(foretold).values()),
+        warnings=warnings,
+        notes=notes + split.notes(foretold),
+        simulated=simulated,
+        parameters=box.named(found.values),
+        standard_errors={name: rounded(error, 3) for name, error in box.named(errors).items()},
+        _model=found.model,
+        _sample_time=sample_time,
+    )
+
+
+def _record(inputs: ArrayLike, outputs: ArrayLike, sample_time: float) -> Record:
+    check_sample_time(sample_time)
+    u, y = samples("inputs", inputs), samples("outputs", outputs)
+    if u.shape[1] > len(u):
+        raise InputError(f"`inputs` has {len(u)} rows and {u.shape[1]} columns. Transpose it: a row is one sample.")
+    if len(u) != len(y):
+        raise InputError(f"`inputs` has {len(u)} rows and `outputs` has {len(y)}. Give both a row for each sample.")
+    names = [[f"{kind} {k + 1}" for k in range(each.shape[1])] for kind, each in (("input", u), ("output", y))]
+    return Record("the data", u, y, names[0], names[1], u.shape[1], sample_time, "")
+
+
+def _grey_box(
+    model: Callable[..., Any], initial: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], record: Record
+) -> GreyBox:
+    if hasattr(model, "ninputs") or not callable(model):
+        raise InputError("`model` is not a function. Give one that makes the system from its parameters.")
+    if not (isinstance(initial, Mapping) and initial and isinstance(bounds, Mapping)):
+        raise InputError('give `initial` and `bounds` by name, as in {"gain": 1.0} and {"gain": (0, 10)}.')
+    for name in sorted(bounds.keys() - initial.keys()):
+        raise InputError(f"`bounds` has {name}, which `initial` does not. Use the same names in both.")
+    rows = np.array(
+        [_parameter(name, value, bounds.get(name, (-math.inf, math.inf))) for name, value in initial.items()]
+    )
+
+    def build(parameters: Mapping[str, float]) -> SampledModel:
+        system = model(**parameters)
+        if is_nonlinear(system):
+            raise InputError("it is nonlinear. Return its linearisation at the operating point of the test.")
+        return sampled_model(system, (len(record.output_names), len(record.input_names)), record.sample_time)
+
+    box = GreyBox(build, tuple(initial), *rows.T)
+    with located("`model` at `initial`"):
+        box.model(box.initial)
+    return box
+
+
+def _parameter(name: str, value: float, bounds: tuple[float, float]) -> tuple[float, float, float]:
+    try:
+        value, low, high = map(float, (value, *bounds))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{name} needs a number in `initial`, and two or none in `bounds`. inf is allowed there."
+        ) from None
+    if not (low <= value <= high and low < high and math.isfinite(value)):
+        raise InputError(f"{name} starts at {value:g} with `bounds` of {low:g} to {high:g}. Start it between them.")
+    return value, low, high
+
+
+def _as_control(model: SampledModel, sample_time: float) -> Any:
+    import control
+
+    return control.ss(*model.without_delay_lines(model.inputs), sample_time)

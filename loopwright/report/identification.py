@@ -1,0 +1,88 @@
+"""An identified model as JSON, as a [plant] table and as charts."""
+
+import json
+import math
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from loopwright.design.identification.fit import Identified
+
+if TYPE_CHECKING:
+    from loopwright.report.drawing import Chart
+
+_SETTLED = 5
+"""Time constants."""
+
+
+def identification_results(identified: Identified) -> dict[str, Any]:
+    """`held_out_from` is a row, counted from 1."""
+    start = identified.held_out_from
+    return {
+        "structure": identified.structure,
+        "fit": identified.fit,
+        "held_out_fit": identified.held_out_fit,
+        "held_out_from": None if start is None else start + 1,
+        "candidates": identified.candidates,
+        "warnings": identified.warnings,
+        "notes": identified.notes,
+        "plant": identified.plant_keys,
+    }
+
+
+def plant_table(identified: Identified) -> Iterator[str]:
+    """The lines of TOML that give exactly this model."""
+    yield "[plant]"
+    for key, value in identified.plant_keys.items():
+        if isinstance(value, list):
+            yield from (f"{key} = [", *(f"    {json.dumps(row)}," for row in value), "]")
+        else:
+            yield f"{key} = {json.dumps(value)}"
+
+
+def percent(fit: float | None) -> str:
+    return "not checked" if fit is None else f"{fit:.1f} %"
+
+
+def fit_chart(identified: Identified) -> "Chart":
+    # matplotlib is slow to import, and the terminal needs none of it.
+    from loopwright.report.drawing import Line, Panel, draw
+
+    record, start = identified.record, identified.held_out_from
+    panels = []
+    for i, name in enumerate(record.output_names):
+        lines = [Line(record.outputs[:, i], "measured", 0), Line(identified.simulated[:, i], "model", 1)]
+        if identified.foretold is not None:
+            # A prediction that runs far off would flatten the other curves.
+            middle, span = np.median(record.outputs[:, i]), np.ptp(record.outputs[:, i])
+            shown = (np.arange(record.rows) >= (start or 0)) & (np.abs(identified.foretold[:, i] - middle) < 2 * span)
+            lines.append(Line(np.where(shown, identified.foretold[:, i], np.nan), "held-out prediction", 2))
+        if np.ptp(identified.baselines[:, i]):
+            lines.append(Line(identified.baselines[:, i], "drift and start"))
+        title = f"{name}: fit {percent(identified.fit[name])}, held out {percent(identified.held_out_fit[name])}"
+        panels.append(Panel(title, lines))
+    panels += [
+        Panel(name, [Line(record.inputs[:, j], series=0, held=True)]) for j, name in enumerate(record.input_names)
+    ]
+    caption = f"{record.name}, and the model simulated from its inputs alone."
+    if start is not None:
+        caption += f" The held-out prediction is by a model fitted only to the first {record.duration(start)}."
+    return draw(caption, f"Time [{record.time_unit}]", record.sample_time, panels)
+
+
+def step_chart(identified: Identified) -> "Chart":
+    from loopwright.report.drawing import Line, Panel, draw
+
+    record, model = identified.record, identified.model
+    slowest = -1 / math.log(min(max(model.spectral_radius, 0.6), 1 - 1e-9))
+    responses = model.step_responses(min(model.longest_delay + math.ceil(_SETTLED * slowest), record.rows))
+    # Steps as large as the test's, so that inputs in different units share an axis.
+    spans = record.input_scales
+    labels = [f"{name} + {span:.3g}" for name, span in zip(record.input_names, spans, strict=True)]
+    panels = [
+        Panel(name, [Line(np.append(0.0, responses[:, i, j] * spans[j]), label, j) for j, label in enumerate(labels)])
+        for i, name in enumerate(record.output_names)
+    ]
+    caption = "The model's response to a step in each input, as large as that input's range in the log."
+    return draw(caption, f"Time [{record.time_unit}]", record.sample_time, panels)
