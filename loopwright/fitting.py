@@ -117,7 +117,12 @@ def fit_grey_box(
     found = rounded_estimate(estimate(box, record, drift, seed), _PARAMETER_DIGITS)
     simulated, errors = found.simulate(record)[0], standard_errors(found)
     warnings = [
-        *log_warnings(record, record.outputs - simulated, min(time_constants(found), default=1.0)),
+        *log_warnings(
+            record,
+            record.outputs - simulated,
+            min(time_constants(found), default=1.0),
+            at_rest=not found.baseline.start,
+        ),
         *grey_box_warnings(found, errors),
         *split.warnings(foretold),
     ]

@@ -73,7 +73,8 @@ class Element(ABC):
     def leftovers(self, rows: int, pieces: int) -> list[Array]:
         """What can remain of the time before the log: a state, and moves that are still within the dead time."""
         time = np.arange(float(rows))
-        free = [part for pole in self.poles for part in parts(decay(pole, time))]
+        # A negative pole in z has an angle of π, and is a single mode all the same.
+        free = [part for pole in self.poles for part in parts(decay(pole, time))[: 1 + (abs(pole.imag) != math.pi)]]
         return free + self.late_arrivals(time, pieces)
 
     def late_arrivals(self, time: Array, pieces: int) -> list[Array]:

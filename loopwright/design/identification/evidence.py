@@ -10,8 +10,12 @@ from loopwright.design.identification.regression import OutputFit
 
 _IMMATERIAL = 1e-4
 _MATERIAL = 5e-3
-"""Both are falls in the error, as a share of the output's spread."""
-_PLAINLY_BETTER = 0.8
+_MAJOR = 0.08
+"""These are falls in the error, as a share of the output's spread."""
+_BETTER = 0.8
+_FAR_BETTER = 0.65
+"""Ratios of errors."""
+_SUGGESTIVE = 0.5
 _BEYOND_DOUBT = 10.0
 _VISIBLE = 0.25
 
@@ -28,7 +32,8 @@ def strength(simple: Array, rich: Array, noise: Noise, parameters: int) -> float
         return 0.0
     ratio = noise.evidence(simple, rich) / needed(parameters)
     # A term that explains much stays even where wander could have faked it. The warnings then say how sure it is.
-    plain = after < _PLAINLY_BETTER * before and before - after > _MATERIAL and len(rich) > 20 * parameters
+    enough = _BETTER if ratio > _SUGGESTIVE or before - after > _MAJOR else _FAR_BETTER
+    plain = after < enough * before and before - after > _MATERIAL and len(rich) > 20 * parameters
     return max(ratio, 1.01) if plain else ratio
 
 

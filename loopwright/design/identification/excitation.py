@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 import numpy as np
+from scipy.signal import correlate
 
 from loopwright.design.arrays import Array
 from loopwright.design.identification.held_out import listed
@@ -12,6 +13,7 @@ from loopwright.design.methods.vrft.experiment import Experiment, check_excitati
 from loopwright.errors import InputError
 
 _ALIKE = 0.9
+_MIRRORED = 0.97
 _FEEDBACK = 0.25
 _LAGS = 4
 _FEWEST_ROWS = 100
@@ -19,14 +21,21 @@ _SPIKE = 10.0
 _POOR_FIT = 50.0
 
 
-def log_warnings(record: Record, residuals: Array, response_time: float) -> Iterator[str]:
-    """`response_time` is the plant's quickest, in samples."""
+def log_warnings(record: Record, residuals: Array, response_time: float, *, at_rest: bool) -> Iterator[str]:
+    """`response_time` is the plant's quickest, in samples. `at_rest` says whether the log starts so."""
     if together := _moving_together(record, response_time):
         yield together
+    waves = [name for name, signal in zip(record.input_names, record.inputs.T, strict=True) if _alternates(signal)]
+    if waves and not at_rest:
+        yield (
+            f"The sign of the gain is uncertain for {listed(waves)}: {record.name} starts in the middle of a regular "
+            "wave, so the opposite sign with half a period more of dead time fits as well. Record from rest, or vary "
+            "the time between moves."
+        )
     if driven := _under_feedback(record, residuals):
         yield (
             f"{record.name} seems to have been recorded in closed loop: the moves of {listed(driven)} follow the "
-            "noise on the outputs, which biases the model. Record with the loops in manual, or move every set point "
+            "noise on the outputs, which can bias the model. Record with the loops in manual, or move every set point "
             "by much more than the noise."
         )
     for name, residual, spread in zip(record.output_names, residuals.T, record.output_scales, strict=True):
@@ -73,6 +82,13 @@ def _moving_together(record: Record, response_time: float) -> str:
         f"{listed(alike)}{others} mostly move together in {record.name}, so their effects are hard to tell apart. "
         "Record a test that moves them at different times."
     )
+
+
+def _alternates(signal: Array) -> bool:
+    """Whether the signal is its own mirror image some time later, over and over."""
+    rows, centred = len(signal), signal - (signal.max() + signal.min()) / 2
+    products = correlate(centred, centred, method="fft")[rows : rows + rows // 4]
+    return bool(np.min(products / (rows - np.arange(1, len(products) + 1))) < -_MIRRORED * np.mean(centred**2))
 
 
 def _under_feedback(record: Record, residuals: Array) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.design.arrays import Array
+from loopwright.design.identification.automatic import SIMPLEST_FIRST, automatic
 from loopwright.design.identification.candidates import Candidate, Candidates
 from loopwright.design.identification.doubts import model_warnings, response_time
 from loopwright.design.identification.excitation import log_warnings
@@ -18,11 +19,6 @@ from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
 
 __all__ = ["Identified", "Record", "Settings", "Structure", "identify"]
-
-_SIMPLEST_FIRST: tuple[Structure, ...] = ("fopdt", "sopdt", "oe", "arx", "subspace")
-_CLEARLY = 0.85
-_NOTICEABLY = 0.01
-"""A ratio of errors, and a difference of errors as a share of the output's spread."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +51,8 @@ def identify(record: Record, settings: Settings) -> Identified:
     runs: dict[Structure, Array] = {}
     if split.start is not None:
         runs = dict(_held_out_runs(record, split.start, settings))
-        split = (
-            split if runs else Split(record, None, f"{record.name} has too few rows to spare any. Record for longer.")
-        )
-    chosen = _automatic(everything, split, runs) if settings.structure == "auto" else everything.of(settings.structure)
+        split = split if runs else Split.too_short(record)
+    chosen = automatic(everything, split, runs) if settings.structure == "auto" else everything.of(settings.structure)
     simulated, baselines = chosen.simulate(record)
     if not np.isfinite(simulated).all():
         raise InputError(
@@ -66,6 +60,7 @@ def identify(record: Record, settings: Settings) -> Identified:
         )
     foretold = runs.get(chosen.structure)
     fit = percent_fit(record.outputs, simulated)
+    at_rest = not any(each.baseline.start for each in chosen.fits)
     return Identified(
         record=record,
         structure=chosen.structure,
@@ -75,7 +70,7 @@ def identify(record: Record, settings: Settings) -> Identified:
         held_out_fit=split.scores(foretold),
         candidates={name: split.scores(run) for name, run in runs.items() if settings.structure == "auto"},
         warnings=[
-            *log_warnings(record, record.outputs - simulated, response_time(everything.guides)),
+            *log_warnings(record, record.outputs - simulated, response_time(everything.guides), at_rest=at_rest),
             *model_warnings(chosen, everything, settings.drift),
             *_rounding_warnings(chosen, fit),
             *split.warnings(foretold),
@@ -91,7 +86,7 @@ def identify(record: Record, settings: Settings) -> Identified:
 def _held_out_runs(record: Record, rows: int, settings: Settings) -> Iterator[tuple[Structure, Array]]:
     """Nothing comes from the later rows: not a starting point, a dead time, an order, or the offset."""
     candidates = Candidates(record.first(rows), settings)
-    for structure in _SIMPLEST_FIRST if settings.structure == "auto" else (settings.structure,):
+    for structure in SIMPLEST_FIRST if settings.structure == "auto" else (settings.structure,):
         try:
             run = candidates.of(structure).simulate(record)[0]
         except InputError:
@@ -99,39 +94,6 @@ def _held_out_runs(record: Record, rows: int, settings: Settings) -> Iterator[tu
             continue
         if np.isfinite(run).all():
             yield structure, run
-
-
-def _automatic(everything: Candidates, split: Split, runs: dict[Structure, Array]) -> Candidate:
-    """The simplest structure that no other clearly beats, on the held-out rows and again on all of them."""
-    best = everything.of("fopdt")
-    second = everything.of("sopdt")
-    if not any(fit is not None for run in runs.values() for fit in split.scores(run).values()):
-        return second if _clearly_lower(_errors(second), _errors(best)) else best
-    unseen = {structure: split.errors(run)[1] for structure, run in runs.items()}
-    if _clearly_lower(unseen["sopdt"], unseen["fopdt"]) and _clearly_lower(_errors(second), _errors(best)):
-        best = second
-    for structure in list(runs)[2:]:
-        # A higher order has to beat the second as well, and to be good: the less poor of two says little.
-        rivals = (best, second)
-        if not split.warnings(runs[structure]) and all(
-            _clearly_lower(unseen[structure], unseen[each.structure]) for each in rivals
-        ):
-            higher = everything.of(structure)
-            best = higher if all(_clearly_lower(_errors(higher), _errors(each)) for each in rivals) else best
-    return best
-
-
-def _errors(candidate: Candidate) -> Array:
-    return 1 - percent_fit(candidate.record.outputs, candidate.simulate(candidate.record)[0]) / 100
-
-
-def _clearly_lower(errors: Array, than: Array) -> bool:
-    """For some output, and clearly higher for none."""
-
-    def below(one: Array, other: Array) -> bool:
-        return bool(np.any((one < _CLEARLY * other) & (one < other - _NOTICEABLY)))
-
-    return below(errors, than) and not below(than, errors)
 
 
 def _rounding_warnings(candidate: Candidate, fit: Array) -> Iterator[str]:

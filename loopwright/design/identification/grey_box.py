@@ -132,9 +132,9 @@ def _lowest(estimates: list[Estimate]) -> Estimate:
 def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *known: Array) -> Estimate:
     """It ends when two starts agree on the best."""
     random = np.random.default_rng(seed)
-    first, *others = [*known, box.initial, *(box.random_start(random) for _ in range(_MOST_STARTS - 1))]
-    best = _descend(box, record, baseline, first)
-    for start in others:
+    starts = [*known, box.initial, *(box.random_start(random) for _ in range(_MOST_STARTS - 1))]
+    best = _descend(box, record, baseline, starts[0])
+    for start in starts[1:]:
         found = _descend(box, record, baseline, start)
         agreed = abs(found.cost - best.cost) < _SAME_MINIMUM * min(best.cost, record.rows) + 1e-12 * record.rows
         best = found if found.cost < best.cost else best

@@ -15,6 +15,7 @@ _WORSE = 3.0
 _QUIET = 0.3
 _SMALL = 0.1
 """Both are shares of the output's spread."""
+_LEAST_FITTED = 0.4
 _LEAST_KEPT = 1 / 3
 """Of the share that was asked for."""
 
@@ -40,18 +41,22 @@ class Split:
 
     @classmethod
     def of(cls, record: Record, share: float) -> "Split":
-        """The split moves later where that lets the fitted rows see an input's first move and its response."""
+        """The split moves where that lets the fitted rows see every input act, and the others at least one."""
         if not share:
             return cls(record, None)
-        start, latest = round(record.rows * (1 - share)), record.rows * (1 - share * _LEAST_KEPT)
-        if start < record.fewest_rows or record.rows - start < 5:
-            return cls(record, None, f"{record.name} has too few rows to spare any. Record for longer.")
+        rows = record.rows
+        start, latest = round(rows * (1 - share)), rows * (1 - share * _LEAST_KEPT)
+        if start < record.fewest_rows or rows - start < 5:
+            return cls.too_short(record)
+        moves = [move_rows(signal) for signal in record.inputs.T]
+        before_last = max(each[-1] for each in moves) - rows // 50
+        settled = max(each[0] for each in moves) + rows // 10
+        if max(settled, record.fewest_rows, rows * max(1 - 2 * share, _LEAST_FITTED)) <= before_last < start:
+            start = before_last
         late, wanted = [], start
-        for name, signal in zip(record.input_names, record.inputs.T, strict=True):
-            first, *later = move_rows(signal)
-            seen = first + record.rows // 10
-            if seen > wanted:
-                seen = next((row for row in later if row > first + record.rows // 20), record.rows)
+        for name, (first, *later) in zip(record.input_names, moves, strict=True):
+            if first + rows // 10 > wanted:
+                seen = next((row for row in later if row > first + rows // 20), rows)
                 start = max(start, seen)
                 late += [name] * (seen > latest)
         if late:
@@ -61,6 +66,10 @@ class Split:
             if is_constant(signal[:start]):
                 return cls(record, None, f"{name} changes only late in {record.name}. Record for longer.")
         return cls(record, start)
+
+    @classmethod
+    def too_short(cls, record: Record) -> "Split":
+        return cls(record, None, f"{record.name} has too few rows to spare any. Record for longer.")
 
     def scores(self, simulated: Array | None) -> Scores:
         """None for an output that is at rest in the held-out rows: its fit there would measure only the noise."""

@@ -65,6 +65,8 @@ class _Choice:
             yield fit.on(replace(fit.baseline, drift=False))
         for element in lags_of(fit):
             yield fit.without(element)
+            if self._drift is None and not fit.baseline.drift and _could_be_drift(fit, element):
+                yield fit.without(element).on(replace(fit.baseline, drift=True))
             if element.zero:
                 yield fit.having(replace(element, zero=False))
             if element.order == 2:
@@ -140,6 +142,12 @@ class _Choice:
 
 def _share(fit: OutputFit, source: int) -> float:
     return sum(float(fit.response(each).std()) for each in fit.elements if each.source == source)
+
+
+def _could_be_drift(fit: OutputFit, element: Lags) -> bool:
+    """A slow side effect. An output's main response is never put down to drift."""
+    largest = max(_share(fit, each.source) for each in fit.elements)
+    return element.slowest > fit.trace.rows / 2 and _share(fit, element.source) < largest
 
 
 def _is_promising(cost: float, fit: OutputFit) -> bool:
