@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.identification.noise import Noise
-from loopwright.design.identification.regression import OutputFit
+from loopwright.design.identification.noise import Noise, Span
+from loopwright.design.identification.regression import Baseline, OutputFit
 
 _IMMATERIAL = 1e-4
 _MATERIAL = 5e-3
@@ -18,6 +18,8 @@ _FAR_BETTER = 0.65
 _SUGGESTIVE = 0.5
 _BEYOND_DOUBT = 10.0
 _VISIBLE = 0.25
+_DISTINCT = 0.5
+"""Both are shares of a baseline's movement."""
 
 
 def needed(parameters: int) -> float:
@@ -41,10 +43,19 @@ def bears_out(rich: OutputFit, simple: OutputFit) -> bool:
     if rich.cost >= simple.cost:
         return False
     found = strength(simple.residual, rich.residual, rich.noise, rich.size - simple.size)
-    if rich.baseline.drift > simple.baseline.drift or rich.baseline.start > simple.baseline.start:
+    further = rich.baseline.drift > simple.baseline.drift or rich.baseline.start > simple.baseline.start
+    if further and not baseline_is_distinct(rich):
         claimed = rich.own_movement - simple.own_movement
         return found > baseline_hurdle(simple.residual, rich.residual, rich.noise, claimed)
     return found > 1
+
+
+def baseline_is_distinct(fit: OutputFit) -> bool:
+    """Whether no change to the elements could mimic the drift and start, as in a test with many moves."""
+    bare = fit.on(Baseline())
+    own = fit.own_movement
+    mimics = Span(np.vstack([bare.span.signals, fit.slopes]))
+    return bool(np.std(mimics.remainder(own)) > _DISTINCT * np.std(own))
 
 
 def baseline_hurdle(simple: Array, rich: Array, noise: Noise, claimed: Array) -> float:

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from loopwright.design.identification.elements import Lags
-from loopwright.design.identification.evidence import needed, preferred, pruned
+from loopwright.design.identification.evidence import baseline_is_distinct, needed, preferred, pruned
 from loopwright.design.identification.noise import Span
 from loopwright.design.identification.record import Trace
 from loopwright.design.identification.regression import FINE, Baseline, OutputFit, best_of
@@ -37,7 +37,7 @@ def process_models(trace: Trace, drift: bool | None, random: np.random.Generator
         full = best_of([full, search(trace, generous, random)])
     first = shortened(choice.completed(preferred(plain, choice.pruned(full))), random)
     second = choice.second_order(first)
-    if second.baseline != plain.baseline and not second.noise.is_white:
+    if second.baseline != plain.baseline and not (second.noise.is_white or baseline_is_distinct(second)):
         second = preferred(second, choice.second_order(plain))
     if second is not first:
         first = choice.reconciled(first, second)
@@ -48,7 +48,8 @@ def could_improve(fit: OutputFit, element: Lags) -> bool:
     """A quick linear test of whether a richer shape near this element is worth a search."""
     probes = [each.responses(fit.trace.inputs[element.source])[0] for each in probes_near(element)]
     left = Span(np.vstack([fit.tangent.signals, *probes])).remainder(fit.residual)
-    return _is_promising(float(left @ left), fit)
+    cost = float(left @ left)
+    return _is_promising(cost, fit) and (cost < 0.9 * fit.cost or fit.noise.evidence(fit.residual, left) > needed(1))
 
 
 class _Choice:
@@ -145,9 +146,9 @@ def _share(fit: OutputFit, source: int) -> float:
 
 
 def _could_be_drift(fit: OutputFit, element: Lags) -> bool:
-    """A slow side effect. An output's main response is never put down to drift."""
-    largest = max(_share(fit, each.source) for each in fit.elements)
-    return element.slowest > fit.trace.rows / 2 and _share(fit, element.source) < largest
+    """A slow element beside others. An output's only real response is never put down to drift."""
+    others = sum(_share(fit, each.source) for each in fit.elements if each != element)
+    return element.slowest > fit.trace.rows / 2 and others > _share(fit, element.source) / 4
 
 
 def _is_promising(cost: float, fit: OutputFit) -> bool:

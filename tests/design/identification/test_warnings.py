@@ -55,7 +55,7 @@ def test_an_uncertain_lag_and_a_zero_that_could_hide_a_gain(noise, fires):
     assert warned(found, "set to zero", "y1 from u2") == fires
 
 
-@pytest.mark.parametrize(("rows", "fires"), [(150, True), (600, False)])
+@pytest.mark.parametrize(("rows", "fires"), [(120, True), (600, False)])
 def test_a_gain_that_is_uncertain_because_the_step_is_cut_short(rows, fires):
     assert warned(run([[lag(2, 100, 3)]], steps(rows, [60]), 0.1), "The gain is uncertain for y1 from u1") == fires
 
