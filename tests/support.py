@@ -1,5 +1,8 @@
 """Builders that several test files use."""
 
+import os
+import subprocess
+import sys
 from contextlib import nullcontext
 from typing import NamedTuple
 
@@ -56,6 +59,11 @@ class Run(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def command(*arguments, **environment):
+    line = [sys.executable, "-m", "loopwright", *map(str, arguments)]
+    return subprocess.run(line, capture_output=True, text=True, env=os.environ | environment)
 
 
 def make_law(gains, *, limits=(0.0, 100.0), max_move=np.inf, valid=(-np.inf, np.inf), **settings):

@@ -70,6 +70,24 @@ def new(
 
 
 @app.command()
+def identify(
+    project: Project,
+    as_json: Json = False,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="A folder for the plots.")] = None,
+    force: Force = False,
+) -> None:
+    """Fit a model to the log, and show how far it can be trusted."""
+    from loopwright.cli.identification import identification_summary
+    from loopwright.project.inquiry import IDENTIFICATION, identify_project
+    from loopwright.report.identification import identification_results
+
+    identified, warnings = identify_project(project, out, force=force)
+    plots = f"# Open {out / IDENTIFICATION} for the plots." if out else "# Pass --out DIR for the plots."
+    figures = identification_results(identified) | {"warnings": warnings}
+    _show(figures if as_json else [*identification_summary(identified), plots], warnings)
+
+
+@app.command()
 def analyse(project: Project, as_json: Json = False) -> None:
     """Show the plant's gains, relative gains, pairing and zeros."""
     from loopwright.cli.analysis import plant_summary

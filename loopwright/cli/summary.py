@@ -4,10 +4,17 @@ from collections.abc import Iterator
 
 from loopwright.design.laws.pid import PidLaw
 from loopwright.report.content import Cost, Outcome
+from loopwright.report.identification import percent
 from loopwright.verify.comparison import Check
 
 
 def summary(outcome: Outcome) -> Iterator[str]:
+    if identified := outcome.identified:
+        fits = (
+            f"{name} {percent(fit)} (held out: {percent(identified.held_out_fit[name])})"
+            for name, fit in identified.fit.items()
+        )
+        yield f"model: {identified.structure}, which fits {', '.join(fits)}"
     for controller in outcome.controllers:
         law = controller.law
         yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.law import LONGEST_NAME, Law, Precision, check_distinct, check_sample_time
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal, check_name
 from loopwright.design.logs.log import Log, LogFormat, read_log
@@ -16,9 +17,10 @@ from loopwright.design.plants.builtin import Stated, filled
 from loopwright.design.plants.process import Process
 from loopwright.design.text import read_text
 from loopwright.errors import InputError, located
+from loopwright.project.identification import identify_plant
 from loopwright.project.parsing import parse_project, signal_place
 from loopwright.project.plant import read_builtin, read_plant
-from loopwright.project.schema import DataTable, ProjectFile, SignalTable
+from loopwright.project.schema import DataTable, IdentifiedTable, PlantTable, ProjectFile, SignalTable
 
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
@@ -34,6 +36,7 @@ class Project:
     disturbances: tuple[Disturbance, ...]
     log: Log | None
     process: Process | None
+    identified: Identified | None
 
     @property
     def plant(self) -> SampledModel | None:
@@ -58,6 +61,7 @@ class Project:
     def warnings(self) -> list[str]:
         warnings = list(self.log.warnings) if self.log else []
         warnings += self.process.warnings if self.process else []
+        warnings += self.identified.warnings if self.identified else []
         for valve in self.inputs:
             if valve.start != valve.nominal:
                 warnings.append(
@@ -104,14 +108,19 @@ def load_project(path: Path) -> Project:
         disturbances = _signals(Disturbance, "disturbances", file.disturbances, _stated(file.disturbances, log))
         check_distinct([*inputs, *outputs, *disturbances])
         with located("plant"):
-            plant = read_plant(file.plant, file, inputs, outputs) if file.plant else None
+            plant, identified = None, None
+            if isinstance(file.plant, IdentifiedTable):
+                identified = identify_plant(file.plant, file, log)
+                plant = Process(identified.model, identified.model, "the identified model")
+            elif file.plant:
+                plant = read_plant(file.plant, file, inputs, outputs)
             for signal in (*outputs, *disturbances) if plant else ():
                 if not signal.valid[0] <= signal.nominal <= signal.valid[1]:
                     raise InputError(
                         f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
                         f"Give {signal.name} its operating point as `nominal`."
                     )
-    return Project(path, file, inputs, outputs, disturbances, log, plant)
+    return Project(path, file, inputs, outputs, disturbances, log, plant, identified)
 
 
 def read_project_log(project: Path, file: ProjectFile, name: str, signals: Sequence[SignalTable]) -> Log:
@@ -146,7 +155,7 @@ def _stated(tables: Sequence[SignalTable], log: Log | None) -> Stated:
 def _operating_point(file: ProjectFile, log: Log | None) -> tuple[Stated, Stated]:
     """The nominal inputs and outputs: as given, else the log's first row, else where a built-in plant rests."""
     inputs, outputs = _stated(file.inputs, log), _stated(file.outputs, log)
-    builtin = read_builtin(file.plant, file) if file.plant else None
+    builtin = read_builtin(file.plant, file) if isinstance(file.plant, PlantTable) else None
     if builtin is None:
         return inputs, outputs
     with located("the signals' `nominal` values"):

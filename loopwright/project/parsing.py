@@ -29,7 +29,6 @@ _LISTED: dict[str, type[Table]] = {
     "outputs": schema.OutputTable,
     "disturbances": schema.DisturbanceTable,
 }
-_SINGLE: dict[str, type[Table]] = {"data": schema.DataTable, "plant": schema.PlantTable}
 _SYNTAX_REMEDIES = {
     "Unescaped": "Write paths with forward slashes, or in 'single quotes'.",
     "Invalid hex": "Write paths with forward slashes, or in 'single quotes'.",
@@ -48,9 +47,10 @@ def parse_project(text: str) -> ProjectFile:
     for key, kind in _LISTED.items():
         if isinstance(tables := document.get(key), list):
             document[key] = [_at(signal_place(key, n, table), kind, table) for n, table in enumerate(tables, 1)]
-    for key, kind in _SINGLE.items():
-        if isinstance(table := document.get(key), dict):
-            document[key] = _at(key, kind, table)
+    if isinstance(table := document.get("data"), dict):
+        document["data"] = _at("data", schema.DataTable, table)
+    if isinstance(table := document.get("plant"), dict):
+        document["plant"] = _at("plant", _plant_kind(table), table)
     for name, table in _named(document, "controllers").items():
         with located(f"controllers.{name}"):
             document["controllers"][name] = parse_controller(table)
@@ -90,6 +90,16 @@ def _named(document: dict[str, Any], key: str) -> dict[str, Any]:
         if not isinstance(table, dict):
             raise InputError(f"{key}.{name} is not a table. Put the keys under a heading such as [{key}.first].")
     return tables
+
+
+def _plant_kind(table: dict[str, Any]) -> type[Table]:
+    given, fitted = (table.keys() & kind.model_fields.keys() for kind in (schema.PlantTable, schema.IdentifiedTable))
+    if given and fitted:
+        raise InputError(
+            f"plant: `{min(fitted)}` belongs to a model that is fitted to the log, and `{min(given)}` to one that is "
+            "given. Remove one of them."
+        )
+    return schema.IdentifiedTable if fitted or (not given and nearest("identify", table, 0.6)) else schema.PlantTable
 
 
 def _method(table: dict[str, Any]) -> type[Table]:

@@ -45,7 +45,7 @@ def read_plant(table: PlantTable, file: ProjectFile, inputs: Sequence[Signal], o
 def read_differing_plant(table: ScenarioPlantTable, file: ProjectFile, law: Law, own: Process) -> Process:
     """A scenario's plant, at rest at the nominal outputs. `own` is the project's."""
     keys = _model_keys(table)
-    if keys and keys <= {"variant", "constants"} and file.plant and file.plant.builtin:
+    if keys and keys <= {"variant", "constants"} and isinstance(file.plant, PlantTable) and file.plant.builtin:
         inherited = {
             "builtin": file.plant.builtin,
             "variant": file.plant.variant if table.variant is None else table.variant,
@@ -86,7 +86,9 @@ def _linear_model(table: PlantTable, file: ProjectFile) -> SampledModel:
 
 def _state_space(table: PlantTable, shape: tuple[int, int], file: ProjectFile) -> SampledModel:
     if not (table.a and table.b and table.c):
-        raise InputError("the model is missing or incomplete. Give `builtin`, `transfer`, or all of `a`, `b` and `c`.")
+        raise InputError(
+            "the model is missing or incomplete. Give `identify`, `builtin`, `transfer`, or all of `a`, `b` and `c`."
+        )
     (outputs, inputs), order = shape, len(table.a)
     matrices = (
         _matrix("a", table.a, order, order),

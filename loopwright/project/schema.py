@@ -6,6 +6,7 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from loopwright.design.identification.settings import Settings, Structure
 from loopwright.design.laws.decoupled import DecouplerKind
 from loopwright.design.laws.law import Precision, TimeUnit
 from loopwright.design.laws.predictive import LONGEST_HORIZON, Padding
@@ -98,6 +99,16 @@ class PlantTable(Table):
     builtin: str | None = Field(None, description='the name of a built-in plant in quotes, such as "three_tank"')
     variant: str | None = Field(None, description='a name in quotes, such as "non_minimum_phase"')
     constants: dict[str, Number] = Field({}, description="names and numbers, such as { actuator_lag = 2.5 }")
+
+
+class IdentifiedTable(Table):
+    """The [plant] table, where the model is fitted to the log."""
+
+    identify: Structure = Field("auto", description=f"one of {', '.join(map(json.dumps, get_args(Structure)))}")
+    order: int | None = Field(None, description="a whole number of poles, 1 or more")
+    drift: bool | None = Field(None, description=_SWITCH)
+    held_out: Number = Field(Settings.held_out, description="a share of the rows, such as 0.3")
+    seed: int = Field(0, ge=0, description="a whole number, 0 or more")
 
 
 class ScenarioPlantTable(PlantTable):
@@ -248,6 +259,6 @@ class ProjectFile(Table):
     outputs: list[OutputTable] = Field(min_length=1, description="an [[outputs]] table for each controlled variable")
     disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
     data: DataTable | None = Field(None, description="one [data] table")
-    plant: PlantTable | None = Field(None, description="one [plant] table")
+    plant: PlantTable | IdentifiedTable | None = Field(None, description="one [plant] table")
     controllers: dict[str, MethodTable] = Field({}, description="a [controllers.NAME] table for each controller")
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")

@@ -23,7 +23,7 @@ class Study:
         if not project.file.controllers:
             raise InputError(f"{project.path}: `controllers` is missing. Give a [controllers.NAME] table for each.")
         controllers = [self._design(name) for name in project.file.controllers]
-        self.outcome = Outcome(project.file.name, controllers, project.log, project.warnings)
+        self.outcome = Outcome(project.file.name, controllers, project.log, project.warnings, project.identified)
         self.scenarios = [read_scenario(name, project, controllers[0].law) for name in project.file.scenarios]
         for scenario in self.scenarios:
             self.outcome.warnings += start_warnings(scenario, project)

@@ -10,6 +10,7 @@ from loopwright.codegen.footprint import Footprint
 from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.analysis.performance import Figures, performance
 from loopwright.design.analysis.plant import PlantAnalysis
+from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.logs.log import Log
 from loopwright.design.methods.design import Workings
@@ -90,6 +91,7 @@ class Outcome:
     controllers: Sequence[Controller]
     log: Log | None
     warnings: list[str]
+    identified: Identified | None = None
     analysis: PlantAnalysis | None = None
 
     @property

@@ -1,7 +1,10 @@
-"""report.html: one page that needs no network."""
+"""report.html and identification.html: pages that need no network."""
 
+from typing import Any
+
+from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.storage import law_hash
-from loopwright.report import charts
+from loopwright.report import charts, identification
 from loopwright.report.content import Outcome
 from loopwright.targets.registers import register_rows
 from loopwright.templates import render
@@ -11,9 +14,23 @@ from loopwright.version import __version__
 def report_html(outcome: Outcome) -> str:
     return render(
         "report/report.html.j2",
+        **_common(outcome.name, outcome.all_warnings, outcome.identified),
         outcome=outcome,
-        version=__version__,
         charts=charts,
         law_hash=law_hash,
         register_rows=register_rows,
     )
+
+
+def identification_html(name: str, warnings: list[str], identified: Identified) -> str:
+    return render("report/page.html.j2", **_common(name, warnings, identified))
+
+
+def _common(name: str, warnings: list[str], identified: Identified | None) -> dict[str, Any]:
+    return {
+        "name": name,
+        "warnings": warnings,
+        "identified": identified,
+        "identification": identification,
+        "version": __version__,
+    }

@@ -9,6 +9,7 @@ from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.storage import AnyLaw, law_hash
 from loopwright.report.analysis import as_figures, plant_results
 from loopwright.report.content import Controller, Cost, Outcome
+from loopwright.report.identification import identification_results
 from loopwright.verify.cosimulation import Verification
 from loopwright.version import __version__
 
@@ -22,6 +23,7 @@ def results_of(outcome: Outcome) -> dict[str, Any]:
         "project": outcome.name,
         "verified": outcome.verified,
         "warnings": outcome.warnings,
+        "identification": identification_results(outcome.identified) if outcome.identified else None,
         "plant": plant_results(outcome.analysis) if outcome.analysis else None,
         "controllers": {each.name: _controller(each) for each in outcome.controllers},
     }

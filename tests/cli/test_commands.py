@@ -1,15 +1,11 @@
 import io
 import json
-import os
 import re
-import subprocess
-import sys
 
 import numpy as np
 import pytest
 
-from loopwright.project.examples import example_names
-from tests.support import TANK, tree, write_project
+from tests.support import TANK, command, tree, write_project
 
 REAL_LOG = """
 name = "pilot"
@@ -29,14 +25,6 @@ def table(text):
     return np.genfromtxt(io.StringIO(text), delimiter=",", names=True)
 
 
-REPORTED = {"out/report.html", "out/results.json", "out/.loopwright"}
-
-
-def command(*arguments, **environment):
-    line = [sys.executable, "-m", "loopwright", *map(str, arguments)]
-    return subprocess.run(line, capture_output=True, text=True, env=os.environ | environment)
-
-
 def test_the_real_log_gives_the_published_controller_and_verified_code(shared_log, loopwright, tmp_path):
     project = write_project(tmp_path, REAL_LOG.format(shared_log("ufrgs_pilot_2x2.csv")))
     run = loopwright("build", project, "--out", tmp_path)
@@ -52,19 +40,6 @@ def test_the_real_log_gives_the_published_controller_and_verified_code(shared_lo
     levels = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)[:, 0]
     assert golden["h1_pv"][-len(levels) :] == pytest.approx(levels)
     assert all((golden["status"].astype(int) & bit).any() for bit in (1, 2, 4, 8))
-
-
-@pytest.mark.parametrize("example", example_names())
-def test_each_example_builds_to_the_same_bytes_anywhere(example, loopwright, tmp_path):
-    here, there = tmp_path / "here", tmp_path / "thére with spaces"
-    assert loopwright("new", here, "--example", example).status == 0
-    assert loopwright("build", here / "project.toml", "--out", here / "out")[::2] == (0, "")
-    assert command("new", there, "--example", example, PYTHONIOENCODING="ascii").returncode == 0
-    # One example shows it for the report too.
-    job = "build" if example == "pilot_plant" else "generate"
-    assert command(job, there, "--out", there / "out", PYTHONHASHSEED="7").returncode == 0
-    first, second = tree(here), tree(there)
-    assert {name for name in first if first[name] != second.get(name)} <= (set() if job == "build" else REPORTED)
 
 
 @pytest.mark.parametrize(

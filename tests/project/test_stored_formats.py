@@ -4,6 +4,7 @@ import csv
 import io
 import json
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ import pytest
 from loopwright import InputError, load_law
 from loopwright.design.laws.storage import law_hash, law_to_json
 from loopwright.targets import emit
+from tests.random_family import random_family_loop
 from tests.random_laws import random_loop
 from tests.random_predictive import random_predictive_loop
 from tests.support import spoil, write_code
@@ -75,9 +77,11 @@ def test_a_damaged_or_newer_law_is_refused(old, new, message, tmp_path):
         load_law(tmp_path / "controller.json")
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_a_predictive_law_loads_back_to_the_same_code(seed, tmp_path):
-    law = random_predictive_loop(seed)[0]
+@pytest.mark.parametrize(
+    ("loop", "seed"), [*product([random_predictive_loop], range(10)), *product([random_family_loop], range(4))]
+)
+def test_a_law_with_a_model_loads_back_to_the_same_code(loop, seed, tmp_path):
+    law = loop(seed)[0]
     (tmp_path / "law.json").write_text(law_to_json(law))
     assert emit(load_law(tmp_path / "law.json")) == emit(law)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import loopwright as lw
+from loopwright import fit_grey_box, identify
 from loopwright.errors import InputError
-from loopwright.fitting import fit_grey_box, identify
 from tests.logged_plants import WOOD_BERRY, binary, lag, noisy, respond, steps
 
 MOVES = binary(400, 1, 20)

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-import loopwright
-from loopwright import fitting
 from loopwright.design.models.expression import parse_transfer
 from tests.logged_plants import identified
 
@@ -48,8 +46,7 @@ def test_tclab_fits_and_its_cross_terms_are_doubted(shared_log, structure):
     assert any("depends on whether the log drifts" in warning for warning in found.warnings)
 
 
-def test_the_manuals_grey_box_gives_the_published_parameters(pilot, monkeypatch):
-    monkeypatch.setattr(loopwright, "fit_grey_box", fitting.fit_grey_box, raising=False)
+def test_the_manuals_grey_box_gives_the_published_parameters(pilot):
     (example,) = (
         each for each in re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S) if "grey" in each
     )

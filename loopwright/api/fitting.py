@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopwright.api import _samples as samples
-from loopwright.api import _warn as warn
+from loopwright.api.arguments import samples, warn
 from loopwright.design.arrays import Array
 from loopwright.design.identification import fit as black_box
 from loopwright.design.identification.excitation import log_warnings
