@@ -44,6 +44,7 @@ def vrft(
     The arrays have a row for each sample; `instrument` holds the outputs of a repeated test. Pass
     `subtract_first_row=False` where they are deviations from rest already.
 
+    >>> import numpy as np
     >>> valve = np.repeat([0.0, 1.0], 50)
     >>> level = np.append(np.zeros(50), 2 * (1 - 0.9 ** np.arange(50)))
     >>> gains = vrft(valve, level, "0.2/(z-0.8)", sample_time=1.0)
