@@ -24,6 +24,7 @@ _HIDDEN = 0.2
 """Both are shares of the largest effect on the same output."""
 _UNRESOLVED_LAG = 0.2
 _CANCELLED = 0.03
+_HINTED = 0.5
 _SHIFTED = 0.15
 _MISSED = 0.12
 """As a share of the output's spread."""
@@ -110,6 +111,10 @@ class _Output:
     def _about(self, element: Element) -> Iterator[Doubt]:
         fit, source = self._fit, element.source
         gain, margin = fit.gain(element), SURE * fit.gain_error(element)
+        like = self._guide.element(source)
+        if like and like.slowest < fit.trace.rows and fit.error > 0.9 * self._guide.error:
+            # A model that fits no better than the second-order one is no surer, though it has fewer ways to vary.
+            margin = max(margin, SURE * self._guide.gain_error(like))
         integrating = isinstance(element, Lags) and element.integrating
         per_time = 1 / self._record.sample_time if integrating else 1.0
         detail = f"{self._in_units(gain, source) * per_time:.3g} ± {self._in_units(margin, source) * per_time:.2g}"
@@ -162,29 +167,31 @@ class _Output:
 
     def _about_baseline(self, drift: bool | None) -> Iterator[Doubt]:
         """A drift or a start that was left out for want of proof, and would change a gain."""
-        guide = self._guide
-        baseline = replace(guide.baseline, drift=drift is not False, start=max(guide.baseline.start, 1))
-        rival = guide.on(baseline).refined()
-        if strength(guide.residual, rival.residual, rival.noise, rival.size - guide.size) < 0.7:
-            return
-        for own, other in zip(guide.elements, rival.elements, strict=True):
-            change = abs(rival.gain(other) - guide.gain(own))
-            if own.slowest < guide.trace.rows and change > max(
-                LOOSE_GAIN * abs(guide.gain(own)), MINOR * self._largest
-            ):
-                yield "baseline", self._path(own.source)
+        guide, sources = self._guide, set()
+        drifting = replace(guide.baseline, drift=drift is not False)
+        for baseline in {drifting, replace(drifting, start=max(drifting.start, 1))} - {guide.baseline}:
+            rival = guide.on(baseline).refined()
+            if strength(guide.residual, rival.residual, rival.noise, rival.size - guide.size) > _HINTED:
+                sources |= self._shifted(guide, rival, LOOSE_GAIN)
+        for source in sorted(sources):
+            yield "baseline", self._path(source)
+
+    def _shifted(self, fit: OutputFit, rival: OutputFit, share: float) -> set[int]:
+        """The inputs whose settled gains differ between two fits by more than this share."""
+        return {
+            own.source
+            for own in fit.elements
+            if (other := rival.element(own.source))
+            and own.slowest < fit.trace.rows
+            and abs(fit.gain(own) - rival.gain(other)) > share * max(abs(fit.gain(own)), _HIDDEN * self._largest)
+        }
 
     def shortfall(self, structure: str, rival: OutputFit) -> Iterator[Doubt]:
         """A richer structure that fits far better, or fits better with other gains."""
         fit = self._fit
         if fit.error < 1.05 * rival.error + 0.002:
             return
-        moved = any(
-            abs(fit.gain(own) - rival.gain(other)) > _SHIFTED * max(abs(rival.gain(other)), _HIDDEN * self._largest)
-            for other in rival.elements
-            if (own := fit.element(other.source)) and max(own.slowest, other.slowest) < fit.trace.rows
-        )
-        if moved or fit.error**2 - rival.error**2 > _MISSED**2:
+        if self._shifted(fit, rival, _SHIFTED) or fit.error**2 - rival.error**2 > _MISSED**2:
             fits = f'{100 * (1 - fit.error):.0f} %, where "{structure}" fits {100 * (1 - rival.error):.0f} %'
             yield "structure", f"{self._record.output_names[self._index]} ({fits})"
 

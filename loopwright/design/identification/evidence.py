@@ -16,7 +16,9 @@ _BETTER = 0.8
 _FAR_BETTER = 0.65
 """Ratios of errors."""
 _SUGGESTIVE = 0.5
+_AGAINST_DRIFT = 2.5
 _BEYOND_DOUBT = 10.0
+"""Strengths of evidence."""
 _VISIBLE = 0.25
 _DISTINCT = 0.5
 """Both are shares of a baseline's movement."""
@@ -47,7 +49,9 @@ def bears_out(rich: OutputFit, simple: OutputFit) -> bool:
     if further and not baseline_is_distinct(rich):
         claimed = rich.own_movement - simple.own_movement
         return found > baseline_hurdle(simple.residual, rich.residual, rich.noise, claimed)
-    return found > 1
+    # A drift is a likelier account of a slow trend than elements that mimic one.
+    mimics = simple.baseline.drift > rich.baseline.drift and rich.error > _BETTER * simple.error
+    return found > (_AGAINST_DRIFT if mimics else 1)
 
 
 def baseline_is_distinct(fit: OutputFit) -> bool:

@@ -145,10 +145,10 @@ def test_a_single_step_that_never_settles_is_not_put_down_to_drift(path):
 
 
 def test_slow_poles_do_not_stand_in_for_a_drift_under_coloured_noise():
-    plant, u = random_plant(np.random.default_rng(4), 1, 6), binary(3200, 6, 25)
+    plant, u = random_plant(np.random.default_rng(4), 6, 6), binary(3200, 6, 25)
     y = noisy(respond(plant, u), 0.1, pole=0.9) + np.linspace(0, 2, 3200)[:, None]
-    found = identified(u[200:], y[200:], "sopdt", held_out=0)
-    assert step_errors(found.model, plant, 3000).max() < 0.06
+    found = identified(u[200:], y[200:, :1], "sopdt", held_out=0)
+    assert step_errors(found.model, plant[:1], 3000).max() < 0.06
     assert found.warnings == []
 
 

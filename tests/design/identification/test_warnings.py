@@ -55,9 +55,11 @@ def test_an_uncertain_lag_and_a_zero_that_could_hide_a_gain(noise, fires):
     assert warned(found, "set to zero", "y1 from u2") == fires
 
 
-@pytest.mark.parametrize(("rows", "fires"), [(120, True), (600, False)])
-def test_a_gain_that_is_uncertain_because_the_step_is_cut_short(rows, fires):
-    assert warned(run([[lag(2, 100, 3)]], steps(rows, [60]), 0.1), "The gain is uncertain for y1 from u1") == fires
+@pytest.mark.parametrize(("pole", "fires"), [(0.99, True), (0.0, False)])
+def test_noise_of_one_size_makes_a_gain_uncertain_only_if_it_wanders(pole, fires):
+    u = steps(400, [60])
+    found = identified(u, noisy(respond(TANK, u), 0.3, pole=pole), held_out=0)
+    assert warned(found, "gain is uncertain for y1 from u1") == fires
 
 
 @pytest.mark.parametrize(("own", "fires"), [(0.0, True), (0.1, True), (2.0, False)])
@@ -94,6 +96,19 @@ def test_spurious_poles(structure, order):
     found = run(TANK, binary(600, 1, 15), structure=structure, order=order)
     assert len(found.model.a) == order
     assert warned(found, "nearly cancel") == (order > 1)
+
+
+@pytest.mark.parametrize(("lead", "fires"), [(102, True), (50, False)])
+def test_a_zero_that_nearly_cancels_a_pole(lead, fires):
+    found = run([[Path((2 * lead, 2), (100 * 10, 110, 1), 2)]], binary(3000, 1, 60), 0.001, "sopdt")
+    assert warned(found, "A zero nearly cancels a pole for y1 from u1") == fires
+
+
+@pytest.mark.parametrize(("order", "fires"), [(8, True), (2, False)])
+def test_many_slow_poles_that_a_polynomial_cannot_hold(order, fires):
+    bottom = np.poly([-1 / 300, -1 / 200, -1 / 100, -1 / 150])
+    found = run([[Path((2 * bottom[-1],), tuple(bottom))]], binary(8000, 1, 400), 0.01, "arx", order=order)
+    assert warned(found, "loses accuracy") == fires
 
 
 @pytest.mark.parametrize("structure", ["fopdt", "arx", "oe", "subspace"])
