@@ -12,16 +12,15 @@ from tests.support import TANK, WOOD_BERRY, tree, write_log, write_project
 
 
 def project_text(size, rest, plant='identify = "fopdt"'):
-    inputs = ", ".join(f'{{ name = "u{i}", min = 0, max = 100 }}' for i in range(size))
+    inputs = ", ".join(f'{{ name = "u{i}", min = -100, max = 100 }}' for i in range(size))
     outputs = ", ".join(f'{{ name = "y{j}" }}' for j in range(size))
     data = 'data = { file = "log.csv" }\n' * ("identify" in plant)
-    return (
-        f'name = "unit"\nsample_time = 1.0\ninputs = [{inputs}]\noutputs = [{outputs}]\n{data}[plant]\n{plant}\n{rest}'
-    )
+    head = f'name = "unit"\nsample_time = 1.0\ninputs = [{inputs}]\noutputs = [{outputs}]'
+    return f"{head}\n{data}[plant]\n{plant}\n{rest}"
 
 
 def logged(folder, size, rows):
-    """A noisy test of a plant whose inputs are listed out of order. Returns its expressions, and each output's input."""
+    """A noisy test of a plant whose inputs are listed out of order. Returns its expressions and each output's input."""
     rng = np.random.default_rng(size)
     own = np.roll(np.arange(size), 1)
     gains = rng.uniform(0.15, 0.4, (size, size)) * rng.choice([-1, 0, 1], (size, size), p=[0.35, 0.3, 0.35])

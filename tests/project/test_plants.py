@@ -96,7 +96,9 @@ def test_other_constants_start_at_their_own_rest_and_leave_the_model_alone(tmp_p
     study, response = simulated(tmp_path, THREE + own + STEPS + "plant.constants.outlet3 = 0.12")
     assert response.mv[[0, -1]] == pytest.approx(np.tile([0.14 * speed(0.5), 0.12, 0.12], (2, 1)))
     figures = results_of(study.outcome)["controllers"]["pi"]["scenarios"]["s"]
-    assert [value for key in ("iae", "total_movement") for value in figures[key].values()] == pytest.approx([0] * 6, abs=1e-9)
+    assert [value for key in ("iae", "total_movement") for value in figures[key].values()] == pytest.approx(
+        [0] * 6, abs=1e-9
+    )
     assert np.array_equal(study.project.plant.a, load_project(write_project(tmp_path, THREE + own)).plant.a)
 
 

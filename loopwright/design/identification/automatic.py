@@ -19,7 +19,8 @@ _HIGHER_ORDER_MARGIN = 0.02
 def automatic(everything: Candidates, split: Split, runs: dict[Structure, Array]) -> Candidate:
     """`runs` are the held-out predictions. Where they check nothing, only the second order is considered."""
     first, second = everything.of("fopdt"), everything.of("sopdt")
-    if not any(fit is not None for run in runs.values() for fit in split.scores(run).values()):
+    scored = any(fit is not None for run in runs.values() for fit in split.scores(run).values())
+    if not (scored and "fopdt" in runs and "sopdt" in runs):
         return second if _is_better(second, first, _SECOND_ORDER_MARGIN) else first
     unseen = {structure: split.errors(run)[1] for structure, run in runs.items()}
     favoured = _clearly_lower(unseen["sopdt"], unseen["fopdt"], _SECOND_ORDER_MARGIN)
