@@ -224,3 +224,12 @@ def test_johanssons_pi(variant, gains, times, period, overshoot, settling, peak)
     assert figures["overshoot"]["y1"] == pytest.approx(overshoot, abs=0.05)
     assert figures["settling_time"]["y1"] == pytest.approx(settling, rel=0.01)
     assert figures["interaction"]["y2"] == pytest.approx(peak, rel=0.007)
+
+
+@pytest.mark.filterwarnings("ignore:The sign of the gain")
+def test_the_whole_method_on_a_model_of_the_rigs_log_comes_near_the_rigs_result(shared_log):
+    log = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)
+    tuning = tuned("mupm", lw.identify(log[:, 2:], log[:, :2], sample_time=1.0, structure="sopdt", held_out=0).plant)
+    assert tuning.workings["ultimate point"]["frequency"] == pytest.approx(0.11, abs=0.005)
+    assert tuning.workings["ultimate point"]["integral_detuning"] == 10
+    assert np.diag(tuning.law.gains.kp) == pytest.approx([7.39, 12.61], rel=0.2)

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 
 import loopwright as lw
 from tests.support import WOOD_BERRY
-from tests.workloads import johansson, signals, tuned
+from tests.workloads import PILOT, johansson, signals, tuned
 
 LAG = [["2*exp(-4*s)/(20*s+1)"]]
 CROSSOVER = brentq(lambda w: 4 * w + math.atan(20 * w) - math.pi, 0.1, 1)
@@ -122,6 +122,7 @@ def test_a_default_closed_loop_time_is_lengthened_until_the_loops_bear_each_othe
         ([["2/(50*s+1)"]], {"rule": "cohen_coon"}, "less than a sample of dead time"),
         (WOOD_BERRY, {"rule": "ziegler_nichols", "decoupler": "dynamic"}, "half sample"),
         ([["1/(9s+1)^3", "2/(9s+1)^3"], ["-2/(9s+1)^3", "1/(9s+1)^3"]], {"rule": "blt"}, 'y1 = "u2", y2 = "u1"'),
+        (PILOT, {"rule": "blt"}, "BLT has to detune"),
         (LAG, {"kp": 3.0, "ki": 0.2}, "barely stable"),
         (johansson("non_minimum"), {"kp": [1.5, -0.12], "ki": [0.0136, -0.00055]}, "With u1 in manual"),
     ],

@@ -100,9 +100,11 @@ def blt_factor(loops: Sequence[Terms], frequencies: Array, plant: Complex) -> fl
         returned = np.linalg.det(np.eye(len(loops)) + plant * controller[:, None, :])
         return 20 * math.log10(np.abs(1 - 1 / returned).max()) - 2 * len(loops)
 
-    # From the gentle end, because an unstable loop can have a low modulus too.
-    factors = np.geomspace(50, 1, 30)
-    excesses = np.array([excess(factor) for factor in factors])
+    # From the gentle end up to the edge of stability, because an unstable loop can have a low modulus too.
+    factors, found = np.geomspace(3000, 1, 60), [excess(3000)]
+    while len(found) < len(factors) and found[-1] < max(found[0], 0) + 6:
+        found.append(excess(factors[len(found)]))
+    excesses = np.array(found)
     if excesses.min() > 0:
         return float(factors[np.flatnonzero(excesses < excesses.min() + 0.1)[-1]])
     first = int(np.argmax(excesses <= 0))

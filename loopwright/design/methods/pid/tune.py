@@ -26,6 +26,7 @@ _PI_ONLY = ("blt", "ndt")
 _CANCELLING = ("imc", "wang")
 """These are PID by default. They cancel poles, so their derivative must see the set point too."""
 _FACTORS = (1.5, 2.0, 3.0, 5.0, 10.0, 20.0, 50.0)
+_SLUGGISH = 10.0
 _CALM = 2.5
 _ADJUSTABLE = ("imc", "simc")
 
@@ -104,7 +105,7 @@ class _Design:
         ]
         common: dict[str, float] = {}
         if rule == "blt":
-            frequencies = np.geomspace(loops.slowest / 1000, np.pi, 1500)
+            frequencies = np.geomspace(loops.slowest / 1e4, np.pi, 1500)
             response = loops.at(1j * frequencies.astype(complex))
             common["blt_factor"] = rules.blt_factor([each.terms for each in tuned], frequencies, response)
         factors = self._detuning * detuning * common.get("blt_factor", 1.0)
@@ -125,6 +126,11 @@ class _Design:
             "one sample, and a real plant may not bear such gains. Add the lags of actuators and sensors to the "
             'model, or use the rule "simc" with a `closed_loop_time`.'
         ] * bool(quick and rule not in _ADJUSTABLE)
+        if (factor := common.get("blt_factor", 1.0)) > _SLUGGISH:
+            warnings.append(
+                f"BLT has to detune every loop {factor:.3g} times, where 2 to 5 is usual, so some will be very slow. "
+                'Use a `decoupler`, or the rule "simc" with a `closed_loop_time`.'
+            )
         law = pid_law(frame, gains_of(terms, loops.pairing, frame, self._options), loops)
         return Tuning(law, warnings, workings=workings)
 
