@@ -7,7 +7,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array, Complex
 from loopwright.design.laws.law import Law
-from loopwright.design.models.elements import Elements, matrix_at
+from loopwright.design.models.elements import Elements, matrix_at, slowest_rate
 from loopwright.errors import DesignError, InputError, nearest
 
 Pairing = tuple[tuple[int, int], ...]
@@ -34,11 +34,7 @@ def paired(matrix: Array, pairing: Pairing) -> Array:
 
 def lowest_frequency(elements: Elements) -> float:
     """The s that stands for steady state: 0, or just above it where an element integrates."""
-    every = [element for row in elements for element in row]
-    if not any(element.integrators for element in every):
-        return 0.0
-    roots = np.abs(np.concatenate([np.append(element.zeros, element.poles) for element in every]))
-    return 1e-4 * float(np.min(roots[roots > 0], initial=1 / (1 + max(element.delay for element in every))))
+    return 1e-4 * slowest_rate(elements) * any(element.integrators for row in elements for element in row)
 
 
 def steady_gains(elements: Elements) -> Array:

@@ -91,6 +91,13 @@ def matrix_at(elements: Elements, points: ArrayLike) -> Complex:
     return np.array([[element.at(points) for element in row] for row in elements]).transpose(2, 0, 1)
 
 
+def slowest_rate(elements: Elements) -> float:
+    """The lowest frequency at which they do anything but integrate."""
+    every = [element for row in elements for element in row]
+    roots = np.abs(np.concatenate([np.append(element.zeros, element.poles) for element in every]))
+    return float(np.min(roots[roots > 0], initial=1 / (1 + max(element.delay for element in every))))
+
+
 @lru_cache(maxsize=8)
 def elements_of(model: SampledModel, inputs: int) -> Elements:
     """From the first `inputs` inputs. They are exact for a model in s, and match one in z at low frequencies."""

@@ -18,7 +18,7 @@ from loopwright.design.laws.law import Law
 from loopwright.design.methods.pid import decouplers
 from loopwright.design.methods.pid.decouplers import Decoupling
 from loopwright.design.methods.pid.reduction import Loop
-from loopwright.design.models.elements import Element, Elements, matrix_at
+from loopwright.design.models.elements import Element, Elements, matrix_at, slowest_rate
 from loopwright.design.models.matching import matched_filter
 from loopwright.design.models.network import Network
 from loopwright.design.nyquist import poles_outside
@@ -40,19 +40,12 @@ class Loops:
         response = matrix_at(self.plant, points)
         return response @ self.decoupling.at(points) if self.decoupling else response
 
-    @property
-    def slowest(self) -> float:
-        """The lowest frequency at which the plant does anything."""
-        every = [element for row in self.plant for element in row]
-        roots = np.abs(np.concatenate([np.append(element.zeros, element.poles) for element in every]))
-        return float(np.min(roots[roots > 0], initial=1 / (1 + max(element.delay for element in every))))
-
     def loop(self, k: int) -> Loop:
         element, decoupling = self.plant[k][k], self.decoupling
         alone = decoupling is None or (decoupling.kind == "inverted" and not decoupling.approximate)
         own = replace(element, delay=element.delay + (decoupling.delays[k] if decoupling else 0)) if alone else None
         response = own.at if own else lambda points: self.at(points)[:, k, k]
-        return Loop(response, lowest_frequency(self.plant), self.slowest, own)
+        return Loop(response, lowest_frequency(self.plant), slowest_rate(self.plant), own)
 
 
 def paired_loops(frame: Law, elements: Elements, pairing: Pairing, kind: DecouplerKind | None) -> Loops:

@@ -17,7 +17,7 @@ from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.reduction import Loop
 from loopwright.design.methods.pid.single import Rule, rests_on_assumed_delay, tune_loop
-from loopwright.design.models.elements import elements_of
+from loopwright.design.models.elements import elements_of, slowest_rate
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import is_unstable
 from loopwright.errors import DesignError, InputError
@@ -105,7 +105,7 @@ class _Design:
         ]
         common: dict[str, float] = {}
         if rule == "blt":
-            frequencies = np.geomspace(loops.slowest / 1e4, np.pi, 1500)
+            frequencies = np.geomspace(slowest_rate(loops.plant) / 1e4, np.pi, 1500)
             response = loops.at(1j * frequencies.astype(complex))
             common["blt_factor"] = rules.blt_factor([each.terms for each in tuned], frequencies, response)
         factors = self._detuning * detuning * common.get("blt_factor", 1.0)
