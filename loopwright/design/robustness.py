@@ -14,6 +14,7 @@ from loopwright.design.simulation import Response
 from loopwright.design.stability import MARGINAL, closed_loop_poles
 
 _MOST_POINTS = 20
+_SHORTEST_RAMP = 3
 
 
 def can_verify_on(law: Law, scenario: Scenario) -> bool:
@@ -53,7 +54,26 @@ def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[
             f"In scenario {scenario.name} the loop diverges: an output is beyond all bounds at {lost[0]:g} "
             f"{law.time_unit}, so its figures mean nothing. {remedy}."
         )
+    elif hunting := _hunting(law, response):
+        warnings.append(
+            f"In scenario {scenario.name} the loop does not settle: {hunting} keeps swinging at its `max_move`, which "
+            "lags like a dead time. Lower the gains, ramp the set points, or use a predictive method."
+        )
     return warnings
+
+
+def _hunting(law: Law, response: Response) -> str | None:
+    """An input that ramps up and down at full speed, as widely as ever, while nothing upsets the loop."""
+    if response.noise.any():
+        return None
+    for hold in np.split(response.mv, response.events):
+        for valve, commands in zip(law.inputs, hold.T, strict=True):
+            _, middle, last = np.array_split(commands, 3)
+            speeds = [side * np.diff(part) / valve.max_move for part in (middle, last) for side in (1, -1)]
+            ramps = min(np.count_nonzero(each > 1 - 1e-6) for each in speeds)
+            if ramps >= _SHORTEST_RAMP and np.ptp(last) >= 0.9 * np.ptp(middle):
+                return valve.name
+    return None
 
 
 def _other_models(law: Law, scenario: Scenario) -> Iterator[tuple[str, SampledModel]]:

@@ -57,6 +57,16 @@ def test_an_input_that_another_had_pushed_to_its_limit_is_freed(start):
     assert bench.scan(y1_sp=-0.8, y2_sp=40) == pytest.approx([100 - 2 * 0.875, 100, 8])
 
 
+def test_with_a_negative_relative_gain_max_move_slows_all_the_inputs_alike(start):
+    # The decoupler is u1 = x1 − 2·x2 and u2 = x2 − 2·x1.
+    plant = [["1/(9*s+1)", "2/(9*s+1)"], ["2/(9*s+1)", "1/(9*s+1)"]]
+    bench = start(decoupled(plant, kp=[-0.5, -0.5], ki=[-0.01, -0.01], max_move=1))
+    assert bench.scan(y1_sp=-2.4) == pytest.approx([50.5, 49, 8])
+    assert bench.scan() == pytest.approx([51, 48, 8])
+    assert bench.scan() == pytest.approx([51.224, 47.552, 0])
+    assert bench.scan(u1_man=1, u1_track=61.224) == pytest.approx([61.224, 46.552, 10])
+
+
 def test_the_limits_can_change_and_a_reset_forgets_the_cross_terms(start):
     bench = start(decoupled(DELAYED, "dynamic"))
     bench.tune(u1_max=46)
@@ -110,6 +120,12 @@ def test_imc_starts_resumes_and_returns_from_manual_without_a_bump(start):
     for _ in range(100):
         bench.scan()
     assert bench.scan(u1_man=0) == pytest.approx([10, 0], abs=1e-3)
+
+
+def test_imc_makes_up_for_a_move_by_hand_by_the_steady_gains(start):
+    bench = start(tuned("imc", COUPLED, limits=100).law)
+    assert bench.scan(u1_man=1) == [50, 50, 2]
+    assert bench.scan(u1_track=58) == pytest.approx([58, 48, 2])
 
 
 @pytest.mark.parametrize("kind", ["imc", "dynamic"])

@@ -33,6 +33,9 @@ class DecoupledBlock(PidBlock):
         self.cross = Filter(declare, "cross", FilterTables(decoupler.pull, decoupler.pull))
         self.fed = self.cross.places(0, self.inputs)
         self.is_invertible, self.reverses = decoupler.invertible, decoupler.reverses
+        self.keeps_direction = decoupler.keeps_direction
+        self.haste = declare.scratch("haste", per_input, "By input: its move over its max_move")
+        self.most_haste = declare.scratch("most_haste", 0.0, "The largest of those")
         self.stuck_share = declare.constant(
             "stuck_share", STUCK_SHARE, "Refused this much of its pull, an input is stuck"
         )
@@ -54,6 +57,8 @@ def scan(block: DecoupledBlock) -> None:
     for path in block.paths:
         state_room(block, block.sharing, path, path.valve, path.valve.index)
     share(block.sharing)
+    if block.keeps_direction:
+        keep_direction(block, block.sharing)
     for i in range(block.inputs):
         take_share(block, block.sharing, i)
     for path in block.paths:
@@ -107,8 +112,9 @@ def state_room(block: DecoupledBlock, sharing: Sharing, path: Path, valve: Valve
     else:
         sharing.upper[i] = block.above[i]
         sharing.lower[i] = -block.below[i]
-        limit_rate(sharing.upper, valve)
-        limit_rate(sharing.lower, valve)
+        if not block.keeps_direction:
+            limit_rate(sharing.upper, valve)
+            limit_rate(sharing.lower, valve)
 
 
 def limit_rate(moves: list[float], valve: Valve) -> None:
@@ -116,6 +122,35 @@ def limit_rate(moves: list[float], valve: Valve) -> None:
         moves[valve.index] = valve.fastest
     elif moves[valve.index] < -valve.fastest:
         moves[valve.index] = -valve.fastest
+
+
+def keep_direction(block: DecoupledBlock, sharing: Sharing) -> None:
+    # With this pairing, holding one input back would turn the others round. So max_move slows them all alike.
+    for valve in block.valves:
+        block.haste[valve.index] = sharing.moves[valve.index] / valve.fastest
+    block.most_haste = 1.0
+    for i in range(block.inputs):
+        if block.haste[i] < 0.0:
+            block.haste[i] = -block.haste[i]
+        if not sharing.fixed[i] and block.haste[i] > block.most_haste:
+            block.most_haste = block.haste[i]
+    if block.most_haste > 1.0:
+        for i in range(block.inputs):
+            slow_down(block, sharing, i)
+        for i in range(block.inputs):
+            sharing.unmet[i] = sharing.asked[i]
+            for j in range(block.inputs):
+                sharing.unmet[i] -= sharing.balance[i * block.inputs + j] * sharing.moves[j]
+
+
+def slow_down(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
+    # Only the input that sets the pace pushes against a limit.
+    sharing.wish[i] = sharing.moves[i]
+    sharing.side[i] = 0.0
+    if not sharing.fixed[i]:
+        if block.haste[i] == block.most_haste:
+            sharing.side[i] = sharing.moves[i]
+        sharing.moves[i] = sharing.moves[i] / block.most_haste
 
 
 def take_share(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
@@ -133,7 +168,7 @@ def take_share(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
     down = block.below[i] + sharing.moves[i]
     block.above[i] = up
     block.below[i] = down
-    if stiffness(sharing, i) < 0.0:
+    if sharing.pinned[i] and stiffness(sharing, i) < 0.0:
         block.above[i] = down
         block.below[i] = up
 

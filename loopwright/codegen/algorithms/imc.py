@@ -41,6 +41,9 @@ class ImcBlock(Block):
         self.ideal = declare.scratch("ideal", per_input * 2, "By input: the inverse's move; then its lead so far")
         self.given = declare.scratch("given", per_input, "By input: its command, unless the law moves it")
         self.moved = declare.scratch("moved", per_input, "By input: the move that was applied")
+        self.by_hand = declare.scratch("by_hand", per_input, "By input: its move in manual")
+        self.before_hand = declare.scratch("before_hand", per_input, "By input: its way to rest without such moves")
+        self.is_handled = declare.scratch("moved_by_hand", False, "An input in manual moves on this scan")
         self.jumps = declare.scratch("jumps", False, "This scan follows a start, a bad reading or a change of mode")
 
 
@@ -52,6 +55,7 @@ def scan(block: ImcBlock) -> None:
     if not block.hold:
         predict_errors(block, block.sharing)
     block.jumps = not block.had_readings
+    block.is_handled = False
     for valve in block.valves:
         state_room(block, block.sharing, valve, valve.index)
     for i in range(block.inputs):
@@ -61,6 +65,8 @@ def scan(block: ImcBlock) -> None:
         share(block.sharing)
         for i in range(block.inputs):
             move_target(block, block.sharing, i)
+        if block.is_handled:
+            follow_hand(block, block.sharing)
     invert(block)
     for valve in block.valves:
         apply_and_record(block, valve, block.moved)
@@ -90,7 +96,7 @@ def predict_errors(block: ImcBlock, sharing: Sharing) -> None:
 
 
 def state_room(block: ImcBlock, sharing: Sharing, valve: Valve, i: int) -> None:
-    # {valve.title}: the room to move. In manual, its move is given.
+    # {valve.title}: the room to move. In manual, it counts as staying where it is, for now.
     find_given(block, valve, block.given)
     origin = valve.applied
     if block.starting:
@@ -99,7 +105,9 @@ def state_room(block: ImcBlock, sharing: Sharing, valve: Valve, i: int) -> None:
     sharing.lower[i] = valve.low - origin
     sharing.upper[i] = valve.high - origin
     if valve.man:
-        sharing.lower[i] = block.given[i] - origin
+        sharing.lower[i] = 0.0
+        block.by_hand[i] = block.given[i] - origin
+        block.is_handled = block.is_handled or block.by_hand[i] != 0.0
     block.jumps = block.jumps or (valve.man and not block.was_manual[i]) or (block.was_manual[i] and not valve.man)
     block.was_manual[i] = valve.man
 
@@ -113,6 +121,17 @@ def move_target(block: ImcBlock, sharing: Sharing, i: int) -> None:
         block.step[i] = sharing.moves[i] - block.lag[i] - block.target[i]
         block.target[i] += block.step[i]
     block.gap[i] -= block.rate * block.gap[i]
+
+
+def follow_hand(block: ImcBlock, sharing: Sharing) -> None:
+    # A move by hand, and what makes up for it, bypass the inverse: its kicks would outlast manual.
+    for i in range(block.inputs):
+        block.before_hand[i] = sharing.moves[i]
+        if sharing.fixed[i]:
+            sharing.lower[i] = block.by_hand[i]
+    share(sharing)
+    for i in range(block.inputs):
+        block.target[i] += sharing.moves[i] - block.before_hand[i]
 
 
 def invert(block: ImcBlock) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import combinations
 from typing import ClassVar, Literal, get_args
 
 import numpy as np
@@ -43,6 +44,19 @@ class Decoupler:
         identity = np.eye(len(self.delays))
         first, last = (np.linalg.det(identity + each) for each in (self.cross.feedthrough, self.cross.steady_gains))
         return not self.invertible and bool(first * last < 0)
+
+    @cached_property
+    def keeps_direction(self) -> bool:
+        """`max_move` slows all the inputs alike, because holding some back would turn the others round.
+
+        That is so for a static decoupler with a negative principal minor, such as a negative relative gain.
+        """
+        if self.kind != "static":
+            return False
+        size = len(self.delays)
+        matrix = np.eye(size) + self.cross.feedthrough
+        parts = (np.ix_(each, each) for count in range(2, size + 1) for each in combinations(range(size), count))
+        return any(np.linalg.det(matrix[part]) < 0 for part in parts)
 
     @cached_property
     def balance(self) -> Array:

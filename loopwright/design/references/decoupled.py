@@ -1,6 +1,7 @@
 """The decoupled PID law in float64."""
 
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from loopwright.design.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.references.modes import Readings
 from loopwright.design.references.pid import PidReference
-from loopwright.design.references.sharing import share
+from loopwright.design.references.sharing import Share, share
 
 
 class DecoupledReference(PidReference):
@@ -58,8 +59,13 @@ class DecoupledReference(PidReference):
         inverted, (low, high, fastest) = self._decoupler.is_inverted, self.limits
         balance, asked = self._balance, terms + self._pull
         position, fixed = self.applied + [sum(line) for line in self._waiting], ~np.isnan(known)
-        lower, upper = (np.where(fixed, known, np.clip(end - position, -fastest, fastest)) for end in (low, high))
+        pace = np.inf if self._decoupler.keeps_direction else fastest
+        lower, upper = (np.where(fixed, known, np.clip(end - position, -pace, pace)) for end in (low, high))
         shared = share(balance, asked, lower, upper, fixed)
+        pushing = shared.pinned & ((shared.wishes > upper) | (shared.wishes < lower))
+        pushing &= np.clip(shared.wishes, lower, upper) == shared.moves
+        if self._decoupler.keeps_direction and (haste := np.abs(shared.moves) * ~fixed / fastest).max() > 1:
+            shared, pushing = _slowed(shared, fixed, haste.max()), haste == haste.max()
         refused = shared.pinned * (asked - balance @ shared.moves)
         allowed = terms - refused
 
@@ -71,8 +77,6 @@ class DecoupledReference(PidReference):
         above, below = np.where(shared.stiffness > 0, rooms, rooms[::-1])
         self._outcome, self._planned = (allowed, refused * ~fixed, above, below), True
 
-        pushing = shared.pinned & ((shared.wishes > upper) | (shared.wishes < lower))
-        pushing &= np.clip(shared.wishes, lower, upper) == shared.moves
         moves = np.where(pushing, shared.wishes, shared.moves)
         waits = (shared.moves if inverted else _between_zero_and(terms, allowed)) * ~fixed
         for i, line in enumerate(self._waiting):
@@ -92,6 +96,12 @@ class DecoupledReference(PidReference):
             # An input in manual keeps the terms that explain its move, given the other's.
             shift = np.where(fixed, -self._direct @ (shift * ~fixed), shift)
         return np.asarray(allowed + shift, float)
+
+
+def _slowed(shared: Share, fixed: NDArray[np.bool_], factor: float) -> Share:
+    """Every loop gives way."""
+    moves = np.where(fixed, shared.moves, shared.moves / factor)
+    return replace(shared, moves=moves, wishes=shared.moves, pinned=np.ones_like(fixed))
 
 
 def _between_zero_and(ends: Array, values: Array) -> Array:

@@ -36,13 +36,20 @@ class ImcReference(Reference):
         if not np.all(np.abs(asked) <= LARGEST):
             return asked
         manual, origin = self.in_manual, self.imposed if self._starting else self.applied
-        lower, upper = (np.where(manual, self.imposed, end) - origin for end in (low, high))
-        rest = self._position + share(law.balance, asked, lower, upper, manual).moves
+
+        def resting(by_hand: Array) -> Array:
+            lower, upper = (np.where(manual, by_hand, end - origin) for end in (low, high))
+            return self._position + share(law.balance, asked, lower, upper, manual).moves
+
+        rest = resting(np.zeros(len(origin)))
         if afresh or np.any(self.in_manual != self._was_manual):
             self._lag = rest - self._target
         else:
             self._lag = self._lag * (1 - law.recovery_rate)
         self._aim_at(rest - self._lag)
+        # A move by hand, and what makes up for it, bypass the inverse: its kicks would outlast manual.
+        shift = resting(self.imposed - origin) - rest if manual.any() else 0.0
+        self._target, self._wanted = self._target + shift, self._wanted + shift
         self._gap = self._gap * (1 - law.recovery_rate)
         return np.clip(self._wanted - self._gap - self._position, -LARGEST, LARGEST)
 

@@ -24,9 +24,9 @@ class ImcExercises(ModelExercises):
 
     def _in_manual(self, i: int) -> Episode:
         valve = self._law.inputs[i]
-        script = self._start(f"the inverse, with {valve.name} moved by hand")
+        script = self._start(f"the inverse, after {valve.name} is moved by hand")
         manual, track = f"{valve.name}_man", f"{valve.name}_track"
         script.run(1, {manual: 1.0})
-        script.run(self._longest + SETTLING, {manual: 1.0, track: script.pins[track] + 0.3 * self._moves[i]})
-        script.run(SETTLING)
+        script.run(SETTLING, {manual: 1.0, track: script.pins[track] + 0.3 * self._moves[i]})
+        script.run(self._longest + SETTLING)
         return script.episode()

@@ -5,6 +5,8 @@ import pytest
 
 import loopwright as lw
 from loopwright.design.models.convert import sampled_model
+from loopwright.design.robustness import response_warnings
+from loopwright.design.scenarios import Scenario
 from tests.support import BOTH_EARLY, CASE_III, EARLY_CROSS, THREE_BY_THREE, WOOD_BERRY
 from tests.workloads import johansson, operate, steps, tuned
 
@@ -70,6 +72,22 @@ def test_case_two_crosses_the_loops_and_says_so():
     assert matrix.law.gains.kp.tolist() == [[0, 0.7], [0.5, 0]]
 
 
+def test_case_two_warns_where_it_must_work_through_weak_elements():
+    plant = [["(1-6*s)/((2*s+1)*(17*s+1))", "0.1*exp(-s)/(14*s+1)"], ["-0.1*exp(-s)/(12*s+1)", "exp(-3*s)/(8*s+1)"]]
+    assert "only 0.0099" in tuned("pid", plant, decoupler="dynamic", rule="simc").warnings[1]
+    assert not any("only" in each for each in tuned("pid", CASE_II, decoupler="dynamic", rule="simc").warnings)
+
+
+@pytest.mark.parametrize(("max_move", "hunts"), [(0.01, True), (0.1, False), (np.inf, False)])
+def test_a_scenario_in_which_max_move_keeps_the_loops_swinging_is_reported(max_move, hunts):
+    plant = [["0.8/((7*s+1)*(34*s+1))", "-0.73/(31*s+1)"], ["-0.78/(37*s+1)", "1.25*exp(-s)/(16*s+1)"]]
+    law = decoupled(plant, "dynamic", limits=1.0, max_move=max_move, detuning=1)
+    run = lw.simulate(law, plant, steps(900, {0: (-0.75, 1.05)}))
+    assert (np.ptp(run.pv[-200:, 1]) > 0.1) == hunts
+    warnings = response_warnings(law, Scenario.at_rest("steps", law, 900), run)
+    assert [("keeps swinging at its `max_move`" in each) for each in warnings] == [True] * hunts
+
+
 EXACT = [(WOOD_BERRY, "dynamic"), (WOOD_BERRY, "inverted"), (THREE_BY_THREE, "inverted")]
 
 
@@ -121,6 +139,13 @@ def test_the_loops_come_back_from_every_corner_of_the_limits(plant, kind):
         run = lw.simulate(law, plant, steps(900, {0: 100 * corner, 300: 0.1 * corner}))
         assert np.abs(run.mv[250:300]).max(axis=1) == pytest.approx(np.ones(50))
         assert run.pv[-1] == pytest.approx(0.1 * corner, abs=2e-3)
+
+
+@pytest.mark.parametrize("setpoints", [(0.3, 0), (0, 1), (1, -0.5)])
+def test_a_tight_max_move_does_not_turn_the_loops_round_where_the_relative_gain_is_negative(setpoints):
+    plant = johansson("non_minimum")
+    law = decoupled(plant, "static", limits=3.0, max_move=0.01, sample_time=4.0)
+    assert lw.simulate(law, plant, steps(1200, {0: setpoints})).pv[-1] == pytest.approx(setpoints, abs=2e-3)
 
 
 @pytest.mark.parametrize(

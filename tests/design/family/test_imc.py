@@ -87,6 +87,15 @@ def test_the_other_outputs_reach_their_set_points_while_one_input_is_in_manual_a
     assert outputs[-1] == pytest.approx([1, 1, 1], abs=1e-6)
 
 
+@pytest.mark.parametrize("plant", [WOOD_BERRY, BOTH_EARLY])
+@pytest.mark.parametrize("back", [21, 23, 26])
+def test_a_move_by_hand_leaves_no_kick_for_after_the_return(plant, back):
+    by_hand = steps(60, {0: [np.nan], 10: [0.0], 20: [1.0], back: [np.nan]})[:, 0]
+    _, commands = operate(tuned("imc", plant).law, plant, np.zeros((60, 2)), by_hand)
+    assert np.abs(np.diff(commands[back - 1 :], axis=0)).max() < 0.11
+    assert commands[back:, 0].max() < 1.01
+
+
 def test_an_output_out_of_reach_is_given_up_and_nothing_winds_up():
     law = tuned("imc", WOOD_BERRY, limits=0.3, max_move=0.05).law
     short, long = (lw.simulate(law, WOOD_BERRY, steps(n + 200, {0: (9, 0.2), n: (0.5, 0.2)})) for n in (400, 1200))

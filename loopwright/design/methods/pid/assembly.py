@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing
+from loopwright.design.analysis.pairing import Pairing, steady_gains
 from loopwright.design.arrays import Array
 from loopwright.design.laws.decoupled import DecoupledLaw
 from loopwright.design.laws.law import Law
@@ -15,6 +15,7 @@ from loopwright.design.methods.pid.rules import Terms
 from loopwright.design.models.reduction import rounded
 
 DIGITS = 9
+_WEAKEST_PAIR = 0.1
 
 
 def pid_law(frame: Law, gains: PidGains, loops: Loops | None) -> PidLaw:
@@ -50,6 +51,11 @@ def decoupler_warnings(frame: Law, loops: Loops) -> list[str]:
             f"The paired elements cannot be inverted, so the decoupler is of case II, and controls {pairs}. An output "
             "is given up while that input is in manual. Set `pairing` that way round to confirm it."
         )
+        (relative, _), _ = (gains := steady_gains(loops.plant)) * np.linalg.inv(gains).T
+        warnings += [
+            f"The relative gain of those pairs is only {relative:.2g}, so the cross terms are large, and a limit or "
+            '`max_move` can keep the loops swinging. Prefer decoupler = "static", or method "imc" or "mpc".'
+        ] * bool(abs(relative) < _WEAKEST_PAIR)
     if decoupling.approximate:
         terms = ", ".join(f"{names[j]} to {names[i]}" for i, j in decoupling.approximate)
         warnings.append(
