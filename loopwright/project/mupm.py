@@ -12,7 +12,8 @@ from loopwright.design.logs.log import Log
 from loopwright.design.methods.design import Numbers, Tuning, for_each
 from loopwright.design.methods.mupm.bench import Bench
 from loopwright.design.methods.mupm.point import POINTS, Point
-from loopwright.design.methods.mupm.records import Record, static_gains
+from loopwright.design.methods.mupm.records import Record
+from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.mupm.tune import Findings, from_bench, from_records, gains_from_steps, mupm, paired_gains
 from loopwright.design.models.convert import check_shape
 from loopwright.design.models.elements import elements_of

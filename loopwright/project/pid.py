@@ -49,7 +49,7 @@ def pid_tuning(table: PidTable, frame: Law, plant: SampledModel | None) -> Tunin
     if plant is None:
         raise InputError(f"a `{'rule' if table.rule else 'decoupler'}` works from a model. Add a [plant] table.")
     pairing = pairing_of(table.pairing, frame, plant)
-    loops = paired_loops(frame, elements_of(plant, len(frame.inputs)), pairing, kind)
+    loops = paired_loops(frame, plant, pairing, kind)
     if table.rule:
         settings = RuleSettings(table.rule, table.structure, table.closed_loop_time, table.detuning)
         tuning = by_rule(frame, plant, loops, settings, pid_options(table))

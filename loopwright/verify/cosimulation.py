@@ -10,6 +10,7 @@ import numpy as np
 
 from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Status
+from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.verify.answers import tolerance
 from loopwright.verify.comparison import Check, Comparison, Opener
@@ -102,8 +103,10 @@ def _advice(golden: Golden, checks: Sequence[Check]) -> str:
     if golden.law.precision != "float32" or not checks[0].failure:
         return ""
     if all(check.engine != "golden" and check.scans and golden.episode_of(check.scans - 1).plant for check in failed):
-        remedy = "Set `derivative_filter`, lower the gains"
-        if isinstance(golden.law, PredictiveLaw):
+        remedy = "Lower the gains"
+        if isinstance(golden.law, PidLaw) and golden.law.gains.has_derivative:
+            remedy = "Raise `derivative_filter`, lower the gains"
+        elif isinstance(golden.law, PredictiveLaw):
             remedy = "Raise `move_weights`, filter the readings more"
         elif isinstance(golden.law, ImcLaw):
             remedy = "Raise `filter_time_constant`"

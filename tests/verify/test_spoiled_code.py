@@ -129,7 +129,7 @@ def test_a_failure_that_comes_only_from_rounded_readings_names_the_remedy(loopwr
     text += "kd = [40]\n[scenarios.s]\nduration = 400\nsetpoints = [{ at = 0, level = 860 }]\n"
     run = loopwright("verify", write_project(tmp_path, text), "--out", tmp_path)
     assert run.status == 1
-    assert "Set `derivative_filter`" in run.err
+    assert "Raise `derivative_filter`" in run.err
     spoil(tmp_path / "project.toml", "kd = [40]", "kd = [40]\nderivative_filter = 4")
     assert loopwright("verify", tmp_path, "--out", tmp_path).status == 0
     spoil(tmp_path / "pi" / C, "kp[0] = 1.5f", "kp[0] = 1.6f")

@@ -6,11 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import steady_gains
 from loopwright.design.arrays import Array, Complex
 from loopwright.design.laws.law import Law
 from loopwright.design.linear_laws import feedback_path
-from loopwright.design.models.elements import elements_of
+from loopwright.design.models.elements import elements_of, slowest_rate
 from loopwright.design.models.sampled import SampledModel
 
 _PER_DECADE = 120
@@ -84,12 +83,16 @@ class LoopResponse:
 
     @property
     def peak_sensitivity(self) -> float:
-        """Ms, the largest singular value of (I + L)⁻¹. Outputs of unlike size are scaled by whole powers of ten."""
-        law = self._law
-        reach = np.abs(steady_gains(elements_of(self._plant, len(law.inputs))) * law.spans).max(axis=1)
+        """Ms, the largest singular value of (I + L)⁻¹, with outputs of unlike size scaled where that lowers it."""
+        elements = elements_of(self._plant, len(self._law.inputs))
+        # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
+        pace = 1j * slowest_rate(elements)
+        gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
+        reach = (gains * self._law.spans).max(axis=1)
         with np.errstate(all="ignore"):
             scales = np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
-        return float(np.linalg.norm(self._sensitivity * scales / scales[:, None], 2, axis=(1, 2)).max())
+        forms = np.array([self._sensitivity, self._sensitivity * scales / scales[:, None]])
+        return float(np.linalg.norm(forms, 2, axis=(2, 3)).max(axis=1).min())
 
     @property
     def worst_peak(self) -> float:

@@ -8,6 +8,7 @@ from loopwright.design.analysis.pairing import (
     Pairing,
     as_key,
     diagonal,
+    lowest_frequency,
     niederlinski,
     relative_gains,
     steady_gains,
@@ -16,7 +17,7 @@ from loopwright.design.analysis.pairing import (
 from loopwright.design.analysis.zeros import in_right_half_plane, transmission_zeros
 from loopwright.design.arrays import Array, Complex
 from loopwright.design.laws.law import Law
-from loopwright.design.models.elements import elements_of
+from loopwright.design.models.elements import elements_of, matrix_at
 from loopwright.design.models.sampled import SampledModel
 
 _MOST_SHOWN = 5
@@ -68,7 +69,13 @@ class PlantAnalysis:
                 f"the wrong way, and no controller makes all of them answer faster than about "
                 f"{2 / abs(zero):.3g} {unit}."
             )
-        if self.relative_gains is not None and (largest := np.abs(self.relative_gains).max()) > _FRAGILE_RGA:
+        largest = 0.0 if self.relative_gains is None else np.abs(self.relative_gains).max()
+        if np.isinf(largest):
+            warnings.append(
+                "The relative gains are infinite: the inputs make the outputs ramp in the same proportion. Separate "
+                'loops will work against each other. Use method "mpc", or control fewer outputs.'
+            )
+        elif largest > _FRAGILE_RGA:
             warnings.append(
                 f"A relative gain is {largest:.3g}: the inputs do nearly the same to the outputs. An error of "
                 f"{100 / largest:.2g} % in one gain can make any controller of all the outputs unstable. Check the "
@@ -84,6 +91,11 @@ def analyse_plant(frame: Law, plant: SampledModel) -> PlantAnalysis:
     gains = steady_gains(elements)
     relative = relative_gains(gains, frame.spans)
     pairing = None if relative is None else suggested_pairing(gains, relative)
+    if relative is not None and (lowest := lowest_frequency(elements)):
+        # Where the slopes are singular, the relative gains grow without bound towards steady state.
+        faster = relative_gains(np.asarray(matrix_at(elements, 10 * lowest)[0].real, float), frame.spans)
+        grows = faster is not None and np.abs(relative) > 5 * np.maximum(np.abs(faster), 1)
+        relative = np.where(grows, np.copysign(np.inf, relative), relative)
     integrates = np.array([[each.integrators > 0 for each in row] for row in elements])
     settled = np.array([[0.0 if each.integrators else each.at(0)[0].real for each in row] for row in elements])
     return PlantAnalysis(

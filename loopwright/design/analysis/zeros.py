@@ -21,10 +21,8 @@ _ON_THE_AXIS = 1e-9
 def transmission_zeros(model: SampledModel, inputs: int) -> Complex:
     """Those of a model in z are exact too, unless its dead times are very long."""
     sampled = _without_common_taps(model.of_inputs(range(inputs)))
-    in_z = not (model.origin and all(part.continuous for part in model.origin))
-    return zeros_of(
-        elements_of(model, inputs), sampled if in_z and sum(sampled.depths(inputs)) <= _MOST_DELAYED else None
-    )
+    in_z = not model.is_from_s and sum(sampled.depths(inputs)) <= _MOST_DELAYED
+    return zeros_of(elements_of(model, inputs), sampled if in_z else None)
 
 
 def zeros_of(elements: Elements, sampled: SampledModel | None = None) -> Complex:

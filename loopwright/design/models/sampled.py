@@ -73,6 +73,10 @@ class SampledModel:
         return len(self.c)
 
     @property
+    def is_from_s(self) -> bool:
+        return bool(self.origin) and all(part.continuous for part in self.origin)
+
+    @property
     def longest_delay(self) -> int:
         return max((delay for _, delay in self.taps), default=0)
 

@@ -49,6 +49,17 @@ def test_peak_sensitivity_and_loci_with_fractional_dead_times():
     assert found["loci"].prod(axis=1)[slow] == pytest.approx(np.linalg.det(loop)[slow], rel=0.01)
 
 
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_neither_an_integrating_output_nor_its_unit_decides_the_peak_sensitivity(unit):
+    plant = [[f"{0.1 * unit}*exp(-2*s)/s", f"{0.04 * unit}*exp(-3*s)/s"], ["0.5*exp(-s)/(12*s+1)", "exp(-s)/(9*s+1)"]]
+    law = make_law(lw.PidGains([1.5 / unit, 2], [0.05 / unit, 0.25]))
+    found = lw.analyse_loop(law, plant)
+    points = np.exp(1j * found["frequencies"])
+    loop = sampled_model(plant, (2, 2), 1.0).response_at(points) @ lw.to_control(law)(points).transpose(2, 0, 1)
+    alike = np.linalg.inv(np.eye(2) + loop) * [[1, 1 / unit], [unit, 1]]
+    assert found["peak_sensitivity"] == pytest.approx(np.linalg.norm(alike, 2, (1, 2)).max(), rel=1e-6)
+
+
 LAWS = {
     "pi": lambda: tuned("pid", WOOD_BERRY, rule="blt").law,
     "decoupled": lambda: tuned("pid", WOOD_BERRY, rule="ndt", decoupler="inverted").law,

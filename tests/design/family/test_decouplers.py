@@ -64,6 +64,19 @@ def test_the_static_decoupler_inverts_the_steady_gains():
     assert np.all(np.diag(loops) > 0.01)
 
 
+@pytest.mark.parametrize("kind", ["dynamic", "inverted"])
+def test_a_brief_zero_of_a_model_in_z_counts_as_dead_time_and_a_slow_one_does_not(kind):
+    def plant(zero):
+        shape = f"(z-{zero})/(1-{zero})/((z-0.95)*(z-0.7))"
+        return [[f"0.03*{shape}", f"0.01*z^-3*{shape}"], ["-0.03*z^-6/(z-0.96)", f"0.02*{shape}"]]
+
+    law = decoupled(plant(3), kind)
+    plain = lw.PidLaw(**law.common_fields(), gains=law.gains)
+    assert interaction(law, plant(3)) < 0.25 * interaction(plain, plant(3))
+    with pytest.raises(lw.DesignError, match="right half-plane"):
+        decoupled(plant(1.2), kind)
+
+
 def test_case_two_crosses_the_loops_and_says_so():
     tuning = tuned("pid", CASE_II, decoupler="dynamic", kp=[0.5, 0.7], ki=[0.04, 0.05])
     assert tuning.law.gains.kp.tolist() == [[0, 0.7], [0.5, 0]]

@@ -146,7 +146,7 @@ def nearly_continuous(gains, sample_time):
         make_law(lw.PidGains(**gains), sample_time=sample_time, **FREE),
         sampled_model(WOOD_BERRY, (2, 2), sample_time),
     )
-    loops = paired_loops(law, elements_of(model, 2), diagonal(2), "dynamic")
+    loops = paired_loops(law, model, diagonal(2), "dynamic")
     return DecoupledLaw(**law.common_fields(), gains=law.gains, decoupler=loops.decoupler), model
 
 
@@ -207,7 +207,7 @@ def test_hannujas_printed_decouplers_follow_from_the_rounded_numerators(numerato
 @pytest.mark.parametrize(("variant", "constants"), [("minimum", [6.2e-4, 5.3e-4]), ("non_minimum", [-2.5e-4, -2.1e-4])])
 def test_the_constant_terms_of_hannujas_decoupled_loops(variant, constants):
     plant, rates = hannuja(variant), -np.diag(hannuja(variant).A)
-    loops = paired_loops(make_law(lw.PidGains([1, 1])), elements(plant), diagonal(2), "dynamic")
+    loops = paired_loops(make_law(lw.PidGains([1, 1])), sampled_model(plant, (2, 2), 1.0), diagonal(2), "dynamic")
     assert [loops.loop(k).gain * rates[k] * rates[2:].prod() for k in range(2)] == pytest.approx(constants, abs=5e-6)
 
 

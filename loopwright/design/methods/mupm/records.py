@@ -1,9 +1,8 @@
-"""What the step, relay and sine tests show, whether they were recorded or simulated."""
+"""What the relay and sine tests show, whether they were recorded or simulated."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import minimize_scalar
@@ -15,7 +14,7 @@ SAME_FREQUENCY = 0.05
 _FEWEST_CYCLES = 2.5
 _SHORTEST_PERIOD = 3.5
 _LEAST_SHARE = 0.25
-_WORST_CONDITION = 30.0
+WORST_CONDITION = 30.0
 
 
 @dataclass(frozen=True)
@@ -50,40 +49,6 @@ class Oscillation:
         return bool(self.frequencies.max() <= (1 + SAME_FREQUENCY) * self.frequency)
 
 
-def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
-    """G(0), from the levels at which the outputs end each step, and warnings."""
-    moves, changes, warnings = [], [], []
-    for record in records:
-        jumps = np.abs(np.diff(record.inputs, axis=0)) > 0.02 * np.ptp(record.inputs, axis=0)
-        edges = [0, *(np.flatnonzero(jumps.any(axis=1)) + 1).tolist(), len(record.inputs)]
-        # A step that takes a few samples is one step.
-        holds = [
-            (start, end) for start, end in pairwise(edges) if not start or end - start > 0.1 * np.diff(edges).max()
-        ]
-        both = np.hstack([record.inputs, record.outputs])
-        tenths = [(end, math.ceil((end - start) / 10)) for start, end in holds]
-        ends = np.array([both[end - tenth : end].mean(axis=0) for end, tenth in tenths])
-        before = np.array(
-            [both[max(end - 3 * tenth, 0) : max(end - 2 * tenth, 1)].mean(axis=0) for end, tenth in tenths]
-        )
-        (move, change), drift = np.hsplit(np.diff(ends, axis=0), 2), np.hsplit((ends - before)[1:], 2)[1]
-        stepped = np.abs(move) > 0.02 * np.ptp(record.inputs, axis=0)
-        if np.any(stepped & (np.abs(drift) > 0.05 * np.abs(change))):
-            warnings.append(
-                f"An output is still moving at the end of a step in {record.title}, so the ratio of the loops' gains "
-                "is uncertain. Hold each step until the outputs settle, or give `static_gains`."
-            )
-        moves.append(move * stepped)
-        changes.append(change)
-    steps, titles = np.vstack(moves), " and ".join(record.title for record in records)
-    for name in np.array(records[0].names)[~steps.any(axis=0)]:
-        raise InputError(f"{name} is never stepped and then held in {titles}. Record a step in each input.")
-    sizes = np.abs(steps).max(axis=0)
-    if np.linalg.matrix_rank(steps / sizes, 1 / _WORST_CONDITION) < len(sizes):
-        raise InputError(f"the inputs step together in {titles}. Step one at a time.")
-    return np.asarray(np.linalg.lstsq(steps / sizes, np.vstack(changes))[0].T / sizes, float), warnings
-
-
 def oscillation(relay: Record) -> Oscillation:
     record = relay.settled()
     frequencies = []
@@ -93,7 +58,8 @@ def oscillation(relay: Record) -> Oscillation:
             raise DesignError(
                 f"{name} does not keep up a regular oscillation in {record.title}. If it stops switching, raise the "
                 "relay's amplitude, lower its hysteresis, and check its sign and the pairing. If it chatters on "
-                "noise, raise the hysteresis. Run the test for at least five cycles."
+                "noise, raise the hysteresis. If the other relays throw it off its pace, change the ratio of their "
+                "amplitudes, or use a `rule`. Run the test for at least five cycles."
             )
         frequencies.append(frequency)
     if 2 * math.pi / min(frequencies) < _SHORTEST_PERIOD:
@@ -130,7 +96,7 @@ def frequency_response(relay: Record | None, sines: Sequence[Record], frequency:
     sizes = np.max([np.ptp(record.inputs, axis=0) for record, _ in tests], axis=0)
     weights = 1 / np.linalg.norm(inputs / sizes, axis=1, keepdims=True)
     _, strengths, directions = np.linalg.svd(weights * inputs / sizes)
-    if len(strengths) < len(sizes) or strengths[-1] * _WORST_CONDITION < strengths[0]:
+    if len(strengths) < len(sizes) or strengths[-1] * WORST_CONDITION < strengths[0]:
         name = tests[0][0].names[int(np.abs(directions[-1]).argmax())]
         raise InputError(
             f"the tests do not show the effect of {name} on its own. Add a sine test of {name} to `sine_logs`."

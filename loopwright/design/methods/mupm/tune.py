@@ -15,7 +15,8 @@ from loopwright.design.laws.pid import PidLaw
 from loopwright.design.methods.design import Tuning, Workings
 from loopwright.design.methods.mupm.bench import Bench
 from loopwright.design.methods.mupm.point import Point, place
-from loopwright.design.methods.mupm.records import Oscillation, Record, frequency_response, oscillation, static_gains
+from loopwright.design.methods.mupm.records import Oscillation, Record, frequency_response, oscillation
+from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import is_unstable

@@ -16,6 +16,8 @@ MOST_LOOPS = 14
 _LARGEST_LEAD = 10.0
 _SMALLEST_PIVOT = 1e-4
 _NONE = Element(0.0)
+_BRIEF = 0.7
+"""A zero beyond this is over within about a sample and a half."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,17 @@ class Decoupling:
         return np.asarray(
             waits @ np.linalg.inv(identity - cross) if self.kind == "inverted" else waits + cross, complex
         )
+
+
+def with_brief_zeros_as_delay(element: Element) -> Element:
+    """A fit in z often buys some dead time with a zero in the right half-plane, which nothing can divide by.
+
+    Mirroring the zero keeps the gain at every frequency, and the dead time keeps the phase at low ones.
+    """
+    zeros, pace = element.zeros, np.min(np.abs(element.poles), initial=np.inf)
+    brief = (zeros.real > 0) & (np.abs(zeros) > max(_BRIEF, 10 * pace))
+    gain, delay = element.gain * (-1) ** int(brief.sum()), element.delay + 2 * np.sum(1 / zeros[brief]).real
+    return Element(gain, np.where(brief, -zeros.conj(), zeros), element.poles, float(delay))
 
 
 def static(gains: Array) -> Decoupling:

@@ -18,9 +18,10 @@ from loopwright.design.laws.law import Law
 from loopwright.design.methods.pid import decouplers
 from loopwright.design.methods.pid.decouplers import Decoupling
 from loopwright.design.methods.pid.reduction import Loop
-from loopwright.design.models.elements import Element, Elements, matrix_at, slowest_rate
+from loopwright.design.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
 from loopwright.design.models.matching import matched_filter
 from loopwright.design.models.network import Network
+from loopwright.design.models.sampled import SampledModel
 from loopwright.design.nyquist import poles_outside
 from loopwright.design.stability import MARGINAL
 from loopwright.errors import DesignError
@@ -48,21 +49,23 @@ class Loops:
         return Loop(response, lowest_frequency(self.plant), slowest_rate(self.plant), own)
 
 
-def paired_loops(frame: Law, elements: Elements, pairing: Pairing, kind: DecouplerKind | None) -> Loops:
+def paired_loops(frame: Law, model: SampledModel, pairing: Pairing, kind: DecouplerKind | None) -> Loops:
     """Beyond two loops, "dynamic" stands for "inverted"."""
+    elements = elements_of(model, len(frame.inputs))
     gains = steady_gains(elements)
     square, advice = paired(gains, pairing), pairing_advice(pairing, frame, gains)
     check_independent(square)
     plant = [[elements[j][i] for i, _ in pairing] for _, j in pairing]
     if kind is None or len(pairing) == 1:
         return Loops(plant, pairing)
+    divisible = plant if model.is_from_s else [list(map(decouplers.with_brief_zeros_as_delay, row)) for row in plant]
     if kind == "static":
         check_solvable(square, frame, pairing, advice)
         decoupling = decouplers.static(square)
     elif kind == "dynamic" and len(pairing) == 2:
-        decoupling = decouplers.dynamic(plant)
+        decoupling = decouplers.dynamic(divisible)
     else:
-        decoupling = decouplers.inverted(plant)
+        decoupling = decouplers.inverted(divisible)
     if decoupling.crossed:
         (first, one), (second, other) = pairing
         plant, pairing = [row[::-1] for row in plant], ((second, one), (first, other))
