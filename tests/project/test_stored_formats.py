@@ -106,18 +106,24 @@ def test_a_damaged_predictive_law_is_refused(key, value, message, tmp_path):
         load_law(tmp_path / "law.json")
 
 
-@pytest.mark.parametrize("engine", ["reference", "c"])
-def test_a_stored_predictive_law_passes_its_stored_golden_file_and_is_what_its_project_gives(
-    engine, loopwright, tmp_path
+@pytest.mark.parametrize(
+    ("project", "controller", "stored", "in_c"),
+    [
+        ("predictive/project.toml", "mpc", "predictive", 0.1),
+        ("family/project.toml", "decoupled", "family/decoupled", 1e-9),
+        ("family/project.toml", "imc", "family/imc", 1e-9),
+        ("family/tank.toml", "pfc", "family/pfc", 1e-9),
+    ],
+)
+def test_a_stored_law_with_a_model_passes_its_stored_golden_file_and_is_what_its_project_gives(
+    project, controller, stored, in_c, loopwright, tmp_path
 ):
-    stored = STORED / "predictive"
-    assert (
-        law_hash(load_law(stored / "controller.json")) == json.loads((stored / "controller.json").read_text())["hash"]
-    )
-    assert loopwright("generate", stored / "project.toml", "--out", tmp_path).status == 0
-    write_code(load_law(stored / "controller.json"), tmp_path / "loaded")
-    golden = rows((stored / "golden.csv").read_text(encoding="utf-8"))
-    for folder in ("mpc", "loaded"):
-        replayed = rows(loopwright("replay", tmp_path / folder, stored / "golden.csv", "--engine", engine).out)
-        commands = [[float(row["heater_mv"]) for row in table] for table in (replayed, golden)]
-        assert commands[0] == pytest.approx(commands[1], abs=1e-7 if engine == "reference" else 0.1)
+    law, scans = STORED / stored / "controller.json", STORED / stored / "golden.csv"
+    assert law_hash(load_law(law)) == json.loads(law.read_text())["hash"]
+    assert loopwright("generate", STORED / project, "--out", tmp_path).status == 0
+    write_code(load_law(law), tmp_path / "loaded")
+    golden, pins = rows(scans.read_text(encoding="utf-8")), [f"{valve.name}_mv" for valve in load_law(law).inputs]
+    for folder, engine in product((controller, "loaded"), ("reference", "c")):
+        replayed = rows(loopwright("replay", tmp_path / folder, scans, "--engine", engine).out)
+        commands = [[float(row[pin]) for row in table for pin in pins] for table in (replayed, golden)]
+        assert commands[0] == pytest.approx(commands[1], abs=1e-7 if engine == "reference" else in_c)

@@ -68,7 +68,7 @@ def test_the_static_decoupler_inverts_the_steady_gains():
 def test_a_brief_zero_of_a_model_in_z_counts_as_dead_time_and_a_slow_one_does_not(kind):
     def plant(zero):
         shape = f"(z-{zero})/(1-{zero})/((z-0.95)*(z-0.7))"
-        return [[f"0.03*{shape}", f"0.01*z^-3*{shape}"], ["-0.03*z^-6/(z-0.96)", f"0.02*{shape}"]]
+        return [[f"0.03*{shape}", "0.01*z^-4*(1.3-z)/((z-0.95)*(z-0.4))"], ["-0.03*z^-6/(z-0.96)", f"0.02*{shape}"]]
 
     law = decoupled(plant(3), kind)
     plain = lw.PidLaw(**law.common_fields(), gains=law.gains)
