@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+BENCHMARKS := vrft_speed build_time agreement_sweep papers identification random_qps solver
 
 .PHONY: demo test lint bench
 
@@ -19,13 +20,7 @@ lint: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python -m pip install --quiet -e ".[bench]"
-	$(BIN)/python -m benchmarks.vrft_speed
-	$(BIN)/python benchmarks/build_time.py
-	$(BIN)/python -m benchmarks.agreement_sweep
-	$(BIN)/python -m benchmarks.papers
-	$(BIN)/python -m benchmarks.identification
-	$(BIN)/python -m benchmarks.random_qps
-	$(BIN)/python -m benchmarks.solver
+	missed=0; for each in $(BENCHMARKS); do $(BIN)/python -m benchmarks.$$each || missed=1; done; exit $$missed
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
