@@ -41,9 +41,8 @@ class ImcBlock(Block):
         self.ideal = declare.scratch("ideal", per_input * 2, "By input: the inverse's move; then its lead so far")
         self.given = declare.scratch("given", per_input, "By input: its command, unless the law moves it")
         self.moved = declare.scratch("moved", per_input, "By input: the move that was applied")
-        self.by_hand = declare.scratch("by_hand", per_input, "By input: its move in manual")
         self.before_hand = declare.scratch("before_hand", per_input, "By input: its way to rest without such moves")
-        self.is_handled = declare.scratch("moved_by_hand", False, "An input in manual moves on this scan")
+        self.moved_by_hand = declare.scratch("moved_by_hand", False, "An input in manual moves on this scan")
         self.jumps = declare.scratch("jumps", False, "This scan follows a start, a bad reading or a change of mode")
 
 
@@ -55,7 +54,7 @@ def scan(block: ImcBlock) -> None:
     if not block.hold:
         predict_errors(block, block.sharing)
     block.jumps = not block.had_readings
-    block.is_handled = False
+    block.moved_by_hand = False
     for valve in block.valves:
         state_room(block, block.sharing, valve, valve.index)
     for i in range(block.inputs):
@@ -65,7 +64,7 @@ def scan(block: ImcBlock) -> None:
         share(block.sharing)
         for i in range(block.inputs):
             move_target(block, block.sharing, i)
-        if block.is_handled:
+        if block.moved_by_hand:
             follow_hand(block, block.sharing)
     invert(block)
     for valve in block.valves:
@@ -106,8 +105,7 @@ def state_room(block: ImcBlock, sharing: Sharing, valve: Valve, i: int) -> None:
     sharing.upper[i] = valve.high - origin
     if valve.man:
         sharing.lower[i] = 0.0
-        block.by_hand[i] = block.given[i] - origin
-        block.is_handled = block.is_handled or block.by_hand[i] != 0.0
+        block.moved_by_hand = block.moved_by_hand or block.given[i] != origin
     block.jumps = block.jumps or (valve.man and not block.was_manual[i]) or (block.was_manual[i] and not valve.man)
     block.was_manual[i] = valve.man
 
@@ -127,8 +125,9 @@ def follow_hand(block: ImcBlock, sharing: Sharing) -> None:
     # A move by hand, and what makes up for it, bypass the inverse: its kicks would outlast manual.
     for i in range(block.inputs):
         block.before_hand[i] = sharing.moves[i]
-        if sharing.fixed[i]:
-            sharing.lower[i] = block.by_hand[i]
+    for valve in block.valves:
+        if valve.man:
+            sharing.lower[valve.index] = block.given[valve.index] - valve.applied
     share(sharing)
     for i in range(block.inputs):
         block.target[i] += sharing.moves[i] - block.before_hand[i]

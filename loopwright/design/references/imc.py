@@ -48,7 +48,7 @@ class ImcReference(Reference):
             self._lag = self._lag * (1 - law.recovery_rate)
         self._aim_at(rest - self._lag)
         # A move by hand, and what makes up for it, bypass the inverse: its kicks would outlast manual.
-        shift = resting(self.imposed - origin) - rest if manual.any() else 0.0
+        shift = resting(self.imposed - origin) - rest if np.any(manual & (self.imposed != origin)) else 0.0
         self._target, self._wanted = self._target + shift, self._wanted + shift
         self._gap = self._gap * (1 - law.recovery_rate)
         return np.clip(self._wanted - self._gap - self._position, -LARGEST, LARGEST)

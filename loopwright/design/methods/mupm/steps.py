@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from loopwright.design.arrays import Array
@@ -34,6 +35,8 @@ class _Hold:
 class _Step:
     title: str
     moves: Array
+    stepped: NDArray[np.bool_]
+    """By input: its move stands out from its noise."""
     changes: Array
     drift: Array
 
@@ -49,7 +52,7 @@ def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
         return [step for title, own in holds for step in _steps(title, own, shortest, band)]
 
     def clear_moves(steps: list[_Step]) -> Array:
-        return np.reshape([step.moves * (np.abs(step.moves) > band) for step in steps], (-1, len(band)))
+        return np.reshape([step.moves * step.stepped for step in steps], (-1, len(band)))
 
     lengths = sorted({hold.samples for _, own in holds for hold in own}, reverse=True)
     needed = next((each for each in lengths if _are_independent(clear_moves(steps_between(each)))), None)
@@ -66,7 +69,7 @@ def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
     restless = [
         step.title
         for step in steps
-        if np.any((np.abs(step.moves) > band) & (np.abs(step.drift) > _STILL_MOVING * np.abs(step.changes)))
+        if np.any(step.stepped & (np.abs(step.drift) > _STILL_MOVING * np.abs(step.changes)))
     ]
     return np.asarray(np.linalg.lstsq(moves / ranges, changes)[0].T / ranges, float), [
         f"An output is still moving at the end of a step in {title}, so the ratio of the loops' gains is uncertain. "
@@ -97,17 +100,16 @@ def _is_ramp(inputs: Array, band: Array) -> bool:
     return bool(np.any(np.abs(late - early) > band / 4))
 
 
-def _steps(title: str, holds: list[_Hold], shortest: float, band: Array) -> list[_Step]:
+def _steps(title: str, holds: list[_Hold], shortest: float, band: Array) -> Iterator[_Step]:
     kept: list[_Hold] = []
-    for hold in holds:
-        if hold.samples >= shortest:
-            # Of two at one level, the later has had longer to settle. The rest before the test needs no time.
-            same = len(kept) > 1 and np.all(np.abs(hold.inputs - kept[-1].inputs) <= band)
-            kept[len(kept) - bool(same) :] = [hold]
-    return [
-        _Step(title, after.inputs - before.inputs, after.outputs - before.outputs, after.drift)
-        for before, after in pairwise(kept)
-    ]
+    for hold in (each for each in holds if each.samples >= shortest):
+        # Of two at one level, the later has had longer to settle. The rest before the test needs no time.
+        if len(kept) > 1 and np.all(np.abs(hold.inputs - kept[-1].inputs) <= band):
+            kept.pop()
+        kept.append(hold)
+    for before, after in pairwise(kept):
+        moves = after.inputs - before.inputs
+        yield _Step(title, moves, np.abs(moves) > band, after.outputs - before.outputs, after.drift)
 
 
 def _are_independent(moves: Array) -> bool:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing, steady_gains
+from loopwright.design.analysis.pairing import Pairing, relative_gains, steady_gains
 from loopwright.design.arrays import Array
 from loopwright.design.laws.decoupled import DecoupledLaw
 from loopwright.design.laws.law import Law
@@ -51,11 +51,13 @@ def decoupler_warnings(frame: Law, loops: Loops) -> list[str]:
             f"The paired elements cannot be inverted, so the decoupler is of case II, and controls {pairs}. An output "
             "is given up while that input is in manual. Set `pairing` that way round to confirm it."
         )
-        (relative, _), _ = (gains := steady_gains(loops.plant)) * np.linalg.inv(gains).T
-        warnings += [
-            f"The relative gain of those pairs is only {relative:.2g}, so the cross terms are large, and a limit or "
-            '`max_move` can keep the loops swinging. Prefer decoupler = "static", or method "imc" or "mpc".'
-        ] * bool(abs(relative) < _WEAKEST_PAIR)
+        relative = relative_gains(steady_gains(loops.plant), frame.spans[[i for i, _ in loops.pairing]])
+        if relative is not None and abs(relative[0, 0]) < _WEAKEST_PAIR:
+            warnings.append(
+                f"The relative gain of those pairs is only {relative[0, 0]:.2g}, so the cross terms are large, and a "
+                'limit or `max_move` can keep the loops swinging. Prefer decoupler = "static", or method "imc" or '
+                '"mpc".'
+            )
     if decoupling.approximate:
         terms = ", ".join(f"{names[j]} to {names[i]}" for i, j in decoupling.approximate)
         warnings.append(
