@@ -187,9 +187,9 @@ def delay_move(block: DecoupledBlock, sharing: Sharing, path: Path, i: int) -> N
 
 
 def feed_cross_terms(block: DecoupledBlock, sharing: Sharing) -> None:
-    # The cross terms follow what took effect, so nothing winds up in them.
     if not block.is_invertible:
         bound_terms(block, sharing)
+    # The cross terms follow what took effect, so nothing winds up in them.
     feed(block.cross, block.fed, sharing.moves if block.is_inverted else block.allowed)
     advance(block.cross)
 

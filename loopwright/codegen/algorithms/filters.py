@@ -15,15 +15,16 @@ class Filter:
     def __init__(self, declare: Declarations, name: str, tables: FilterTables) -> None:
         self.order, self.size, self.latest, self.lines = tables.order, tables.size, tables.latest, tables.lines
         self.each_state = each_of(self.order, written_out=self.order <= SHORT)
-        self.memory = declare.state(f"{name}_memory", [0.0] * max(self.size, 1), "Its states, then its past changes")
+        its = f"The {name} filter's"
+        self.memory = declare.state(f"{name}_memory", [0.0] * max(self.size, 1), f"{its} states, then past changes")
         self.change = declare.scratch(f"{name}_change", [0.0] * max(self.order, 1), "By state: what this scan adds")
         places, output = [(self.memory, n) for n in range(self.size)], tables.output
-        self.step = SparseMatrix(declare, f"{name}_step", tables.step, places, "Its a - I and b, without zeros")
+        self.step = SparseMatrix(declare, f"{name}_step", tables.step, places, f"{its} a - I and b, without zeros")
         self.is_dense = np.count_nonzero(output) > max(_MOST_WRITTEN_OUT, output.size / 3)
         if self.is_dense:
-            self.dense = Matrix(declare, f"{name}_output", output, "Its c and d")
+            self.dense = Matrix(declare, f"{name}_output", output, f"{its} c and d")
         else:
-            self.sparse = SparseMatrix(declare, f"{name}_output", output, places, "Its c and d, without zeros")
+            self.sparse = SparseMatrix(declare, f"{name}_output", output, places, f"{its} c and d, without zeros")
 
     def places(self, first: int, count: int) -> list[tuple[int, int]]:
         """For those of `count` sources from `first` on that it uses: their number from 0, and their place."""
