@@ -1,16 +1,16 @@
 """The `loopwright` command. Each command imports what it needs, so that --help is quick."""
 
 import io
-import json
 import sys
-from collections.abc import Iterable
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 from loopwright.cli.experiment import experiment
+from loopwright.cli.flash import flash
 from loopwright.cli.link_options import (
     DEFAULTS,
     Certificate,
@@ -23,19 +23,14 @@ from loopwright.cli.link_options import (
     WordOrder,
     security,
 )
-from loopwright.cli.options import Force, Json, Out, Project, Targets
+from loopwright.cli.options import Board, Force, Json, Out, Project, Targets
+from loopwright.cli.running import BOTH, note, run, show
 from loopwright.cli.serve import new_certificate, serve
 from loopwright.errors import InputError, LoopwrightError
 from loopwright.verify.links.options import LinkOptions
 from loopwright.version import __version__
 
-if TYPE_CHECKING:
-    from loopwright.project.device import DeviceVerifier
-    from loopwright.verify.cosimulation import Link
-
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-_BOTH = ("c", "st")
 
 
 class LinkChoice(StrEnum):
@@ -70,7 +65,8 @@ def loopwright(
 def new(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the project.")],
     example: Annotated[
-        str, typer.Option(metavar="NAME", help="pilot_plant, quadruple_tank, three_tank or wood_berry.")
+        str,
+        typer.Option(metavar="NAME", help="pilot_plant, quadruple_tank, temperature_lab, three_tank or wood_berry."),
     ] = "pilot_plant",
 ) -> None:
     """Start a project from an example."""
@@ -97,7 +93,7 @@ def identify(
     identified, warnings = identify_project(project, out, force=force)
     plots = f"# Open {out / IDENTIFICATION} for the plots." if out else "# Pass --out DIR for the plots."
     figures = identification_results(identified) | {"warnings": warnings}
-    _show(figures if as_json else [*identification_summary(identified), plots], warnings)
+    show(figures if as_json else [*identification_summary(identified), plots], warnings)
 
 
 @app.command()
@@ -108,25 +104,25 @@ def analyse(project: Project, as_json: Json = False) -> None:
     from loopwright.report.analysis import plant_results
 
     analysis, warnings = analyse_project(project)
-    _show(plant_results(analysis) | {"warnings": warnings} if as_json else plant_summary(analysis), warnings)
+    show(plant_results(analysis) | {"warnings": warnings} if as_json else plant_summary(analysis), warnings)
 
 
 @app.command()
 def design(project: Project, out: Out, force: Force = False) -> None:
     """Design each controller, and write its controller.json."""
-    _run(project, out, force)
+    run(project, out, force)
 
 
 @app.command()
 def generate(project: Project, out: Out, target: Targets = None, force: Force = False) -> None:
     """Design, and write the code and golden.csv, without verifying. The default targets are c and st."""
-    _run(project, out, force, targets=tuple(target or _BOTH))
+    run(project, out, force, targets=tuple(target or BOTH))
 
 
 @app.command()
 def compare(project: Project, out: Out, force: Force = False) -> None:
     """Design, simulate every controller, and write the report."""
-    _run(project, out, force, report=True)
+    run(project, out, force, report=True)
 
 
 @app.command()
@@ -138,16 +134,23 @@ def verify(
     ] = LinkChoice.DIRECT,
     target: Targets = None,
     force: Force = False,
+    board: Board = None,
+    emulate: Annotated[bool, typer.Option("--emulate", help="Also check the --board's image in an emulator.")] = False,
     device: Annotated[
         str | None,
         typer.Option(
             metavar="URL",
             help="Also check the block on a device: modbus://HOST, opc.tcp://HOST or a serial port. "
-            "This drives the block's outputs over their whole range, so disconnect them from the plant.",
+            "This drives the block's outputs over their whole range, so disconnect them from the plant. "
+            "With --board, it is that board's serial port, and its pins stay safe.",
         ),
     ] = None,
     controller: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The one on the device. By default, its hash says which.")
+        str | None,
+        typer.Option(
+            metavar="NAME",
+            help="The one on the device, whose hash says which by default; or the only one for the --board.",
+        ),
     ] = None,
     map_file: Map = None,
     unit: Unit = DEFAULTS.unit,
@@ -160,20 +163,32 @@ def verify(
 ) -> None:
     """Generate, then co-simulate the code against the reference."""
     options = LinkOptions(map_file, unit, word_order, timeout, security(certificate, private_key, trust, user))
-    verifier = None
-    if device is not None:
+    verifier = stage = None
+    if board is not None:
+        from loopwright.project.firmware.stage import BoardStage
+
+        if replace(options, timeout=DEFAULTS.timeout) != DEFAULTS:
+            raise InputError(
+                "a --board has its own register map and word order, and its `unit` is in the project. Of the options "
+                "of a link, leave out all but --timeout."
+            )
+        stage = BoardStage(board, note, controller=controller, emulate=emulate, device=device, timeout=timeout)
+    elif emulate:
+        raise InputError("--emulate needs a board. Add --board stm32f405, or --board arduino.")
+    elif device is not None:
         from loopwright.project.device import DeviceVerifier
 
-        verifier = DeviceVerifier(project, device, options, controller, _note)
+        verifier = DeviceVerifier(project, device, options, controller, note)
     elif controller is not None or options != DEFAULTS:
         raise InputError("--controller, --map and the other options of a link describe a device. Add --device URL.")
-    _run(project, out, force, targets=(*_BOTH, *(target or ())), link=link.value, report=True, device=verifier)
+    targets = (*BOTH, *(target or ()))
+    run(project, out, force, targets=targets, link=link.value, report=True, device=verifier, board=stage)
 
 
 @app.command()
 def build(project: Project, out: Out, target: Targets = None, force: Force = False) -> None:
     """Design, generate, verify over Modbus, and write the report."""
-    _run(project, out, force, targets=(*_BOTH, *(target or ())), link="modbus", report=True)
+    run(project, out, force, targets=(*BOTH, *(target or ())), link="modbus", report=True)
 
 
 @app.command()
@@ -186,48 +201,15 @@ def replay(
     from loopwright.verify.replay import replay
 
     table, notes = replay(controller, scans, engine.value)
-    for note in notes:
-        _note(note)
+    for each in notes:
+        note(each)
     sys.stdout.write(table)
 
 
+app.command()(flash)
 app.command()(serve)
 app.command()(experiment)
 app.command("certificate")(new_certificate)
-
-
-def _note(note: str) -> None:
-    print(f"note: {note}", file=sys.stderr, flush=True)
-
-
-def _show(content: dict[str, Any] | Iterable[str], warnings: Iterable[str]) -> None:
-    """JSON, or lines of text."""
-    print(json.dumps(content, indent=2) if isinstance(content, dict) else "\n".join(content), flush=True)
-    for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
-
-
-def _run(
-    project: Path,
-    out: Path,
-    force: bool,
-    *,
-    targets: tuple[str, ...] = (),
-    link: "Link | None" = None,
-    report: bool = False,
-    device: "DeviceVerifier | None" = None,
-) -> None:
-    from loopwright.cli.summary import summary
-    from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
-
-    outcome = run_project(project, out, Stages(targets, link, report, device.checks if device else None), force=force)
-    _show(summary(outcome), outcome.all_warnings)
-    if device:
-        from loopwright.cli.device import raise_device_failure
-
-        raise_device_failure(outcome, out)
-    raise_failures(outcome, out)
-    print(f"Wrote {out}." + (f" Open {out / REPORT}." if report else ""))
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -8,12 +8,17 @@ import typer
 Project = Annotated[Path, typer.Argument(metavar="PROJECT", help="The project file.")]
 Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the output.")]
 Force = Annotated[bool, typer.Option("--force", help="Overwrite output files that have been edited.")]
+Board = Annotated[
+    str | None,
+    typer.Option("--board", metavar="B", help="Build the firmware for stm32f405 or arduino, or for uno or mega."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Targets = Annotated[
     list[str] | None,
     typer.Option(
         "--target",
         metavar="T",
-        help="c, st, plcopen, codesys, twincat, siemens, rockwell, openplc, fieldbus or all; repeatable.",
+        help="c, st, plcopen, codesys, twincat, siemens, rockwell, openplc, fieldbus, stm32f405, arduino or all; "
+        "repeatable.",
     ),
 ]

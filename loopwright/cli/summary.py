@@ -21,6 +21,9 @@ def summary(outcome: Outcome) -> Iterator[str]:
         yield from aligned(list(_gains(law)) if isinstance(law, PidLaw) else [])
         yield from aligned(list(map(list, controller.details)))
         yield from map(_cost, controller.costs)
+        if firmware := controller.firmware:
+            yield f"  {firmware.title}: {controller.name}/{firmware.image}"
+            yield from (f"  {line}" for line in aligned(firmware.rows(measured=True)))
         if controller.verification:
             yield from aligned([_check(check) for check in controller.verification.checks])
 

@@ -25,6 +25,7 @@ class CPrinter(Printer):
         "end comment": "*/",
     }
     operators: ClassVar[dict[str, str]] = {"and": "&&", "or": "||", "not": "!"}
+    table_qualifier = "const"
 
     def is_in_state(self, variable: Variable) -> bool:
         """Working arrays are kept with the state, so the stack stays small, unless they can be held in registers."""
@@ -56,7 +57,8 @@ class CPrinter(Printer):
         if variable.size is not None:
             text += f"[{variable.size}]"
         if variable.role is Role.CONSTANT:
-            text = f"static const {text} = {self._initialiser(variable)}"
+            qualifier = "const" if variable.size is None else self.table_qualifier
+            text = f"static {qualifier} {text} = {self._initialiser(variable)}"
         elif variable.role is Role.SCRATCH and not self.is_in_state(variable):
             zeros = ", ".join([self.number(ZERO[variable.type], variable.type)] * (variable.size or 1))
             text += f" = {zeros}" if variable.size is None else f" = {{{zeros}}}"

@@ -13,14 +13,17 @@ def footprints(law: Law, budget: int) -> dict[str, Footprint]:
     for folder, each in (law.parts or {"": law}).items():
         needs = found[folder]
         if needs.constants + needs.ram > budget:
+            hints = savings(each)
+            remedy = f"To save memory: {'; '.join(hints)}. Or raise" if hints else "Raise"
             raise DesignError(
                 f"the block {each.name} needs {needs.constants + needs.ram} bytes ({needs.constants} of constants and "
-                f"{needs.ram} of RAM), and `memory_budget` is {budget}. {_savings(each)}aise `memory_budget`."
+                f"{needs.ram} of RAM), and `memory_budget` is {budget}. {remedy} `memory_budget`."
             )
     return found
 
 
-def _savings(law: Law) -> str:
+def savings(law: Law) -> list[str]:
+    """The changes to a design that would take less memory."""
     hints = []
     if isinstance(law, PredictiveLaw) and law.method != "pfc":
         if len(law.move_times) > 1:
@@ -30,5 +33,4 @@ def _savings(law: Law) -> str:
         if (delay := max(agent.model.longest_delay for agent in law.agents)) > 2 * len(law.move_times) + 20:
             hints.append(f"raise `sample_time`, because a dead time of {delay} samples costs memory for each")
         hints += ["set constrained = false"] * law.constrained
-    hints += ['set precision = "float32"'] * (law.precision == "float64")
-    return f"To save memory: {'; '.join(hints)}. Or r" if hints else "R"
+    return hints + ['set precision = "float32"'] * (law.precision == "float64")

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from loopwright.codegen.callers.self_test import KnownScans
 from loopwright.design.laws.storage import law_to_json
-from loopwright.targets import emit
+from loopwright.targets import Wirings, emit
+from loopwright.targets.boards import BOARD_TARGETS
 from loopwright.targets.vendors.scans import selection
 from loopwright.verify.answers import tolerance
 from loopwright.verify.golden import Golden
@@ -13,11 +14,13 @@ LAW = "controller.json"
 GOLDEN = "golden.csv"
 
 
-def code_files(golden: Golden, targets: Sequence[str]) -> dict[str, str]:
-    """With those of the law's parts, each in its folder."""
-    files = emit(golden.law, targets, known_scans(golden)) | {LAW: law_to_json(golden.law), GOLDEN: golden.csv()}
+def code_files(golden: Golden, targets: Sequence[str], wirings: Wirings | None = None) -> dict[str, str]:
+    """With those of the law's parts, each in its folder. A board runs the whole law, so a part gets no firmware."""
+    files = emit(golden.law, targets, known_scans(golden), wirings)
+    files |= {LAW: law_to_json(golden.law), GOLDEN: golden.csv()}
+    for_parts = [target for target in targets if target not in BOARD_TARGETS]
     for folder, part in golden.parts.items():
-        files |= {f"{folder}/{name}": text for name, text in code_files(part, targets).items()}
+        files |= {f"{folder}/{name}": text for name, text in code_files(part, for_parts).items()}
     return files
 
 

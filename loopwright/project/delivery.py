@@ -1,20 +1,26 @@
 """One controller's folder: the files that it gets, their verification, and what they outdate."""
 
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import law_to_json
 from loopwright.project.code import GOLDEN, LAW, code_files
-from loopwright.project.output import Changes, Folder, commit
-from loopwright.targets import DEFAULT_TARGETS, TARGETS, notes_on
+from loopwright.project.output import Changes, Content, Folder, as_bytes, commit
+from loopwright.targets import DEFAULT_TARGETS, TARGETS, Wirings, notes_on
+from loopwright.targets.boards import BOARD_TARGETS
 from loopwright.verify.comparison import Check
 from loopwright.verify.cosimulation import Link, Tools, Verification, verify_folder
 from loopwright.verify.golden import Golden
 
 FAILED = "VERIFICATION-FAILED.txt"
+
+Extra = Callable[[Path, Verification], Sequence[Check]]
+"""Further checks, given a copy of the folder and its verification. Their failure does not mark its code."""
+
+_IMAGES = (".elf", ".hex")
 
 
 class Delivery:
@@ -22,7 +28,8 @@ class Delivery:
 
     def __init__(self, law: Law, folder: Path, *, force: bool) -> None:
         self._law, self._folder, self._force = law, Folder(folder), force
-        self._files = {LAW: law_to_json(law)}
+        self._files: dict[str, Content] = {LAW: law_to_json(law)}
+        self._renewed_boards: set[str] = set()
         self._passed = False
         self.kept_edits: dict[str, bytes] = {}
 
@@ -31,28 +38,34 @@ class Delivery:
         """Those beyond the default ones that an earlier run left in the folder."""
         return [target for target in TARGETS if target not in DEFAULT_TARGETS and self._folder.has_files_in(target)]
 
-    def add_code(self, targets: Sequence[str], golden: Golden) -> list[str]:
+    def add_code(self, targets: Sequence[str], golden: Golden, wirings: Wirings | None = None) -> list[str]:
         """Returns what to check before it is used."""
-        self._files |= code_files(golden, targets)
-        return notes_on(self._law, targets)
+        files = code_files(golden, targets, wirings)
+        self._files |= files
+        changed = self._folder.would_replace(files) - self._folder.edits_of({} if self._force else files).keys()
+        self._renewed_boards |= {name.partition("/")[0] for name in changed} & set(BOARD_TARGETS)
+        return notes_on(self._law, targets, wirings)
 
-    def verify(
-        self, golden: Golden, link: Link, tools: Tools, extra: Callable[[Path], Sequence[Check]] | None = None
-    ) -> Verification:
+    def set_image(self, board: str, files: Iterable[Path]) -> None:
+        """An earlier image goes in any case, so that it cannot be taken for this one."""
+        self._renewed_boards.add(board)
+        self._files |= {f"{board}/{path.name}": path.read_bytes() for path in files}
+
+    def verify(self, golden: Golden, link: Link, tools: Tools, extra: Extra | None = None) -> Verification:
         """Verify the bytes that the folder will hold. Code that the user has edited stays, and is judged as it is."""
         if not self._force:
             code = {name: text for name, text in self._files.items() if Path(name).name not in (LAW, GOLDEN)}
             self.kept_edits = self._folder.edits_of(code)
             self._files = {name: text for name, text in self._files.items() if name not in self.kept_edits}
             self._folder.check_replaceable(self._folder.would_replace(self._files))
-        contents = {name: text.encode() for name, text in self._files.items()} | self.kept_edits
+        contents = {name: as_bytes(text) for name, text in self._files.items()} | self.kept_edits
         with tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True) as scratch:
             commit({Path(scratch, name): content for name, content in contents.items()})
             verification = verify_folder(golden, Path(scratch), link, tools)
-            others = extra(Path(scratch)) if extra else ()
+            others = extra(Path(scratch), verification) if extra else ()
         self._passed = verification.passed
         if not self._passed:
-            self._files = {FAILED: "\n".join(["Do not use this code.", *verification.failures, ""])} | self._files
+            self._files = {FAILED: "\n".join(["Do not use this code.", *verification.failures, ""]), **self._files}
         return replace(verification, checks=[*verification.checks, *others])
 
     @property
@@ -64,6 +77,7 @@ class Delivery:
         new_law = not self._folder.holds(LAW, self._files[LAW])
 
         def outdated(name: str) -> bool:
-            return name not in self.kept_edits and (new_law or (name == FAILED and self._passed))
+            old_image = name.endswith(_IMAGES) and name.partition("/")[0] in self._renewed_boards
+            return name not in self.kept_edits and (new_law or old_image or (name == FAILED and self._passed))
 
         return self._folder.changes(self._files, outdated, force=self._force)

@@ -1,21 +1,19 @@
 """Verifying, with a project's code, the block that is already on a device."""
 
-import time
 from collections.abc import Callable, Sequence
-from itertools import count
 from pathlib import Path
 
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import law_hash
-from loopwright.errors import InputError, nearest
+from loopwright.errors import InputError
 from loopwright.project.interrupts import caught_interrupts
 from loopwright.project.loading import load_project
+from loopwright.project.progress import scan_watch
 from loopwright.project.serving import block_map
 from loopwright.project.study import Study
 from loopwright.report.content import Controller
-from loopwright.verify.comparison import Check, Comparison
-from loopwright.verify.engines.c import c_engine
-from loopwright.verify.engines.compiler import find_compiler
+from loopwright.verify.comparison import Check
+from loopwright.verify.cosimulation import Verification, c_results
 from loopwright.verify.links.addresses import parse_url
 from loopwright.verify.links.connection import Connection, LinkError
 from loopwright.verify.links.device_block import DeviceBlock
@@ -23,8 +21,6 @@ from loopwright.verify.links.device_check import check_device, failed_check, nee
 from loopwright.verify.links.devices import open_device
 from loopwright.verify.links.options import LinkOptions
 from loopwright.verify.links.remote import reported_hash
-
-_SECONDS_PER_NOTE = 10.0
 
 Place = tuple[str, str]
 """A controller's name, and the folder of one of its agents or else nothing."""
@@ -40,40 +36,24 @@ class DeviceVerifier:
         self._url, self._options, self._title = url, options, f"On the device at {parse_url(url)}"
         self._found = self._identify(_laws(project, controller))
 
-    def checks(self, controller: Controller, folder: Path) -> list[Check]:
+    def checks(self, controller: Controller, folder: Path, _: Verification) -> list[Check]:
         name, part = self._found
         if controller.name != name or not controller.golden:
             return []
         golden = controller.golden.parts[part] if part else controller.golden
-        title, c = f"{part}: {self._title}" if part else self._title, Comparison(golden, None)
-        c.check("c", "", lambda: c_engine(golden.law, folder / part, find_compiler()), golden.episodes)
+        title, expected = f"{part}: {self._title}" if part else self._title, c_results(golden, folder / part)
         self._tell(f"checking {golden.law.name} on the device, which drives its outputs over their whole range.")
         with caught_interrupts() as interrupts:
             try:
                 with open_device(self._url, self._options, block_map(golden.law)) as connection:
-                    watch = self._watch(len(golden.pins), interrupts)
+                    watch = scan_watch(len(golden.pins), interrupts, self._tell)
                     block = DeviceBlock(golden.law, connection, self._options.timeout, watch)
-                    check = check_device(golden, block, title, c.results)
+                    check = check_device(golden, block, title, expected)
             except LinkError as error:
                 check = failed_check(title, str(error))
         if interrupts:
             raise LinkError(f"{title}: {check.failure or 'stopped after the last scan.'}")
         return [check]
-
-    def _watch(self, scans: int, interrupts: Sequence[str]) -> Callable[[], None]:
-        """What happens before each scan: a request to stop is followed, and now and then the progress is told."""
-        numbers, due = count(), time.monotonic() + _SECONDS_PER_NOTE
-
-        def watch() -> None:
-            nonlocal due
-            if interrupts:
-                raise LinkError(f"stopped by {interrupts[0]}.")
-            scan = next(numbers)
-            if time.monotonic() > due:
-                self._tell(f"scan {scan} of {scans}.")
-                due = time.monotonic() + _SECONDS_PER_NOTE
-
-        return watch
 
     def _identify(self, laws: dict[Place, Law]) -> Place:
         first = next(iter(laws))
@@ -105,9 +85,7 @@ class DeviceVerifier:
 
 def _laws(path: Path, wanted: str | None) -> dict[Place, Law]:
     project = load_project(path)
-    names = list(project.file.controllers)
-    if names and wanted is not None and wanted not in names:
-        raise InputError(f"{project.path} has no controller {wanted}. Did you mean {nearest(wanted, names)}?")
+    project.check_controller(wanted)
     return {
         (controller.name, part): law
         for controller in Study(project).outcome.controllers

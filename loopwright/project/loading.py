@@ -16,11 +16,13 @@ from loopwright.design.models.sampled import SampledModel
 from loopwright.design.plants.builtin import Stated, filled
 from loopwright.design.plants.process import Process
 from loopwright.design.text import read_text
-from loopwright.errors import InputError, located
+from loopwright.errors import InputError, located, nearest
+from loopwright.project.firmware.wiring import read_wirings
 from loopwright.project.identification import identify_plant
 from loopwright.project.parsing import parse_project, signal_place
 from loopwright.project.plant import read_builtin, read_plant
 from loopwright.project.schema import IdentifiedTable, PlantTable, ProjectFile, SignalTable
+from loopwright.targets import Wirings
 
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
@@ -56,6 +58,16 @@ class Project:
             precision=precision or file.precision,
             method=method,
         )
+
+    def check_controller(self, wanted: str | None) -> None:
+        names = list(self.file.controllers)
+        if names and wanted is not None and wanted not in names:
+            raise InputError(f"{self.path} has no controller {wanted}. Did you mean {nearest(wanted, names)}?")
+
+    def wirings(self, model: str | None = None) -> Wirings:
+        """That of every board. `model` takes the place of the one in its board's table."""
+        with located(self.path):
+            return read_wirings(self.file, self.frame(), model)
 
     @property
     def warnings(self) -> list[str]:
@@ -122,7 +134,10 @@ def load_project(path: Path, *, without_log: bool = False) -> Project:
                         f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
                         f"Give {signal.name} its operating point as `nominal`."
                     )
-    return Project(path, file, inputs, outputs, disturbances, log, plant, identified)
+    project = Project(path, file, inputs, outputs, disturbances, log, plant, identified)
+    if file.boards:
+        project.wirings()
+    return project
 
 
 def read_project_log(project: Path, file: ProjectFile, name: str, signals: Sequence[SignalTable]) -> Log:
@@ -178,7 +193,7 @@ def _signals(
 ) -> tuple[SomeSignal, ...]:
     signals = []
     for number, (table, value) in enumerate(zip(tables, nominal, strict=True), 1):
-        values = table.model_dump(exclude={"column"})
+        values = table.model_dump(exclude={"column", "safe"})
         values["nominal"] = 0.0 if value is None else value
         if "valid" in values:
             values["valid"] = tuple(values["valid"])

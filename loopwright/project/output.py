@@ -14,6 +14,12 @@ MANIFEST = ".loopwright"
 Changes = dict[Path, bytes | None]
 """The new content of each file, or None to remove it."""
 
+Content = str | bytes
+
+
+def as_bytes(content: Content) -> bytes:
+    return content.encode() if isinstance(content, str) else content
+
 
 def _hash(content: bytes) -> str:
     # Git on Windows changes line ends, which is no edit.
@@ -47,21 +53,21 @@ class Folder:
         found = self.read(name)
         return None if found is None else _hash(found)
 
-    def holds(self, name: str, text: str) -> bool:
-        return self._hash_on_disk(name) == _hash(text.encode())
+    def holds(self, name: str, text: Content) -> bool:
+        return self._hash_on_disk(name) == _hash(as_bytes(text))
 
     def has_files_in(self, subfolder: str) -> bool:
         return any(name.startswith(f"{subfolder}/") and (self.path / name).is_file() for name in self._recorded)
 
-    def would_replace(self, files: Mapping[str, str]) -> list[str]:
-        return [name for name, text in files.items() if self._hash_on_disk(name) not in (None, _hash(text.encode()))]
+    def would_replace(self, files: Mapping[str, Content]) -> list[str]:
+        return [name for name, text in files.items() if self._hash_on_disk(name) not in (None, _hash(as_bytes(text)))]
 
     def is_ours(self, name: str) -> bool:
         return self._hash_on_disk(name) in (None, self._recorded.get(name))
 
-    def edits_of(self, files: Mapping[str, str]) -> dict[str, bytes]:
+    def edits_of(self, files: Mapping[str, Content]) -> dict[str, bytes]:
         """The user's versions of those files that were last written with just this text."""
-        unchanged = [name for name, text in files.items() if self._recorded.get(name) == _hash(text.encode())]
+        unchanged = [name for name, text in files.items() if self._recorded.get(name) == _hash(as_bytes(text))]
         return {name: self.read(name) or b"" for name in unchanged if not self.is_ours(name)}
 
     def check_replaceable(self, names: Iterable[str]) -> None:
@@ -72,15 +78,15 @@ class Folder:
                     "Move it away, choose another --out, or pass --force to overwrite it."
                 )
 
-    def changes(self, files: Mapping[str, str], outdated: Callable[[str], bool], *, force: bool) -> Changes:
+    def changes(self, files: Mapping[str, Content], outdated: Callable[[str], bool], *, force: bool) -> Changes:
         """Write `files`, and remove Loopwright's other files where they are `outdated`."""
         removed = [name for name in self._recorded if name not in files and outdated(name)]
         if not force:
             self.check_replaceable([*self.would_replace(files), *removed])
         recorded = {name: digest for name, digest in self._recorded.items() if name not in removed}
-        recorded |= {name: _hash(text.encode()) for name, text in files.items()}
+        recorded |= {name: _hash(as_bytes(text)) for name, text in files.items()}
         changes: Changes = {self.path / name: None for name in removed}
-        changes |= {self.path / name: text.encode() for name, text in files.items() if not self.holds(name, text)}
+        changes |= {self.path / name: as_bytes(text) for name, text in files.items() if not self.holds(name, text)}
         if recorded != self._recorded:
             changes[self.path / MANIFEST] = json.dumps(recorded, indent=1, sort_keys=True).encode() + b"\n"
         return changes

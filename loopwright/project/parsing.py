@@ -58,6 +58,8 @@ def parse_project(text: str) -> ProjectFile:
         if isinstance(plant := table.get("plant"), dict):
             table["plant"] = _at(f"scenarios.{name}.plant", schema.ScenarioPlantTable, plant)
         document["scenarios"][name] = _at(f"scenarios.{name}", schema.ScenarioTable, table)
+    for name, table in _named(document, "boards", "arduino").items():
+        document["boards"][name] = _board(f"boards.{name}", table)
     return _validated(ProjectFile, document)
 
 
@@ -68,6 +70,18 @@ def parse_controller(table: dict[str, Any]) -> Table:
 def signal_place(key: str, number: int, table: Any) -> str:
     name = table.get("name") if isinstance(table, dict) else getattr(table, "name", None)
     return f"{key}.{name}" if isinstance(name, str) and name else f"[[{key}]] number {number}"
+
+
+def _board(place: str, table: dict[str, Any]) -> schema.BoardTable:
+    if isinstance(signals := table.get("signals"), dict):
+        for name, pin in signals.items():
+            if not isinstance(pin, dict):
+                raise InputError(f"{place}.signals.{name}: write it as {name} = {{ pin = {_shown(pin)} }}.")
+            signals[name] = _at(f"{place}.signals.{name}", schema.PinTable, pin)
+    for key in table:
+        if key != "signals" and isinstance(table[key], dict) and "pin" in table[key]:
+            raise InputError(f"{place}: `{key}` is not a key here. Put it under the heading [{place}.signals].")
+    return _at(place, schema.BoardTable, table)
 
 
 def _toml(text: str) -> dict[str, Any]:
@@ -82,13 +96,13 @@ def _toml(text: str) -> dict[str, Any]:
         raise InputError("brackets are nested too deeply. A matrix needs only two levels.") from None
 
 
-def _named(document: dict[str, Any], key: str) -> dict[str, Any]:
+def _named(document: dict[str, Any], key: str, example: str = "first") -> dict[str, Any]:
     tables = document.get(key)
     if not isinstance(tables, dict):
         return {}
     for name, table in tables.items():
         if not isinstance(table, dict):
-            raise InputError(f"{key}.{name} is not a table. Put the keys under a heading such as [{key}.first].")
+            raise InputError(f"{key}.{name} is not a table. Put the keys under a heading such as [{key}.{example}].")
     return tables
 
 

@@ -15,6 +15,7 @@ from loopwright.design.logs.numbers import Decimal
 from loopwright.design.methods.mupm.point import NamedPoint
 from loopwright.design.methods.pid.single import Rule
 from loopwright.design.methods.vrft.tune import Criterion
+from loopwright.targets.boards.board import Parity
 
 FORMAT = 1
 MEMORY_BUDGET = 2**20
@@ -31,6 +32,7 @@ Limit = Annotated[float, Field(ge=-math.inf)]
 Matrix = list[list[Number]]
 Transfer = str | Number
 Transfers = Transfer | list[Transfer] | list[list[Transfer]]
+Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Events = list[dict[str, Number | dict[str, Number]]]
 
 _NAME = 'a name in quotes, such as "level1"'
@@ -66,6 +68,7 @@ class InputTable(SignalTable):
     min: Limit = Field(description=_LIMIT)
     max: Limit = Field(description=_LIMIT)
     max_move: Limit = Field(math.inf, description="the largest change per sample, as a number without quotes")
+    safe: Number | None = Field(None, description="the value that a board falls back to, as a number without quotes")
 
 
 class DisturbanceTable(SignalTable):
@@ -145,7 +148,7 @@ class PidTable(PidFamilyTable):
 
 class MupmTable(PidFamilyTable):
     method: Literal["mupm"]
-    point: NamedPoint | Annotated[list[Number], Field(min_length=2, max_length=2)] = Field(
+    point: NamedPoint | Pair = Field(
         "ziegler_nichols", description='"ziegler_nichols", "tyreus_luyben", or [real, imaginary] as [-0.3, 0.05]'
     )
     structure: Literal["pi", "pid"] = Field("pi", description='"pi" or "pid"')
@@ -248,6 +251,25 @@ class ScenarioTable(Table):
     plant: ScenarioPlantTable | None = Field(None, description="one table, such as { gain = 1.2 }")
 
 
+class PinTable(Table):
+    pin: str | int = Field("register", description='a pin such as "A0", 3 or "PA6", or "register"')
+    range: Pair | None = Field(None, description="the signal's values at the two ends of the pin's range, as [0, 100]")
+    counts: Pair | None = Field(None, description="the converter's readings at the two ends of `range`, as [205, 1023]")
+    duty: Pair | None = Field(None, description="the duty cycles at the two ends of `range`, from 0 to 1, as [0, 0.8]")
+    average: int | None = Field(None, ge=1, le=255, description="a whole number of conversions, from 1 to 255")
+    setpoint: Number | None = Field(None, description="the set point at power-up, as a number without quotes")
+
+
+class BoardTable(Table):
+    model: str | None = Field(None, description='a name in quotes, such as "uno" or "mega"')
+    baud: Literal[9600, 19200, 38400, 57600, 115200] = Field(19200, description="9600, 19200, 38400, 57600 or 115200")
+    parity: Parity = Field("none", description='"none", "even" or "odd"')
+    unit: int = Field(1, ge=1, le=247, description="a Modbus unit id from 1 to 247")
+    timeout: Positive | None = Field(None, description="a positive time, without quotes")
+    analog_reference: str = Field("supply", description='"supply", "external" or "internal"')
+    signals: dict[str, PinTable] = Field({}, description='a table with lines such as level = { pin = "A0", ... }')
+
+
 class ProjectFile(Table):
     format: int = Field(FORMAT, ge=1, description=f"the number {FORMAT}")
     name: str = Field(description='a name in quotes, such as "column", above the first table')
@@ -262,3 +284,4 @@ class ProjectFile(Table):
     plant: PlantTable | IdentifiedTable | None = Field(None, description="one [plant] table")
     controllers: dict[str, MethodTable] = Field({}, description="a [controllers.NAME] table for each controller")
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")
+    boards: dict[str, BoardTable] = Field({}, description="a table such as [boards.arduino] for each board")

@@ -17,6 +17,7 @@ from loopwright.design.methods.design import Workings
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.simulation import Response
 from loopwright.report.analysis import margin_results
+from loopwright.report.firmware import Firmware
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
@@ -47,6 +48,7 @@ class Controller:
     responses: dict[str, Response] = field(default_factory=dict)
     golden: Golden | None = None
     verification: Verification | None = None
+    firmware: Firmware | None = None
 
     @property
     def largest_pole(self) -> float | None:

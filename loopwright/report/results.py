@@ -68,6 +68,7 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "warnings": controller.warnings,
         "scenarios": as_figures(controller.figures),
         "verification": verification_results(controller.verification) if controller.verification else None,
+        "firmware": controller.firmware.results() if controller.firmware else None,
     }
 
 

@@ -1,6 +1,6 @@
 """One module for each target: the files that it gets for a law."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from loopwright.codegen.callers.self_test import KnownScans
 from loopwright.codegen.lowering import program_for
@@ -8,6 +8,9 @@ from loopwright.codegen.program import Program
 from loopwright.design.laws.law import Law
 from loopwright.errors import InputError, located
 from loopwright.targets import c, fieldbus, st
+from loopwright.targets.boards import BOARD_TARGETS, firmware, models_of
+from loopwright.targets.boards.board import Wiring
+from loopwright.targets.boards.wiring import register_wiring
 from loopwright.targets.vendors import openplc, plcopen, rockwell, siemens, twincat
 
 VENDORS = {
@@ -24,7 +27,10 @@ _OTHERS: dict[str, Callable[[Law, Program], dict[str, str]]] = {
     "fieldbus": fieldbus.files,
 }
 DEFAULT_TARGETS = ("c", "st")
-TARGETS = (*DEFAULT_TARGETS, *VENDORS, "fieldbus")
+TARGETS = (*DEFAULT_TARGETS, *VENDORS, "fieldbus", *BOARD_TARGETS)
+
+Wirings = Mapping[str, Wiring]
+"""By target. A board without one has all of its signals in registers."""
 
 
 def chosen_targets(names: Iterable[str]) -> list[str]:
@@ -36,31 +42,52 @@ def chosen_targets(names: Iterable[str]) -> list[str]:
     return [target for target in TARGETS if target in names or "all" in names]
 
 
-def check_fit(laws: Sequence[Law], names: Iterable[str]) -> None:
+def check_fit(laws: Sequence[Law], names: Iterable[str], wirings: Wirings | None = None) -> None:
     """A target that was asked for by name must suit one law at least. The others are passed over with a note."""
-    reasons = [fieldbus.unfit(law) for law in laws] if "fieldbus" in names else [None]
-    if all(reasons):
-        raise InputError(f"target fieldbus: {reasons[0]}")
+    for target in names:
+        reasons = [_unfit(law, target, wirings) for law in laws]
+        if all(reasons):
+            raise InputError(f"target {target}: {reasons[0]}")
 
 
-def emit(law: Law, targets: Iterable[str] = DEFAULT_TARGETS, scans: KnownScans | None = None) -> dict[str, str]:
+def emit(
+    law: Law, targets: Iterable[str] = DEFAULT_TARGETS, scans: KnownScans | None = None, wirings: Wirings | None = None
+) -> dict[str, str]:
     """The text of each file, by its path within the controller's folder. A vendor's self-test needs `scans`."""
-    return {f"{target}/{name}": text for target in targets for name, text in _files(law, target, scans).items()}
+    fit = [target for target in targets if not _unfit(law, target, wirings)]
+    return {f"{target}/{name}": text for target in fit for name, text in _files(law, target, scans, wirings).items()}
 
 
-def _files(law: Law, target: str, scans: KnownScans | None) -> dict[str, str]:
+def _wiring(law: Law, target: str, wirings: Wirings | None) -> Wiring:
+    return (wirings or {}).get(target) or register_wiring(law, next(iter(models_of(target).values())), {})
+
+
+def _unfit(law: Law, target: str, wirings: Wirings | None) -> str | None:
+    if target in BOARD_TARGETS:
+        return firmware.unfit(law, _wiring(law, target, wirings).board)
+    return fieldbus.unfit(law) if target == "fieldbus" else None
+
+
+def _files(law: Law, target: str, scans: KnownScans | None, wirings: Wirings | None) -> dict[str, str]:
+    if target in BOARD_TARGETS:
+        wiring = _wiring(law, target, wirings)
+        return wiring.board.files(law, program_for(law), wiring)
     if target not in VENDORS:
-        return {} if target == "fieldbus" and fieldbus.unfit(law) else _OTHERS[target](law, program_for(law))
+        return _OTHERS[target](law, program_for(law))
     assert scans
     with located(f"target {target}"):
         return VENDORS[target].files(law, program_for(law), scans)
 
 
-def notes_on(law: Law, targets: Sequence[str]) -> list[str]:
-    """What to check before these targets' files are used. Vendors that share a note get it once."""
+def notes_on(law: Law, targets: Sequence[str], wirings: Wirings | None = None) -> list[str]:
+    """What to check before these targets' files are used. Targets that share a note get it once."""
     shared: dict[str, list[str]] = {}
     for target in filter(VENDORS.__contains__, targets):
         for note in VENDORS[target].notes(law, program_for(law)):
+            shared.setdefault(note, []).append(target)
+    for target in filter(BOARD_TARGETS.__contains__, targets):
+        reason = _unfit(law, target, wirings)
+        for note in [f"No firmware is written. {reason}"] if reason else _wiring(law, target, wirings).notes:
             shared.setdefault(note, []).append(target)
     notes = [f"{', '.join(concerned)}: {note}" for note, concerned in shared.items()]
     if "fieldbus" in targets:

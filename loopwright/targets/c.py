@@ -9,20 +9,25 @@ from loopwright.templates import render
 
 
 def files(law: Law, program: Program) -> dict[str, str]:
+    return law_files(law, CPrinter(program)) | server_files(law, CPrinter(program))
+
+
+def law_files(law: Law, printer: CPrinter) -> dict[str, str]:
+    program = printer.program
     scalars = _locals(program)
     instance = program.having(Role.TUNING) + _state(program)
     memory = (
         f"{program.bytes_of(instance)} bytes per instance, {program.bytes_of(scalars)} of locals "
         f"and {program.bytes_of(program.having(Role.CONSTANT))} of constants, before padding"
     )
-    return block_files(law.name, program, block_header(law, program, memory)) | server_files(law, CPrinter(program))
+    return block_files(law.name, program, block_header(law, program, memory), printer)
 
 
-def block_files(name: str, program: Program, header: list[str]) -> dict[str, str]:
+def block_files(name: str, program: Program, header: list[str], printer: CPrinter | None = None) -> dict[str, str]:
     values = {
         "name": name,
         "header": header,
-        "printer": CPrinter(program),
+        "printer": printer or CPrinter(program),
         "inputs": program.having(Role.INPUT),
         "outputs": program.having(Role.OUTPUT),
         "tuning": program.having(Role.TUNING),

@@ -1,19 +1,16 @@
 """The generated Modbus server, in three layers: the protocol, TCP framing, and sockets."""
 
+from collections.abc import Mapping, Sequence
+
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.design.laws.law import Law, Status
 from loopwright.design.laws.storage import law_hash
 from loopwright.targets.header import companion_header
-from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, register_csv, register_map
+from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, Register, register_csv, register_map
 from loopwright.templates import render
 
 
 def server_files(law: Law, printer: CPrinter) -> dict[str, str]:
-    name = law.name
-    protocol = (
-        "The block behind Modbus functions 3, 4, 6 and 16, for any transport. It uses no heap.",
-        f"{name}_registers.csv lists the registers.",
-    )
     framing = ("Modbus TCP framing, without sockets.",)
     sockets = (
         "A Modbus TCP server for a PC. It listens on loopback unless --host says otherwise, because",
@@ -22,29 +19,37 @@ def server_files(law: Law, printer: CPrinter) -> dict[str, str]:
         "",
         "    cc -std=c99 -O2 -o server *.c",
     )
-    purposes = {
-        "modbus.h": protocol,
-        "modbus.c": protocol,
-        "modbus_tcp.h": framing,
-        "modbus_tcp.c": framing,
-        "modbus_main.c": sockets,
+    purposes = {"modbus_tcp.h": framing, "modbus_tcp.c": framing, "modbus_main.c": sockets}
+    files = {
+        f"{law.name}_{file}": render(f"modbus/{file}.j2", header=companion_header(law, *purpose), name=law.name)
+        for file, purpose in purposes.items()
     }
-    registers = register_map(law)
+    return protocol_files(law, printer, (), {}) | files | {f"{law.name}_registers.csv": register_csv(law)}
+
+
+def protocol_files(
+    law: Law, printer: CPrinter, firmware: Sequence[Register], initial: Mapping[str, str]
+) -> dict[str, str]:
+    """`firmware` are further registers, with these `initial` values. Firmware decides itself when a scan runs."""
+    header = companion_header(
+        law,
+        "The block behind Modbus functions 3, 4, 6 and 16, for any transport. It uses no heap.",
+        f"{law.name}_registers.csv lists the registers.",
+    )
+    registers = [*register_map(law), *firmware]
     single = law.precision == "float32"
     values = {
-        "name": name,
+        "name": law.name,
         "real": printer.type_name("real"),
         "real_bits": "uint32_t" if single else "uint64_t",
         "real_words": 2 if single else 4,
+        "table_qualifier": printer.table_qualifier,
+        "firmware": firmware,
         "holding": [register for register in registers if register.table == "holding"],
         "readable": [register for register in registers if register.table == "input"],
-        "initial_values": _initial_values(law, printer),
+        "initial_values": [*_initial_values(law, printer), *initial.items()],
     }
-    files = {
-        f"{name}_{file}": render(f"modbus/{file}.j2", header=companion_header(law, *purpose), **values)
-        for file, purpose in purposes.items()
-    }
-    return files | {f"{name}_registers.csv": register_csv(law)}
+    return {f"{law.name}_modbus.{end}": render(f"modbus/modbus.{end}.j2", header=header, **values) for end in "hc"}
 
 
 def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """The Modbus register map of a block. Users' masters depend on these addresses, so they never move."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -36,15 +36,18 @@ class Register:
         return int(np.prod(self.shape))
 
 
+def words_of(law: Law, type_: str) -> int:
+    return {"bool": 1, "uint16": 1, "status": 1, "uint64": 4, "real": np.dtype(law.precision).itemsize // 2}[type_]
+
+
 def register_map(law: Law) -> list[Register]:
-    words = {"bool": 1, "uint16": 1, "status": 1, "uint64": 4, "real": np.dtype(law.precision).itemsize // 2}
     registers: list[Register] = []
     free: dict[Table, int] = {"holding": 0, "input": 0}
 
     def add(table: Table, member: str, type_: str, meaning: str, unit: str = "", shape: tuple[int, ...] = ()) -> None:
-        name = member.rpartition(".")[2]
-        registers.append(Register(name, table, free[table], type_, words[type_], member, meaning, unit, shape))
-        free[table] += words[type_] * registers[-1].count
+        name, words = member.rpartition(".")[2], words_of(law, type_)
+        registers.append(Register(name, table, free[table], type_, words, member, meaning, unit, shape))
+        free[table] += words * registers[-1].count
 
     add("holding", "scan_request", "uint16", "A new value runs one scan, after the rest of the same write")
     for pin in law.input_pins:
@@ -64,9 +67,9 @@ def register_map(law: Law) -> list[Register]:
     return registers
 
 
-def register_rows(law: Law) -> Iterator[dict[str, str | int]]:
+def register_rows(law: Law, further: Sequence[Register] = ()) -> Iterator[dict[str, str | int]]:
     """A row for each value, with its address as sent on the wire and as counted from 40001 or 30001."""
-    for register in register_map(law):
+    for register in (*register_map(law), *further):
         for position, index in enumerate(np.ndindex(register.shape)):
             address = register.address + position * register.words
             prefix = 4 if register.table == "holding" else 3
@@ -83,5 +86,5 @@ def register_rows(law: Law) -> Iterator[dict[str, str | int]]:
             }
 
 
-def register_csv(law: Law) -> str:
-    return csv_text(list(register_rows(law)))
+def register_csv(law: Law, further: Sequence[Register] = ()) -> str:
+    return csv_text(list(register_rows(law, further)))

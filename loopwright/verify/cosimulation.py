@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from loopwright.design.arrays import Array
 from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Status
 from loopwright.design.laws.pid import PidLaw
@@ -108,6 +109,13 @@ def verify_folder(golden: Golden, folder: Path, link: Link, tools: Tools) -> Ver
         team = Comparison(replace(scenarios, stored=0), None, golden.spans)
         checks.append(team.check("agents", title, lambda: team_of(law, folder, compiler), scenarios.episodes))
     return Verification(checks, tolerance(law), compiler.version, advice)
+
+
+def c_results(golden: Golden, folder: Path) -> list[Array]:
+    """What the C in a controller's folder answers, for a device to be compared with."""
+    comparison = Comparison(golden, None)
+    comparison.check("c", "", lambda: c_engine(golden.law, folder, find_compiler()), golden.episodes)
+    return comparison.results
 
 
 def _advice(golden: Golden, checks: Sequence[Check]) -> str:

@@ -91,13 +91,17 @@ class Law:
     def __post_init__(self) -> None:
         check_name(self.name, LONGEST_NAME)
         check_sample_time(self.sample_time)
-        check_distinct([*self.inputs, *self.outputs, *self.disturbances])
+        check_distinct(self.signals)
         if not (self.inputs and self.outputs):
             raise InputError("a law needs at least one input and one output. Add the missing signals.")
         if self.time_unit not in SECONDS:
             raise InputError(f"`time_unit` is {self.time_unit!r}. Choose one of {', '.join(SECONDS)}.")
         if self.precision not in ("float32", "float64"):
             raise InputError(f'`precision` is {self.precision!r}. Choose "float32" or "float64".')
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [*self.inputs, *self.outputs, *self.disturbances]
 
     @cached_property
     def input_pins(self) -> tuple[Pin, ...]:

@@ -66,10 +66,10 @@ def find_compiler() -> Compiler:
     return Compiler(tuple(command), done.stdout.partition("\n")[0].strip() or Path(command[0]).name)
 
 
-def run_tool(command: Sequence[str]) -> subprocess.CompletedProcess[str]:
+def run_tool(command: Sequence[str], folder: Path | None = None) -> subprocess.CompletedProcess[str]:
     try:
         return subprocess.run(
-            command, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace", timeout=_PATIENCE
+            command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, errors="replace", timeout=_PATIENCE
         )
     except (OSError, subprocess.TimeoutExpired) as error:
         raise InputError(f"`{command[0]}` could not be run ({error}). Repair or replace that tool.") from None

@@ -14,6 +14,7 @@ from loopwright.verify.links.remote import RemoteBlock, reported_hash
 _LONGEST_POLL = 0.02
 _NOT_IN_STEP = (
     "Check that its program runs and is in lock step (`serve --lock-step`), or raise --timeout above its task's period."
+    " For Loopwright's own firmware, add --board."
 )
 
 

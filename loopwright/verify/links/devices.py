@@ -17,7 +17,7 @@ from loopwright.verify.links.wires import SerialWire, TcpWire
 __all__ = ["LinkOptions", "check_known_value", "open_device"]
 
 _KNOWN = (CHECK_VALUE, float(np.float32(CHECK_VALUE)))
-_SENDINGS = 3
+SENDINGS = 3
 """Of an unanswered Modbus request, within the time-out."""
 
 
@@ -38,7 +38,7 @@ def open_device(url: str, options: LinkOptions, default_map: RegisterMap | None 
         raise InputError(f"{address} needs a register map. Pass --map, a CSV with name, table, address and type.")
     if isinstance(address, SerialAddress):
         options.check_serial_unit()
-    repeat_after = options.timeout / _SENDINGS
+    repeat_after = options.timeout / SENDINGS
     wire = SerialWire(address, repeat_after) if isinstance(address, SerialAddress) else TcpWire(address, repeat_after)
     with closing(wire):
         connection = ModbusConnection(wire, registers, options)

@@ -40,6 +40,19 @@ class Wire(Protocol):
     def close(self) -> None: ...
 
 
+class Port(Protocol):
+    """What is used of a serial port. A read waits briefly for its first byte."""
+
+    @property
+    def in_waiting(self) -> int: ...
+
+    def read(self, size: int, /) -> bytes: ...
+
+    def write(self, data: bytes, /) -> object: ...
+
+    def close(self) -> None: ...
+
+
 class TcpWire:
     """An unanswered request is repeated on the same connection, where a delayed copy cannot overtake a later one."""
 
@@ -109,11 +122,12 @@ class SerialWire:
     with another function goes first, and its answer shows that nothing older can follow.
     """
 
-    def __init__(self, address: SerialAddress, repeat_after: float) -> None:
+    def __init__(self, address: SerialAddress, repeat_after: float, port: Port | None = None) -> None:
+        """`port` is one that is open already, or an emulator's, which needs no silence before a frame."""
         self.address: NetworkAddress | SerialAddress = address
         self._settings, self._repeat_after = address, repeat_after
         self._framer = FramerRTU(_DECODER)
-        self._port: serial.Serial | None = None
+        self._port = port
         self._owed: list[int] = []
 
     def exchange(self, request: ModbusPDU, deadline: float) -> ModbusPDU:
@@ -136,14 +150,15 @@ class SerialWire:
             self._port.close()
         self._port = None
 
-    def _ask(self, port: serial.Serial, request: ModbusPDU, deadline: float) -> ModbusPDU:
+    def _ask(self, port: Port, request: ModbusPDU, deadline: float) -> ModbusPDU:
         frame, function = self._framer.buildFrame(request), request.function_code
         port.read(port.in_waiting)
         self._owed.append(function)
         received, sent, repeat_at = b"", 0, 0.0
         while (now := time.monotonic()) < deadline:
             if now >= repeat_at:
-                time.sleep(frame_gap(self._settings))
+                if isinstance(port, serial.Serial):
+                    time.sleep(frame_gap(self._settings))
                 port.write(frame)
                 sent, repeat_at = sent + 1, now + self._repeat_after + len(frame) * 11 / self._settings.baud
             if data := port.read(max(port.in_waiting, 1)):

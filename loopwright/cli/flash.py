@@ -1,0 +1,33 @@
+"""The `flash` command."""
+
+from typing import Annotated
+
+import typer
+
+from loopwright.cli.link_options import DEFAULTS, Timeout
+from loopwright.cli.options import Board, Force, Out, Project
+from loopwright.cli.running import BOTH, note, run
+
+
+def flash(
+    project: Project,
+    out: Out,
+    board: Board = None,
+    controller: Annotated[str | None, typer.Option(metavar="NAME", help="Needed if there are several.")] = None,
+    device: Annotated[
+        str | None, typer.Option("--device", "--port", metavar="PORT", help="The board's serial port, such as COM3.")
+    ] = None,
+    programmer: Annotated[
+        str | None, typer.Option(metavar="NAME", help="avrdude, openocd or pyocd. By default, the first that is found.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Build, and only print the programmer's command.")] = False,
+    timeout: Timeout = DEFAULTS.timeout,
+    force: Force = False,
+) -> None:
+    """Verify the code, build its firmware, program a board, and read the law's hash back."""
+    from loopwright.project.firmware.flashing import Flashing
+
+    job = Flashing(project, board, controller, device, programmer, timeout, note, dry_run=dry_run)
+    outcome = run(project, out, force, targets=BOTH, link="direct", report=True, board=job.stage)
+    for line in job.finish(outcome, out):
+        print(line, flush=True)

@@ -1,0 +1,52 @@
+"""Running the pipeline for a command, and printing what it found."""
+
+import json
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from loopwright.project.device import DeviceVerifier
+    from loopwright.project.firmware.stage import BoardStage
+    from loopwright.report.content import Outcome
+    from loopwright.verify.cosimulation import Link
+
+BOTH = ("c", "st")
+
+
+def note(text: str) -> None:
+    print(f"note: {text}", file=sys.stderr, flush=True)
+
+
+def show(content: dict[str, Any] | Iterable[str], warnings: Iterable[str]) -> None:
+    """JSON, or lines of text."""
+    print(json.dumps(content, indent=2) if isinstance(content, dict) else "\n".join(content), flush=True)
+    for warning in warnings:
+        print(f"warning: {warning}", file=sys.stderr)
+
+
+def run(
+    project: Path,
+    out: Path,
+    force: bool,
+    *,
+    targets: tuple[str, ...] = (),
+    link: "Link | None" = None,
+    report: bool = False,
+    device: "DeviceVerifier | None" = None,
+    board: "BoardStage | None" = None,
+) -> "Outcome":
+    from loopwright.cli.summary import summary
+    from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
+
+    stages = Stages(targets, link, report, device.checks if device else None, board)
+    outcome = run_project(project, out, stages, force=force)
+    show(summary(outcome), outcome.all_warnings)
+    if device or board:
+        from loopwright.cli.device import raise_device_failure
+
+        raise_device_failure(outcome, out)
+    raise_failures(outcome, out)
+    print(f"Wrote {out}." + (f" Open {out / REPORT}." if report else ""), flush=True)
+    return outcome

@@ -1,0 +1,154 @@
+"""The pipeline's stage for a board: build each controller's image, and check it in an emulator or on the board."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from pathlib import Path
+
+from loopwright.design.laws.storage import law_hash
+from loopwright.errors import InputError, VerificationError
+from loopwright.project.delivery import Delivery
+from loopwright.project.firmware.image import Image, build_image
+from loopwright.project.firmware.scan_cost import estimated_scan, judge_scan, sampling_time
+from loopwright.project.firmware.serial_line import board_address, firmware_map, open_board
+from loopwright.project.firmware.tools import CrossTools
+from loopwright.project.loading import Project
+from loopwright.project.progress import scan_watch
+from loopwright.project.study import Study
+from loopwright.report.content import Controller
+from loopwright.report.firmware import Firmware
+from loopwright.targets import Wirings
+from loopwright.targets.boards import target_of
+from loopwright.targets.boards.firmware import unfit
+from loopwright.targets.boards.timing import sample_seconds
+from loopwright.verify.comparison import Check
+from loopwright.verify.cosimulation import Verification, c_results
+from loopwright.verify.engines.compiler import find_compiler
+from loopwright.verify.firmware.emulators import Emulator
+from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step
+from loopwright.verify.links.connection import Connection, LinkError
+from loopwright.verify.links.device_check import ENGINE, failed_check
+from loopwright.verify.links.options import LinkOptions
+from loopwright.verify.links.remote import reported_hash
+
+BUILD, EMULATOR = FIRMWARE_ENGINES = ("firmware", "emulator")
+
+
+class BoardStage:
+    """The pipeline calls `wirings`, `choose`, and then `targets` and `checks` for each controller."""
+
+    def __init__(
+        self,
+        board: str,
+        tell: Callable[[str], None],
+        *,
+        controller: str | None = None,
+        emulate: bool = False,
+        device: str | None = None,
+        timeout: float = LinkOptions.timeout,
+    ) -> None:
+        self._model, self._tell, self._controller = board.lower(), tell, controller
+        self._emulate, self._device, self._timeout = emulate, device, timeout
+        self.target = target_of(self._model)
+
+    def wirings(self, project: Project) -> Wirings:
+        """A tool that is missing shows here, before any design."""
+        project.check_controller(self._controller)
+        wirings = project.wirings(self._model)
+        self._wiring = wirings[self.target]
+        board = self._wiring.board
+        self._address = None if self._device is None else board_address(self._device, self._wiring)
+        self._tools = CrossTools.find(board)
+        self._emulator = Emulator.find(board.qemu, board.simavr, find_compiler()) if self._emulate else None
+        return wirings
+
+    def choose(self, study: Study) -> None:
+        controllers = study.outcome.controllers
+        chosen = [each for each in controllers if self._controller in (None, each.name)]
+        reasons = {each.name: unfit(each.law, self._wiring.board) for each in chosen}
+        if self._address and not all(reasons.values()):
+            chosen = [self._running([each for each in chosen if not reasons[each.name]])]
+        for each in chosen:
+            if reason := reasons[each.name]:
+                others = " Or name another one with --controller." * (not all(reasons.values()))
+                raise InputError(f"{study.place(each.name)}: {reason}{others}")
+        self._chosen = [each.name for each in chosen]
+
+    def targets(self, controller: Controller) -> list[str]:
+        return [self.target] * (controller.name in self._chosen)
+
+    def checks(self, controller: Controller, delivery: Delivery, folder: Path, host: Verification) -> list[Check]:
+        """An image is kept only if its code has passed on the PC, and if nothing here speaks against it."""
+        if controller.name not in self._chosen:
+            return []
+        delivery.set_image(self.target, ())
+        if not host.passed:
+            return []
+        law, board, checks = controller.law, self._wiring.board, []
+        try:
+            image = build_image(law, board, folder / self.target, self._tools)
+            estimate = estimated_scan(law, host, self._wiring)
+            path = f"{self.target}/{image.hex.name}"
+            firmware = Firmware(board.model, board.title, path, image.memory, sample_seconds(law), estimate)
+            if self._emulator:
+                checks.append(self._emulated(self._emulator, controller, folder, firmware, image))
+                if checks[-1].failure:
+                    return checks
+            if self._address:
+                checks.append(self._on_board(controller, folder, firmware))
+            controller.warnings += judge_scan(firmware)
+        except VerificationError as error:
+            return [*checks, replace(failed_check(f"Firmware for the {board.title}", str(error)), engine=BUILD)]
+        controller.firmware = firmware
+        delivery.set_image(self.target, (image.elf, image.hex))
+        return checks
+
+    def _running(self, controllers: list[Controller]) -> Controller:
+        """Finds out by reading only which one the board runs, or fails at once."""
+        assert self._address
+        with open_board(self._address, self._wiring, controllers[0].law, self._timeout) as connection:
+            found = reported_hash(connection)
+            controller = next((each for each in controllers if law_hash(each.law) == found), controllers[0])
+            try:
+                check_identity(connection, controller.law, self._wiring.hash)
+            except LinkError as error:
+                raise LinkError(f"{error} Program it with `loopwright flash`.") from None
+        return controller
+
+    def _emulated(
+        self, emulator: Emulator, controller: Controller, folder: Path, firmware: Firmware, image: Image
+    ) -> Check:
+        wiring, named = self._wiring, (EMULATOR, f"{firmware.title} in {emulator.name}, over Modbus RTU")
+        booted = emulator.boot(image.elf, wiring.baud, wiring.unit, firmware_map(controller.law))
+        return self._lock_step(booted, named, controller, folder, firmware, emulator.clock)
+
+    def _on_board(self, controller: Controller, folder: Path, firmware: Firmware) -> Check:
+        assert self._address
+        self._tell(f"checking {controller.law.name} on the board, which stops controlling and makes its pins safe.")
+        opened = open_board(self._address, self._wiring, controller.law, self._timeout)
+        named = (ENGINE, f"{firmware.title} on {self._address.port}, over Modbus RTU")
+        check = self._lock_step(opened, named, controller, folder, firmware, "on the board")
+        self._tell("the board stays in lock step. Reset it, or write 0 to lock_step, and it starts as at power-up.")
+        return check
+
+    def _lock_step(
+        self,
+        opened: AbstractContextManager[Connection],
+        named: tuple[str, str],
+        controller: Controller,
+        folder: Path,
+        firmware: Firmware,
+        clock: str | None,
+    ) -> Check:
+        golden = controller.golden
+        assert golden
+        expected, watch = c_results(golden, folder), scan_watch(len(golden.pins), (), self._tell)
+        try:
+            with opened as connection:
+                check_identity(connection, controller.law, self._wiring.hash)
+                check, measured = check_in_lock_step(golden, connection, named, expected, watch)
+        except VerificationError as error:
+            return replace(failed_check(named[1], str(error)), engine=named[0])
+        if measured and clock:
+            firmware.measured_scan, firmware.measured_by = measured.longest_scan + sampling_time(self._wiring), clock
+        return check

@@ -1,0 +1,109 @@
+"""The Arduino Uno and Mega 2560: a library with an example sketch, for the Arduino IDE and PlatformIO too."""
+
+from collections.abc import Sequence
+
+from loopwright.codegen.c_printer import CPrinter
+from loopwright.codegen.program import Program, Role
+from loopwright.design.laws.law import Law
+from loopwright.design.laws.storage import law_hash
+from loopwright.targets.boards.board import Board, Programmer, Toolchain, Wiring
+from loopwright.targets.boards.firmware import Sources
+
+_LARGEST_OBJECT = 2**15 - 1
+_REACHABLE_TABLES = 62 * 1024
+"""Tables are read with 16-bit addresses, and share those 64 KB with the vectors and the core's own."""
+
+_IDE = "or the Arduino IDE with its AVR boards"
+
+
+class _AvrPrinter(CPrinter):
+    table_qualifier = "const __flash"
+
+
+def _files(law: Law, program: Program, wiring: Wiring) -> dict[str, str]:
+    sources = Sources(law, _AvrPrinter(program), wiring, law_hash=law_hash(law))
+    library = f"libraries/{law.name}"
+    code = sources.shared() | {f"{law.name}_board.c": sources.render("arduino/board.c", "The pins and the timer.")}
+    taken = "The library takes timer 1, the watchdog and the first serial port, so do without Servo and Serial."
+    return {
+        **{f"{library}/src/{name}": text for name, text in code.items()},
+        f"{library}/library.properties": sources.render("arduino/library.properties"),
+        f"{library}/examples/controller/controller.ino": sources.render(
+            "arduino/sketch.ino", *sources.wiring_lines(), "", taken
+        ),
+        "platformio.ini": sources.render("arduino/platformio.ini", "Open this folder in PlatformIO."),
+        **sources.register_list(),
+    }
+
+
+def _too_large(program: Program) -> str | None:
+    tables = [program.bytes_of([table]) for table in program.having(Role.CONSTANT)]
+    if max(tables, default=0) > _LARGEST_OBJECT:
+        return f"a table has {max(tables):,} bytes, and an AVR allows {_LARGEST_OBJECT:,}"
+    if sum(tables) > _REACHABLE_TABLES:
+        return f"its tables have {sum(tables):,} bytes, and an AVR can reach {_REACHABLE_TABLES:,}"
+    return None
+
+
+def _board(
+    model: str, title: str, chip: str, *, memory: tuple[int, int], analog: int, pwm: Sequence[int], **names: str
+) -> Board:
+    defines = ("F_CPU=16000000L", "ARDUINO=10819", "ARDUINO_ARCH_AVR", names["define"])
+    upload = ("-p", chip, "-c", names["protocol"], "-P", "{port}", "-b", "115200", "-D", "-U", "flash:w:{image}:i")
+    return Board(
+        target="arduino",
+        model=model,
+        title=title,
+        flash=memory[0],
+        ram=memory[1],
+        stack=None,
+        seconds_per_operation={"float32": 3e-6},
+        shortest_period=1e-3,
+        start_time=2.5,
+        conversion_time=112e-6,
+        full_scale=1024,
+        analog_references=("supply", "external", "internal"),
+        analog_pins={f"A{channel}": channel for channel in range(analog)},
+        pwm_pins={f"D{pin}": pin for pin in pwm},
+        files=_files,
+        too_large=_too_large,
+        toolchain=Toolchain(
+            "avr-",
+            f"Install the Debian packages gcc-avr, avr-libc and arduino-core-avr, {_IDE}.",
+            flags=(f"-mmcu={chip}", "-Os", *(f"-D{define}" for define in defines)),
+            link_flags=("-lm",),
+            core=("main.cpp", "hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"),
+            core_variant=names["variant"],
+        ),
+        qemu=("avr", names["machine"]),
+        simavr=chip,
+        programmers={"avrdude": Programmer(f"Install the Debian package avrdude, {_IDE}.", upload)},
+    )
+
+
+# Flash is what the bootloader leaves.
+UNO = _board(
+    "uno",
+    "Arduino Uno",
+    "atmega328p",
+    memory=(32_256, 2048),
+    analog=6,
+    pwm=(3, 5, 6, 9, 10, 11),
+    define="ARDUINO_AVR_UNO",
+    variant="standard",
+    protocol="arduino",
+    machine="arduino-uno",
+)
+# Pin 13 is left out, because the bootloader blinks it.
+MEGA = _board(
+    "mega",
+    "Arduino Mega 2560",
+    "atmega2560",
+    memory=(253_952, 8192),
+    analog=16,
+    pwm=(*range(2, 13), 44, 45, 46),
+    define="ARDUINO_AVR_MEGA2560",
+    variant="mega",
+    protocol="wiring",
+    machine="arduino-mega-2560-v3",
+)

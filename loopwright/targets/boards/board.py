@@ -1,0 +1,117 @@
+"""What is known of a board, and how a project's signals are wired to one."""
+
+import hashlib
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from loopwright.codegen.program import Program
+from loopwright.design.laws.law import Law
+
+Parity = Literal["none", "even", "odd"]
+Pair = tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Toolchain:
+    """A GCC. Flags may name the `{block}`. `core` lists the files of the Arduino core that are built with it."""
+
+    prefix: str
+    remedy: str
+    flags: Sequence[str]
+    link_flags: Sequence[str]
+    core: Sequence[str] = ()
+    core_variant: str = ""
+
+
+@dataclass(frozen=True)
+class Programmer:
+    """`arguments` may name the `{image}` and the `{port}`."""
+
+    remedy: str
+    arguments: Sequence[str]
+
+    @property
+    def needs_port(self) -> bool:
+        return "{port}" in self.arguments
+
+
+@dataclass(frozen=True, kw_only=True)
+class Board:
+    """Memory is in bytes and times are in seconds."""
+
+    target: str
+    model: str
+    title: str
+    flash: int
+    ram: int
+    stack: int | None
+    """Set aside besides `ram`. Without it, the stack has what is left of that."""
+    seconds_per_operation: Mapping[str, float]
+    """By precision, as benchmarks.firmware measures it. The board has no other precision."""
+    shortest_period: float
+    start_time: float = 0.0
+    """From opening its serial port until the firmware runs."""
+    conversion_time: float
+    full_scale: int
+    analog_references: Sequence[str]
+    analog_pins: Mapping[str, int]
+    """The converter's channel of each."""
+    pwm_pins: Mapping[str, object]
+    """Pins with equal values share one signal."""
+    files: "Callable[[Law, Program, Wiring], dict[str, str]]"
+    too_large: Callable[[Program], str | None] = lambda _: None
+    """For limits that neither the compiler nor the linker would report."""
+    toolchain: Toolchain
+    qemu: tuple[str, str]
+    """Its architecture and its machine."""
+    simavr: str | None = None
+    programmers: Mapping[str, Programmer]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A measurement on an analog pin. `range` holds its values at the two `counts`."""
+
+    signal: str
+    pin: str
+    channel: int
+    range: Pair
+    counts: Pair
+    average: int
+
+
+@dataclass(frozen=True)
+class Drive:
+    """A command on a PWM pin. `range` holds its values at the two `duty` cycles."""
+
+    signal: str
+    pin: str
+    range: Pair
+    duty: Pair
+
+    def duty_at(self, command: float) -> float:
+        share = (command - self.range[0]) / (self.range[1] - self.range[0])
+        return self.duty[0] + share * (self.duty[1] - self.duty[0])
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wiring:
+    """Signals without a pin are in registers. `safe` has every input, and `timeout` is in samples."""
+
+    board: Board = field(repr=False)
+    safe: Mapping[str, float]
+    timeout: int
+    baud: int = 19200
+    parity: Parity = "none"
+    unit: int = 1
+    analog_reference: str = "supply"
+    readings: Sequence[Reading] = ()
+    drives: Sequence[Drive] = ()
+    setpoints: Mapping[str, float] = field(default_factory=dict)
+    notes: Sequence[str] = field(default=(), repr=False)
+
+    @property
+    def hash(self) -> str:
+        """Tells a board with other pins, scaling or safe values, which the law's hash does not cover."""
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:16]

@@ -1,0 +1,44 @@
+"""The registers that firmware has besides those of the block. These addresses never move either."""
+
+from enum import IntFlag
+
+from loopwright.design.laws.law import Law
+from loopwright.targets.registers import Register, Table, register_map, words_of
+
+FIRMWARE_ADDRESS = 9000
+
+
+class FirmwareStatus(IntFlag):
+    OVERRUN = 1
+    WATCHDOG_RESET = 2
+    STALE_MEASUREMENT = 4
+    NO_SET_POINT = 8
+    LASTING_BAD_INPUT = 16
+    LOCK_STEP = 32
+
+
+_BITS = ", ".join(f"{bit.value} {str(bit.name).lower().replace('_', ' ')}" for bit in FirmwareStatus)
+_REGISTERS: tuple[tuple[Table, str, str, str, str], ...] = (
+    ("holding", "lock_step", "bool", "1 stops the timer and makes the pins safe; 0 starts again as at power-up", ""),
+    ("input", "wiring_hash", "uint64", "Changes with the pins, their scaling and the safe values", ""),
+    ("input", "firmware_status", "uint16", f"Bits: {_BITS}", ""),
+    ("input", "overruns", "uint16", "Sample times that began before the last scan had ended", ""),
+    ("input", "bad_frames", "uint16", "Broken frames and bursts of noise on the serial line", ""),
+    ("input", "stack_used", "uint16", "The deepest that the stack has been", "bytes"),
+    ("input", "scan_time", "real", "Of the last scan", "ms"),
+    ("input", "longest_scan", "real", "Since the start", "ms"),
+)
+
+
+def firmware_registers(law: Law) -> list[Register]:
+    free = {"holding": FIRMWARE_ADDRESS, "input": FIRMWARE_ADDRESS}
+    registers = []
+    for table, name, type_, meaning, unit in _REGISTERS:
+        registers.append(Register(name, table, free[table], type_, words_of(law, type_), name, meaning, unit))
+        free[table] += registers[-1].words
+    return registers
+
+
+def has_room(law: Law) -> bool:
+    """With a gap between the two maps, so that no request reaches into both."""
+    return all(each.address + each.words * each.count < FIRMWARE_ADDRESS for each in register_map(law))

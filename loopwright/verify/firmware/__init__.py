@@ -1,0 +1,1 @@
+"""Firmware images: the emulators that run them, and their check in lock step."""
