@@ -71,7 +71,7 @@ class Flashing:
             printed = "\n".join((done.stdout + done.stderr).strip().splitlines()[-_LINES_SHOWN:])
             raise LoopwrightError(
                 f"{self._name} failed, so the board may hold the old program, or none:\n{printed}\n"
-                f"Check the cable and the port, that the board is an {self._wiring.board.title}, and that no other "
+                f"Check the cable and the port, that this is the {self._wiring.board.title}, and that no other "
                 "program has it."
             )
         if self._address:

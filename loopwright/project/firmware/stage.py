@@ -60,6 +60,12 @@ class BoardStage:
         self._address = None if self._device is None else board_address(self._device, self._wiring)
         self._tools = CrossTools.find(board)
         self._emulator = Emulator.find(board.qemu, board.simavr, find_compiler()) if self._emulate else None
+        if self._emulator and not self._emulator.chip:
+            for pin in (drive.pin for drive in self._wiring.drives if drive.pin in board.pins_beyond_qemu):
+                raise InputError(
+                    f"QEMU lacks the timer mode that pin {pin} needs. Install simavr, with the Debian package "
+                    "libsimavr-dev, or choose another pin, or leave out --emulate."
+                )
         return wirings
 
     def choose(self, study: Study) -> None:

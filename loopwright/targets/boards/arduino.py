@@ -13,6 +13,9 @@ _LARGEST_OBJECT = 2**15 - 1
 _REACHABLE_TABLES = 62 * 1024
 """Tables are read with 16-bit addresses, and share those 64 KB with the vectors and the core's own."""
 
+_ROOMY = ("-Wl,--defsym=__TEXT_REGION_LENGTH__=1M", "-Wl,--defsym=__DATA_REGION_LENGTH__=0xFDA0")
+"""An image that is too large still links, so that its refusal can say by how much."""
+
 _IDE = "or the Arduino IDE with its AVR boards"
 
 
@@ -71,11 +74,12 @@ def _board(
             "avr-",
             f"Install the Debian packages gcc-avr, avr-libc and arduino-core-avr, {_IDE}.",
             flags=(f"-mmcu={chip}", "-Os", *(f"-D{define}" for define in defines)),
-            link_flags=("-lm",),
+            link_flags=("-lm", *_ROOMY),
             core=("main.cpp", "hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"),
             core_variant=names["variant"],
         ),
         qemu=("avr", names["machine"]),
+        pins_beyond_qemu=names["on_timer1"].split(),
         simavr=chip,
         programmers={"avrdude": Programmer(f"Install the Debian package avrdude, {_IDE}.", upload)},
     )
@@ -91,6 +95,7 @@ UNO = _board(
     pwm=(3, 5, 6, 9, 10, 11),
     define="ARDUINO_AVR_UNO",
     variant="standard",
+    on_timer1="D9 D10",
     protocol="arduino",
     machine="arduino-uno",
 )
@@ -104,6 +109,7 @@ MEGA = _board(
     pwm=(*range(2, 13), 44, 45, 46),
     define="ARDUINO_AVR_MEGA2560",
     variant="mega",
+    on_timer1="D11 D12",
     protocol="wiring",
     machine="arduino-mega-2560-v3",
 )

@@ -65,6 +65,8 @@ class Board:
     toolchain: Toolchain
     qemu: tuple[str, str]
     """Its architecture and its machine."""
+    pins_beyond_qemu: Sequence[str] = ()
+    """Firmware that drives one of these does not run there."""
     simavr: str | None = None
     programmers: Mapping[str, Programmer]
 

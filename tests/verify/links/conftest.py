@@ -57,7 +57,7 @@ def code(tank, tmp_path):
 @pytest.fixture
 def quick_repeats(monkeypatch):
     """With a time-out of 30 s, which suits a busy machine, a Modbus request is repeated after 0.1 s."""
-    monkeypatch.setattr("loopwright.verify.links.devices._SENDINGS", 300)
+    monkeypatch.setattr("loopwright.verify.links.devices.SENDINGS", 300)
 
 
 @pytest.fixture

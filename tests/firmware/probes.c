@@ -1,0 +1,41 @@
+/* Further requests for templates/verify/simavr.c.j2:
+ *   A, channel << 16 | millivolts   apply a voltage
+ *   P, port letter << 8 | bit       answer with the share of 0.1 s for which the pin is high, or -1 for an input
+ *   X                               press the reset button
+ */
+#include <stdio.h>
+
+#include <simavr/avr_adc.h>
+#include <simavr/avr_ioport.h>
+#include <simavr/sim_avr.h>
+
+enum { EXTERNAL_RESET = 2, MCUSR = 0x54 };
+
+static double duty(avr_t *avr, int port, int bit)
+{
+    const avr_irq_t *pin = avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit);
+    const avr_cycle_count_t start = avr->cycle;
+    avr_cycle_count_t high = 0;
+    while (avr->cycle < start + avr->frequency / 10) {
+        const avr_cycle_count_t before = avr->cycle;
+        const int was_high = pin->value & 0xFF;
+        avr_run(avr);
+        high += was_high ? avr->cycle - before : 0;
+    }
+    avr_ioport_state_t state;
+    avr_ioctl(avr, AVR_IOCTL_IOPORT_GETSTATE(port), &state);
+    return state.ddr >> bit & 1 ? (double)high / (double)(avr->cycle - start) : -1;
+}
+
+void further_request(avr_t *avr, int letter, uint32_t number, FILE *answer)
+{
+    if (letter == 'A') {
+        avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + (number >> 16)), number & 0xFFFF);
+    } else if (letter == 'P') {
+        const double share = duty(avr, (int)(number >> 8), number & 0xFF);
+        fwrite(&share, sizeof share, 1, answer);
+    } else if (letter == 'X') {
+        avr_reset(avr);
+        avr->data[MCUSR] = EXTERNAL_RESET;
+    }
+}
