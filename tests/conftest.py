@@ -1,4 +1,3 @@
-import os
 import shutil
 from pathlib import Path
 
@@ -6,13 +5,7 @@ import pytest
 
 from loopwright.cli.app import main
 from loopwright.verify.engines.compiler import find_compiler
-from tests.support import Run
-
-
-def _unavailable(reason):
-    if os.environ.get("CI"):
-        pytest.fail(f"CI must not skip this test: {reason}")
-    pytest.skip(reason)
+from tests.support import Run, unavailable
 
 
 @pytest.fixture(scope="session")
@@ -26,7 +19,7 @@ def shared_file():
 
     def find(name):
         path = Path(__file__).parents[2] / "shared" / name
-        return path if path.is_file() else _unavailable(f"{name} is not in ../shared")
+        return path if path.is_file() else unavailable(f"{name} is not in ../shared")
 
     return find
 
@@ -38,7 +31,7 @@ def shared_log(shared_file):
 
 @pytest.fixture(scope="session")
 def tool():
-    return lambda name: shutil.which(name) or _unavailable(f"{name} is not on the PATH")
+    return lambda name: shutil.which(name) or unavailable(f"{name} is not on the PATH")
 
 
 @pytest.fixture

@@ -7,6 +7,7 @@ from contextlib import nullcontext
 from typing import NamedTuple
 
 import numpy as np
+import pytest
 
 from loopwright import Input, Output, PidGains, PidLaw
 from loopwright.design.laws.storage import law_to_json
@@ -59,6 +60,12 @@ class Run(NamedTuple):
     status: int
     out: str
     err: str
+
+
+def unavailable(reason):
+    if os.environ.get("CI"):
+        pytest.fail(f"CI must not skip this test: {reason}")
+    pytest.skip(reason)
 
 
 def command(*arguments, **environment):

@@ -1,6 +1,7 @@
 /* Further requests for templates/verify/simavr.c.j2:
  *   A, channel << 16 | millivolts   apply a voltage
- *   P, port letter << 8 | bit       answer with the share of 0.1 s for which the pin is high, or -1 for an input
+ *   P, port letter << 8 | bit       answer with the share of the time for which the pin is high, or -1 for an input
+ *   M, address                      answer with that word of the data memory
  *   X                               press the reset button
  */
 #include <stdio.h>
@@ -11,16 +12,19 @@
 
 enum { EXTERNAL_RESET = 2, MCUSR = 0x54 };
 
+/* 128 ms hold a whole number of periods of every timer. */
+enum { WINDOW = 128 * 16000 };
+
 static double duty(avr_t *avr, int port, int bit)
 {
     const avr_irq_t *pin = avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit);
     const avr_cycle_count_t start = avr->cycle;
     avr_cycle_count_t high = 0;
-    while (avr->cycle < start + avr->frequency / 10) {
+    while (avr->cycle < start + WINDOW) {
         const avr_cycle_count_t before = avr->cycle;
-        const int was_high = pin->value & 0xFF;
+        /* A step changes the pins first, and then sleeps. */
         avr_run(avr);
-        high += was_high ? avr->cycle - before : 0;
+        high += pin->value & 0xFF ? avr->cycle - before : 0;
     }
     avr_ioport_state_t state;
     avr_ioctl(avr, AVR_IOCTL_IOPORT_GETSTATE(port), &state);
@@ -34,6 +38,8 @@ void further_request(avr_t *avr, int letter, uint32_t number, FILE *answer)
     } else if (letter == 'P') {
         const double share = duty(avr, (int)(number >> 8), number & 0xFF);
         fwrite(&share, sizeof share, 1, answer);
+    } else if (letter == 'M') {
+        fwrite(avr->data + number, 2, 1, answer);
     } else if (letter == 'X') {
         avr_reset(avr);
         avr->data[MCUSR] = EXTERNAL_RESET;

@@ -1,11 +1,16 @@
 """Builds firmware, and boots it in an emulator with probes on its pins."""
 
 import json
+import os
+import select
 import socket
 import struct
+import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
+
+from pymodbus.framer import FramerRTU
 
 from loopwright.design.laws.law import Law
 from loopwright.project.firmware.image import Image, build_image
@@ -116,6 +121,10 @@ def in_lock_step(built, golden, *, simavr=True):
         return check_in_lock_step(golden, connection, ("emulator", ""), c_results(golden, built.folder), lambda: None)
 
 
+def frame(message):
+    return message + FramerRTU.compute_CRC(message).to_bytes(2)
+
+
 class Emulated:
     def __init__(self, built, port):
         self.built, self.port, self.wait = built, port, port.wait
@@ -129,6 +138,10 @@ class Emulated:
     def __getitem__(self, name):
         return self.connection.read([name])[name]
 
+    def frame_for(self, name, value, unit=1):
+        """The request that writes a real."""
+        return frame(struct.pack(">BBHHBf", unit, 16, firmware_map(self.built.law)[name].address, 2, 4, value))
+
 
 class Avr(Emulated):
     """Its clock runs only while it is waited for."""
@@ -137,10 +150,13 @@ class Avr(Emulated):
         self.port.request(b"A", channel << 16 | round(1000 * volts))
 
     def duty(self, pin):
-        """Of a pin such as "PD5", from its level over a tenth of a second. None if it is not an output."""
+        """Of a pin such as "PD5", from its level over 128 ms. None if it is not an output."""
         answer = self.port.request(b"P", ord(pin[1]) << 8 | int(pin[2]), first=8)
         share = struct.unpack("d", answer)[0]
         return None if share < 0 else share
+
+    def word(self, address):
+        return int.from_bytes(self.port.request(b"M", address, first=2), "little")
 
     def reset(self):
         self.port.request(b"X", 0)
@@ -155,6 +171,36 @@ def booted_avr(built, program, image=None):
     with ExitStack() as cleanup:
         wiring = built.wiring
         yield Avr(built, SimavrPort(program, wiring.board.simavr, image or built.image.hex, wiring.baud, cleanup))
+
+
+@contextmanager
+def cable(avr):
+    """The name of a serial port that leads to the AVR, whose clock starts with the first byte."""
+    import tty
+
+    near, far = os.openpty()
+    tty.setraw(far)
+    unplugged = threading.Event()
+
+    def relay():
+        started = False
+        while not unplugged.is_set():
+            if select.select([near], [], [], 0.0005)[0]:
+                avr.port.write(os.read(near, 512))
+                started = True
+            if started:
+                avr.wait(0.002)
+                os.write(near, avr.port.read(avr.port.in_waiting))
+
+    thread = threading.Thread(target=relay, daemon=True)
+    thread.start()
+    try:
+        yield os.ttyname(far)
+    finally:
+        unplugged.set()
+        thread.join()
+        os.close(near)
+        os.close(far)
 
 
 class Stm32(Emulated):

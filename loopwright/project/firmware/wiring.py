@@ -1,7 +1,7 @@
 """The [boards.NAME] tables of a project file, checked against its signals and the board's pins."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
 from loopwright.design.laws.law import Law
@@ -102,12 +102,14 @@ def _check_keys(entry: PinTable, signal: Signal) -> None:
             )
 
 
-def _pin(entry: PinTable, pins: Iterable[str], kind: str, board: Board) -> str:
+def _pin(entry: PinTable, pins_of: Callable[[Board], Iterable[str]], kind: str, board: Board) -> str:
     name = str(entry.pin).strip().upper()
     name = f"D{name}" if name.isdecimal() else name
-    if name not in pins:
-        listed = ", ".join(pin.removeprefix("D") for pin in pins)
-        raise InputError(f"the {board.title} has no {kind} on pin {entry.pin}. Choose from {listed}.")
+    if name not in pins_of(board):
+        listed = ", ".join(pin.removeprefix("D") for pin in pins_of(board))
+        others = [each.model for each in models_of(board.target).values() if name in pins_of(each)]
+        further = f' Or set model = "{others[0]}".' if others else ""
+        raise InputError(f"the {board.title} has no {kind} on pin {entry.pin}. Choose from {listed}.{further}")
     return name
 
 
@@ -121,7 +123,7 @@ def _pair(key: str, values: list[float], within: Pair = (-math.inf, math.inf)) -
 
 
 def _reading(entry: PinTable, signal: Measurement, board: Board) -> Reading:
-    pin = _pin(entry, board.analog_pins, "analog input", board)
+    pin = _pin(entry, lambda each: each.analog_pins, "analog input", board)
     if entry.range is None:
         raise InputError("`range` is missing. Give the signal's values at 0 V and at the reference, such as [0, 100].")
     counts = _pair("counts", entry.counts or [0, board.full_scale], (0, board.full_scale))
@@ -152,7 +154,7 @@ def _blind_spots(reading: Reading, signal: Measurement, board: Board) -> list[st
 
 
 def _drive(entry: PinTable, valve: Input, board: Board, safe: float | None) -> Drive:
-    pin = _pin(entry, board.pwm_pins, "PWM", board)
+    pin = _pin(entry, lambda each: each.pwm_pins, "PWM", board)
     if not math.isfinite(valve.max - valve.min):
         raise InputError(
             "a pin has two ends, and this input has an open one. Give it a `min` and a `max` that are finite."
