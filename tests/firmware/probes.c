@@ -5,6 +5,7 @@
  *   X                               press the reset button
  */
 #include <stdio.h>
+#include <stdlib.h>
 
 #include <simavr/avr_adc.h>
 #include <simavr/avr_ioport.h>
@@ -12,23 +13,30 @@
 
 enum { EXTERNAL_RESET = 2, MCUSR = 0x54 };
 
-/* 128 ms hold a whole number of periods of every timer. */
-enum { WINDOW = 128 * 16000 };
+/* A period of timer 0 in cycles, and as many as make a tenth of a second. */
+enum { PERIOD = 64 * 256, PERIODS = 97 };
 
+static int by_size(const void *a, const void *b)
+{
+    return *(const int *)a - *(const int *)b;
+}
+
+/* The median, because simavr lets the port's own bit through for a moment when pinMode is called. */
 static double duty(avr_t *avr, int port, int bit)
 {
     const avr_irq_t *pin = avr_io_getirq(avr, AVR_IOCTL_IOPORT_GETIRQ(port), bit);
-    const avr_cycle_count_t start = avr->cycle;
-    avr_cycle_count_t high = 0;
-    while (avr->cycle < start + WINDOW) {
-        const avr_cycle_count_t before = avr->cycle;
+    int high[PERIODS] = {0};
+    for (avr_cycle_count_t start = avr->cycle, passed = 0; passed < PERIODS * PERIOD;) {
         /* A step changes the pins first, and then sleeps. */
         avr_run(avr);
-        high += pin->value & 0xFF ? avr->cycle - before : 0;
+        for (; passed < avr->cycle - start && passed < PERIODS * PERIOD; passed++) {
+            high[passed / PERIOD] += pin->value & 1;
+        }
     }
+    qsort(high, PERIODS, sizeof *high, by_size);
     avr_ioport_state_t state;
     avr_ioctl(avr, AVR_IOCTL_IOPORT_GETSTATE(port), &state);
-    return state.ddr >> bit & 1 ? (double)high / (double)(avr->cycle - start) : -1;
+    return state.ddr >> bit & 1 ? (double)high[PERIODS / 2] / PERIOD : -1;
 }
 
 void further_request(avr_t *avr, int letter, uint32_t number, FILE *answer)

@@ -150,7 +150,7 @@ class Avr(Emulated):
         self.port.request(b"A", channel << 16 | round(1000 * volts))
 
     def duty(self, pin):
-        """Of a pin such as "PD5", from its level over 128 ms. None if it is not an output."""
+        """Of a pin such as "PD5", from its level over a tenth of a second. None if it is not an output."""
         answer = self.port.request(b"P", ord(pin[1]) << 8 | int(pin[2]), first=8)
         share = struct.unpack("d", answer)[0]
         return None if share < 0 else share

@@ -18,7 +18,7 @@ duration = 10
 setpoints = [{ at = 1, level = 1 }]
 
 [boards.arduino]
-baud = 115200
+baud = 57600
 """
 PROJECT = TANK.replace("nominal = 40.0", "nominal = 40.0\nsafe = 0") + BOARD
 SECOND = '\n[controllers.p]\nmethod = "pid"\nkp = [1]\nki = [0]\n'
@@ -54,7 +54,13 @@ def images(tmp_path):
 def test_verify_builds_boots_and_reports(run, arm_tools, tmp_path):
     done = run("verify", "--board", "stm32f405", "--emulate")
     assert (done.status, images(tmp_path)) == (0, ["tank_pi.elf", "tank_pi.hex"])
-    for text in ("of 1,048,576 bytes", "of 122,880 bytes", "of 8,192 bytes", "of 1,000 ms", "passed  STM32F405 in QEMU"):
+    for text in (
+        "of 1,048,576 bytes",
+        "of 122,880 bytes",
+        "of 8,192 bytes",
+        "of 1,000 ms",
+        "passed  STM32F405 in QEMU",
+    ):
         assert text in done.out
     found = json.loads((tmp_path / "out" / "results.json").read_text())["controllers"]["pi"]
     assert (tmp_path / "out" / "pi" / found["firmware"]["image"]).is_file()
@@ -151,8 +157,14 @@ def test_the_arduino_ides_own_tools_are_found(tmp_path, monkeypatch):
 def test_a_dry_run_builds_and_only_prints_the_command(run, programs, avr_tools, tmp_path):
     programs("avrdude")
     done = run("flash", "--dry-run", "--board", "mega", "--device", "COM3")
-    assert (done.status, images(tmp_path), (tmp_path / "avrdude.log").exists()) == (0, ["tank_pi.elf", "tank_pi.hex"], False)
-    assert f"-p atmega2560 -c wiring -P COM3 -b 115200 -D -U flash:w:{tmp_path}/out/pi/arduino/tank_pi.hex:i" in done.out
+    assert (done.status, images(tmp_path), (tmp_path / "avrdude.log").exists()) == (
+        0,
+        ["tank_pi.elf", "tank_pi.hex"],
+        False,
+    )
+    assert (
+        f"-p atmega2560 -c wiring -P COM3 -b 115200 -D -U flash:w:{tmp_path}/out/pi/arduino/tank_pi.hex:i" in done.out
+    )
 
 
 def test_a_scan_that_is_too_long_is_not_flashed(run, programs, avr_tools, tmp_path):
@@ -194,11 +206,14 @@ def test_a_board_that_still_runs_old_code_is_found_out_and_left_running(run, pro
     assert "Program it with `loopwright flash`" in verified.err
 
 
-def test_avrdude_programs_an_empty_uno_which_then_passes_as_a_device(run, tool, uno_oven, simavr, avr_tools, monkeypatch):
+def test_avrdude_programs_an_empty_uno_which_then_passes_as_a_device(
+    run, tool, uno_oven, simavr, avr_tools, monkeypatch
+):
     tool("avrdude")
     monkeypatch.setitem(BOARDS, "uno", replace(BOARDS["uno"], start_time=0.5))
-    bootloader = avr_tools.core / "bootloaders" / "optiboot" / "optiboot_atmega328.hex"
-    empty = uno_oven._replace(wiring=replace(uno_oven.wiring, baud=115200))
+    # Debian's build of Optiboot overflows the flash. This older bootloader speaks the same protocol.
+    bootloader = avr_tools.core / "bootloaders" / "atmega" / "ATmegaBOOT_168_atmega328.hex"
+    empty = uno_oven._replace(wiring=replace(uno_oven.wiring, baud=57600))
     with booted_avr(empty, simavr, bootloader) as board:
         board.reset()
         board.wait(0.5)

@@ -75,7 +75,8 @@ APART void INTERRUPT(void) { volatile char a[9]; shallow(); a[0] = 1; }
 
 
 @pytest.mark.parametrize(
-    ("model", "start", "interrupt", "entry"), [("uno", "main", "__vector_1", 0), ("stm32f405", "on_reset", "on_tick", 108)]
+    ("model", "start", "interrupt", "entry"),
+    [("uno", "main", "__vector_1", 0), ("stm32f405", "on_reset", "on_tick", 108)],
 )
 def test_the_stack_bound_is_the_sum_of_the_compilers_own_frames(model, start, interrupt, entry, request, tmp_path):
     tools = request.getfixturevalue("avr_tools" if model == "uno" else "arm_tools")
@@ -85,7 +86,9 @@ def test_the_stack_bound_is_the_sum_of_the_compilers_own_frames(model, start, in
     subprocess.run([*gcc, *names, "-w", "-fstack-usage", "-c", "chain.c"], cwd=tmp_path, check=True)
     subprocess.run([*gcc, *["-nostdlib", f"-e{start}"] * bool(entry), "chain.o"], cwd=tmp_path, check=True)
     frames = {name: int(size) for name, size in re.findall(r":(\w+)\t(\d+)", (tmp_path / "chain.su").read_text())}
-    bound = stack_bound(subprocess.check_output([tools.objdump, "-d", tmp_path / "a.out"], text=True), large_flash=False)
+    bound = stack_bound(
+        subprocess.check_output([tools.objdump, "-d", tmp_path / "a.out"], text=True), large_flash=False
+    )
     assert bound == sum(frames.values()) + entry
 
 
@@ -114,7 +117,8 @@ def test_the_register_map_is_that_of_the_pc_with_more_from_9000(target):
 
 
 @pytest.mark.parametrize(
-    ("sample_time", "unit", "seconds"), [(0.001, "s", 0.001), (0.0125, "s", 0.0125), (1 / 3, "s", 1 / 3), (0.5, "min", 30)]
+    ("sample_time", "unit", "seconds"),
+    [(0.001, "s", 0.001), (0.0125, "s", 0.0125), (1 / 3, "s", 1 / 3), (0.5, "min", 30)],
 )
 def test_the_ticks_add_up_to_the_sample_time(sample_time, unit, seconds):
     law = make_law(PI, sample_time=sample_time, time_unit=unit)
@@ -123,7 +127,9 @@ def test_the_ticks_add_up_to_the_sample_time(sample_time, unit, seconds):
     assert timing.tick * timing.ticks_per_scan == pytest.approx(1e6 * seconds, rel=1e-3)
 
 
-@pytest.mark.parametrize(("sample_time", "message"), [(5e-5, "0.0001 to"), (2e6, "Check `sample_time`"), (1.005e-4, "Round")])
+@pytest.mark.parametrize(
+    ("sample_time", "message"), [(5e-5, "0.0001 to"), (2e6, "Check `sample_time`"), (1.005e-4, "Round")]
+)
 def test_a_sample_time_that_the_timer_cannot_give_is_refused(sample_time, message):
     assert message in untimeable(make_law(PI, sample_time=sample_time), BOARDS["stm32f405"])
 

@@ -50,7 +50,9 @@ def test_several_broken_frames_in_a_row_cost_no_other(uno):
 
 
 def test_the_check_notices_firmware_that_needs_a_longer_silence(simavr, tmp_path):
-    built = build_project(OVEN, "uno", tmp_path, [("rtu.c", "        after_silence();", "        (void)after_silence;")])
+    built = build_project(
+        OVEN, "uno", tmp_path, [("rtu.c", "        after_silence();", "        (void)after_silence;")]
+    )
     with booted_avr(built, simavr) as board:
         assert (reply_to(board, QUESTION), reply_to(board, b"\1", QUESTION)) == (ANSWER, b"")
 
@@ -71,7 +73,13 @@ def test_other_units_are_ignored_and_a_broadcast_is_obeyed_in_silence(uno):
 
 @pytest.mark.parametrize(
     ("request_", "code"),
-    [(b"\1\x2b\x0e\1\0", 1), (b"\1\3\x20\0\0\1", 2), (b"\1\6\0\1\0\0", 2), (b"\1\4\x23\x28\0\x20", 2), (b"\1\4\0\0\0\x7e", 3)],
+    [
+        (b"\1\x2b\x0e\1\0", 1),
+        (b"\1\3\x20\0\0\1", 2),
+        (b"\1\6\0\1\0\0", 2),
+        (b"\1\4\x23\x28\0\x20", 2),
+        (b"\1\4\0\0\0\x7e", 3),
+    ],
 )
 def test_exceptions_are_those_of_the_server_on_a_pc(request_, code, uno):
     assert reply_to(uno, frame(request_)) == frame(struct.pack("BBB", 1, request_[1] | 0x80, code))

@@ -8,7 +8,6 @@ from tests.firmware.rig import OVEN
 from tests.support import TANK, write_project
 
 
-
 @pytest.fixture
 def wiring(tmp_path):
     def load(old="", new="", target="arduino", text=OVEN):
