@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := vrft_speed build_time agreement_sweep papers identification random_qps solver targets modbus_fuzz
+BENCHMARKS := vrft_speed build_time agreement_sweep papers identification random_qps solver targets modbus_fuzz firmware
 
 .PHONY: demo test lint bench
 

@@ -1,4 +1,4 @@
-"""The computed figures of docs/papers.md: the four examples, and Hannuja and Jaibhavani's tables.
+"""The computed figures of docs/papers.md: the papers' examples, and Hannuja and Jaibhavani's tables.
 
 Usage, from the repository: python -m benchmarks.papers
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import loopwright as lw
-from loopwright.project.examples import copy_example, example_names
+from loopwright.project.examples import copy_example
 from loopwright.project.pipeline import Stages, run_project
 from tests.papers import hannuja
 from tests.workloads import signals
@@ -37,7 +37,7 @@ def show(title, figures, keys):
 
 
 def examples():
-    for name in example_names():
+    for name in SHOWN:
         with tempfile.TemporaryDirectory() as folder:
             for project in copy_example(name, Path(folder)):
                 print(f"{name}/{project.name}")

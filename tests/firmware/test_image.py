@@ -140,5 +140,5 @@ def test_a_scan_that_is_too_long_is_refused_and_a_tight_one_is_warned_of():
     assert "about 15 of 10 ms" in judge_scan(replace(firmware, estimated_scan=0.015))[0]
     assert "6 of 10 ms (60 %)" in judge_scan(replace(firmware, measured_scan=0.006))[0]
     for slow in (replace(firmware, estimated_scan=0.021), replace(firmware, measured_scan=0.011)):
-        with pytest.raises(VerificationError, match="scans would be missed. Raise `sample_time`"):
+        with pytest.raises(VerificationError, match=r"scans would be missed\. Raise `sample_time`"):
             judge_scan(slow)
