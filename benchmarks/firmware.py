@@ -103,7 +103,8 @@ def main(count=RANDOM_LAWS):
         stacks = [each.stack / each.memory.stack.needed for each in group]
         print(
             f"{model}, {kind}: {sum(each.identical for each in group)} of {len(group)} identical to the C; "
-            f"scan / estimate {min(scans):.2f} to {max(scans):.2f}; stack / bound {min(stacks):.2f} to {max(stacks):.2f}"
+            f"scan / estimate {min(scans):.2f} to {max(scans):.2f}; "
+            f"stack / bound {min(stacks):.2f} to {max(stacks):.2f}"
         )
     return all(is_sound(each) for each in runs if not isinstance(each, str))
 

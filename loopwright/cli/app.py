@@ -142,7 +142,7 @@ def verify(
             metavar="URL",
             help="Also check the block on a device: modbus://HOST, opc.tcp://HOST or a serial port. "
             "This drives the block's outputs over their whole range, so disconnect them from the plant. "
-            "With --board, it is that board's serial port, and its pins stay safe.",
+            "With --board, it is that board's serial port, and the scans reach its registers but not its pins.",
         ),
     ] = None,
     controller: Annotated[

@@ -265,6 +265,7 @@ class BoardTable(Table):
     baud: Literal[9600, 19200, 38400, 57600, 115200] = Field(19200, description="9600, 19200, 38400, 57600 or 115200")
     parity: Parity = Field("none", description='"none", "even" or "odd"')
     unit: int = Field(1, ge=1, le=247, description="a Modbus unit id from 1 to 247")
+    serial_pins: list[str] | None = Field(None, description='the pins that send and receive, as ["PB6", "PB7"]')
     timeout: Positive | None = Field(None, description="a positive time, without quotes")
     analog_reference: str = Field("supply", description='"supply", "external" or "internal"')
     signals: dict[str, PinTable] = Field({}, description='a table with lines such as level = { pin = "A0", ... }')

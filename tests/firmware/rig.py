@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+import pytest
 from pymodbus.framer import FramerRTU
 
 from loopwright.design.laws.law import Law
@@ -118,7 +119,10 @@ def in_lock_step(built, golden, *, simavr=True):
     emulator = Emulator(wiring.board.qemu, find_compiler(), wiring.board.simavr if simavr else None)
     with emulator.boot(built.image.elf, wiring.baud, wiring.unit, firmware_map(law)) as connection:
         check_identity(connection, law, wiring.hash)
-        return check_in_lock_step(golden, connection, ("emulator", ""), c_results(golden, built.folder), lambda: None)
+        found = check_in_lock_step(golden, connection, ("emulator", ""), c_results(golden, built.folder), lambda: None)
+        commands = connection.read([f"{name}_mv" for name in wiring.safe])
+    assert list(commands.values()) == pytest.approx(list(wiring.safe.values()))
+    return found
 
 
 def frame(message):

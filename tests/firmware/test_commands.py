@@ -7,9 +7,12 @@ from dataclasses import replace
 
 import pytest
 
+from loopwright.design.references import reference_for
 from loopwright.project.firmware import tools
+from loopwright.project.loading import load_project
+from loopwright.project.study import Study
 from loopwright.targets.boards import BOARDS
-from tests.firmware.rig import booted_avr, build_project, cable
+from tests.firmware.rig import booted_avr, build, build_project, cable
 from tests.support import TANK, spoil, tree, write_project
 
 BOARD = """
@@ -66,6 +69,35 @@ def test_verify_builds_boots_and_reports(run, arm_tools, tmp_path):
     assert (tmp_path / "out" / "pi" / found["firmware"]["image"]).is_file()
     assert found["verification"]["checks"][-1]["engine"] == "emulator"
     assert "of 8,192 bytes" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def step_from_rest(law, reading, setpoints, scans):
+    reference, pins = reference_for(law), law.resting_scan()
+    pins[law.columns(law.outputs, "pv")] = pins[law.columns(law.outputs, "sp")] = reading
+    reference.scan(pins)
+    pins[law.columns(law.outputs, "sp")] = setpoints
+    return [reference.scan(pins)[:-1] for _ in range(scans)][-1]
+
+
+def test_the_labs_controllers_fit_an_uno_and_take_their_first_set_points_as_a_step(loopwright, simavr, tmp_path):
+    loopwright("new", tmp_path, "--example", "temperature_lab")
+    project = load_project(tmp_path / "project.toml")
+    wiring, study = project.wirings()["arduino"], Study(project).outcome
+    assert (wiring.notes, study.all_warnings, len(study.controllers)) == ((), [], 2)
+    for controller in study.controllers:
+        with booted_avr(build(controller.law, wiring, tmp_path / controller.name), simavr) as board:
+            # simavr's AREF has 5 V and not 3.3, so this is a TMP36 at 25 degrees.
+            board.apply(0, 0.75 * 5 / 3.3)
+            board.apply(2, 0.75 * 5 / 3.3)
+            board.wait(2.5)
+            assert (board["temp2_pv"], board.duty("PD5")) == (pytest.approx(25, abs=0.5), 0)
+            board.write(temp1_sp=27, temp2_sp=28)
+            first = board["scan_done"]
+            board.wait(5)
+            expected = step_from_rest(controller.law, board["temp2_pv"], [27, 28], board["scan_done"] - first)
+            assert [board["heater1_mv"], board["heater2_mv"]] == pytest.approx(expected, abs=0.01)
+            assert 5 < expected[1] < 95
+            assert board.duty("PD5") == pytest.approx(0.392 * board["heater2_mv"] / 100, abs=0.006)
 
 
 def test_an_image_is_repeatable_and_never_outlives_its_sources(run, avr_tools, tmp_path):

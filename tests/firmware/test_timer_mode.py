@@ -24,10 +24,10 @@ def feed(board, seconds, **values):
 
 
 def heat(board):
-    """From its safe value, the heater goes up by half of this step."""
+    """From its safe value, the heater goes up by half of the error."""
     feed(board, 0.2)
-    feed(board, 0.2, inside_sp=160)
-    assert (board["heater_mv"], board["firmware_status"]) == (50, 0)
+    feed(board, 0.2, inside_sp=board["inside_pv"] + 60)
+    assert (board["heater_mv"], board["firmware_status"]) == (pytest.approx(50), 0)
 
 
 def assert_safe(board, why):
@@ -92,6 +92,18 @@ def test_a_brief_bad_reading_holds_the_outputs_and_a_lasting_one_makes_them_safe
     assert_safe(uno, Flag.LASTING_BAD_INPUT)
     feed(uno, 0.2, heater_man=1, heater_track=85)
     assert uno.duty(HEATER) == duty_for(85)
+    feed(uno, 0.2, heater_track=math.nan)
+    assert_safe(uno, Flag.LASTING_BAD_INPUT)
+
+
+def test_the_users_own_code_can_feed_a_measurement(simavr, tmp_path):
+    edit = (".ino", "oven_p_firmware_idle();", "if (millis() < 2000) oven_p_firmware_measured_outside(34);")
+    with booted_avr(build_project(OVEN.replace("safe = 12", "safe = 6"), "uno", tmp_path, [edit]), simavr) as board:
+        board.apply(1, 2.5)
+        board.wait(1.5)
+        assert (board["cooler_mv"], board["firmware_status"]) == (5, 0)
+        board.wait(1.2)
+        assert (board["cooler_mv"], board["firmware_status"]) == (6, Flag.STALE_MEASUREMENT)
 
 
 @pytest.mark.parametrize(("mischief", "seconds"), [(HANG, 2.2), (CRASH, 0.7)])
@@ -103,9 +115,13 @@ def test_a_watchdog_reset_leaves_the_outputs_safe_until_there_are_new_set_points
     feed(uno, 0.3)
     assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SET_POINT)
     assert math.isnan(uno["inside_sp"])
-    feed(uno, 0.2, inside_sp=100, outside_sp=30)
-    feed(uno, 0.2, inside_sp=120)
-    assert (uno["heater_mv"], uno["firmware_status"]) == (30, Flag.WATCHDOG_RESET)
+    # Opening the port, to see what is wrong, resets an Arduino.
+    uno.reset()
+    uno.wait(0.1)
+    feed(uno, 0.3)
+    assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SET_POINT)
+    feed(uno, 0.2, inside_sp=uno["inside_pv"] + 20, outside_sp=30)
+    assert (uno["heater_mv"], uno["firmware_status"]) == (pytest.approx(30), Flag.WATCHDOG_RESET)
     uno.reset()
     uno.wait(0.1)
     assert (uno["inside_sp"], uno["firmware_status"]) == (100, Flag.STALE_MEASUREMENT)
@@ -123,6 +139,8 @@ def test_an_overrun_is_flagged_and_counted(uno):
 def test_lock_step_stops_the_timer_and_keeps_the_pins_safe(entry, uno):
     heat(uno)
     uno.write(**entry)
+    if "lock_step" in entry:
+        assert_safe(uno, Flag.LOCK_STEP)
     uno.write(heater_man=1, heater_track=85, scan_request=8)
     uno.wait(3)
     assert (uno["scan_done"], uno["heater_mv"], uno["firmware_status"]) == (8, 85, Flag.LOCK_STEP)

@@ -25,7 +25,7 @@ def wiring(tmp_path):
         ("timeout = 0.5", 'model = "nano"', 'boards.arduino: `model` is "nano".*"uno" or "mega"'),
         ("timeout = 0.5", "baud = 1200", "boards.arduino.*baud.*9600, 19200"),
         ("timeout = 0.5", "unit = 0", "unit.*1 to 247"),
-        ("timeout = 0.5", "timeout = 0.01", "`timeout` is 0.01 s. Give a few times"),
+        ("timeout = 0.5", "timeout = 0.01", "`timeout` is 0.01 s. Give at least twice"),
         ("[boards.stm32f405]", '[boards.stm32f405]\nanalog_reference = "external"', 'On this board, give "supply"'),
         ("inside = {", "insde = {", "signals.insde: .* Did you mean inside"),
         ('"A1"', '"A7"', r'signals.inside: .* no analog input on pin A7\. Choose from A0.*model = "mega"'),
@@ -46,6 +46,9 @@ def wiring(tmp_path):
         ("max = 90", "max = inf", "this input has an open one"),
         ('cooler = { pin = "register" }', "cooler = { range = [0, 10] }", "`range` needs a `pin`"),
         ('cooler = { pin = "register" }', 'cooler = { pin = "D5", range = [0, 12] }', "heater and cooler share pin D5"),
+        ("timeout = 0.5", 'serial_pins = ["D2", "D3"]', "is fixed. Remove `serial_pins`"),
+        ("[boards.stm32f405]", '[boards.stm32f405]\nserial_pins = ["PB7", "PB6"]', r'or \["PB6", "PB7"\]'),
+        ("[boards.stm32f405]", '[boards.stm32f405]\nserial_pins = ["PB6", "PB7"]', "heater and the serial port share"),
         ('"PB7"', '"PA1"', "boards.stm32f405: inside and heater share pin PA1"),
     ],
 )
@@ -63,7 +66,7 @@ def test_two_pins_of_one_timer_channel_are_refused(wiring):
 @pytest.mark.parametrize(
     ("old", "new", "note"),
     [
-        ("valid = [-40, 190]", "", "so a broken wire would too"),
+        ("valid = [-40, 190]", "valid = [-50, 190]", "so a broken wire would too"),
         ('cooler = { pin = "register" }', "", "leaves out cooler"),
         ("safe = 12", "", "taken to be safe: cooler = 5"),
     ],

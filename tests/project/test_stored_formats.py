@@ -57,6 +57,16 @@ def test_a_stored_transfer_matrix_means_the_same_plant(loopwright, tmp_path):
     assert results["controllers"]["given"]["largest_pole"] == pytest.approx(0.7)
 
 
+def test_stored_boards_keep_their_wiring_and_the_hash_that_programmed_boards_report(loopwright, tmp_path):
+    assert loopwright("generate", STORED / "boards.toml", "--out", tmp_path, "--target", "all").status == 0
+    sketch = (tmp_path / "pi/arduino/libraries/rig_pi/examples/controller/controller.ino").read_text(encoding="utf-8")
+    assert "unit 7, 38400 baud, 8E1" in sketch
+    assert "A9: level, 0 to 2.5 at 205 to 1023 counts" in sketch
+    assert "D44: pump, 0 to 12 at a duty of 1 to 0.25. Safe: 1." in sketch
+    assert "Wiring hash: 5be5d7ecbf12bbb4" in sketch
+    assert "Wiring hash: 1584fed6b02d1996" in (tmp_path / "pi/stm32f405/rig_pi_board.c").read_text(encoding="utf-8")
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_a_law_loads_back_exactly(seed, tmp_path):
     law = random_loop(seed)[0]

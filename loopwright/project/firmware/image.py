@@ -23,6 +23,7 @@ from loopwright.verify.engines.compiler import run_tool, tool_output
 _FLAGS = ("-ffp-contract=off", "-ffunction-sections", "-fdata-sections")
 _C, _CPP = ("-x", "c", "-std=gnu11"), ("-x", "c++", "-std=gnu++11", "-fno-exceptions", "-fno-threadsafe-statics")
 _LANGUAGES = {".c": _C, ".cpp": _CPP, ".ino": (*_CPP, "-include", "Arduino.h")}
+_OWN_FILES = "\nOnly the generated files are built here. Build one with further files in the Arduino IDE, or by hand."
 _OVERFLOW = re.compile(r"region [`'](text|data|FLASH|RAM)' overflowed by (\d+) bytes|not within region [`'](data)'")
 
 
@@ -84,7 +85,8 @@ def _compile(board: Board, folder: Path, tools: CrossTools, scratch: Path, flags
         if done.returncode and re.search(r"avr/\w+\.h: No such|stdlib\.h: No such|cc1\w*': ", done.stderr):
             raise InputError(f"the compiler is incomplete:\n{tool_output(done, [scratch])}\n{toolchain.remedy}")
         if done.returncode:
-            raise VerificationError(f"the firmware does not compile:\n{tool_output(done, [scratch])}")
+            advice = _OWN_FILES * ("No such file" in done.stderr)
+            raise VerificationError(f"the firmware does not compile:\n{tool_output(done, [scratch])}{advice}")
     return objects
 
 

@@ -1,7 +1,7 @@
 """The [boards.NAME] tables of a project file, checked against its signals and the board's pins."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from loopwright.design.laws.law import Law
@@ -61,8 +61,9 @@ def _wiring(table: BoardTable, frame: Law, board: Board, safe: Mapping[str, floa
                 drives.append(_drive(entry, signal, board, safe.get(name)))
             elif isinstance(signal, Measurement):
                 readings.append(_reading(entry, signal, board))
-                notes += _blind_spots(readings[-1], signal, board)
-    _check_pins_differ(readings, drives, board)
+                notes += _blind_spots(readings[-1], signal)
+    serial_pins = plain.serial_pins if table.serial_pins is None else _serial_pins(table.serial_pins, board)
+    _check_pins_differ(readings, drives, serial_pins, board)
     if (readings or drives) and (unlisted := [name for name in signals if name not in table.signals]):
         notes.append(
             f"[boards.{board.target}.signals] leaves out {', '.join(unlisted)}, so no pin carries that. "
@@ -74,12 +75,23 @@ def _wiring(table: BoardTable, frame: Law, board: Board, safe: Mapping[str, floa
         baud=table.baud,
         parity=table.parity,
         unit=table.unit,
+        serial_pins=serial_pins,
         analog_reference=table.analog_reference,
         readings=tuple(readings),
         drives=tuple(drives),
         setpoints=setpoints,
         notes=tuple(notes),
     )
+
+
+def _serial_pins(given: list[str], board: Board) -> Sequence[str]:
+    pins = tuple(pin.strip().upper() for pin in given)
+    if not board.serial_pins:
+        raise InputError(f"the serial port of the {board.title} is fixed. Remove `serial_pins`.")
+    if pins not in board.serial_pins:
+        choices = " or ".join(f'["{sending}", "{receiving}"]' for sending, receiving in board.serial_pins)
+        raise InputError(f"`serial_pins` cannot be {', '.join(given) or 'empty'}. Give {choices}.")
+    return pins
 
 
 def _is_register(entry: PinTable) -> bool:
@@ -128,7 +140,7 @@ def _reading(entry: PinTable, signal: Measurement, board: Board) -> Reading:
         raise InputError("`range` is missing. Give the signal's values at 0 V and at the reference, such as [0, 100].")
     counts = _pair("counts", entry.counts or [0, board.full_scale], (0, board.full_scale))
     reading = Reading(signal.name, pin, board.analog_pins[pin], _pair("range", entry.range), counts, entry.average or 1)
-    lowest, highest = _reach(reading, board)
+    lowest, highest = sorted(_value_at(reading, count) for count in (0, board.full_scale - 1))
     if highest < signal.valid[0] or lowest > signal.valid[1]:
         raise InputError(
             f"the pin reads {lowest:g} to {highest:g}, none of which is `valid`. Correct `range` or `valid`."
@@ -136,20 +148,18 @@ def _reading(entry: PinTable, signal: Measurement, board: Board) -> Reading:
     return reading
 
 
-def _reach(reading: Reading, board: Board) -> Pair:
-    """The lowest and the highest value that the pin can give."""
+def _value_at(reading: Reading, count: int) -> float:
     slope = (reading.range[1] - reading.range[0]) / (reading.counts[1] - reading.counts[0])
-    ends = [reading.range[0] + (count - reading.counts[0]) * slope for count in (0, board.full_scale - 1)]
-    return min(ends), max(ends)
+    return reading.range[0] + (count - reading.counts[0]) * slope
 
 
-def _blind_spots(reading: Reading, signal: Measurement, board: Board) -> list[str]:
-    lowest, highest = _reach(reading, board)
-    if signal.valid[0] > lowest or signal.valid[1] < highest:
+def _blind_spots(reading: Reading, signal: Measurement) -> list[str]:
+    at_zero = _value_at(reading, 0)
+    if not signal.valid[0] <= at_zero <= signal.valid[1]:
         return []
     return [
-        f"Every reading of {signal.name} on {reading.pin} counts as good, so a broken wire would too. "
-        f"Give it a `valid` range within {lowest:g} to {highest:g}."
+        f"0 V on {reading.pin} counts as a good reading of {signal.name}, so a broken wire would too. "
+        f"If the sensor allows, give it a `valid` range without {at_zero:g}."
     ]
 
 
@@ -183,10 +193,12 @@ def _setpoint(value: float, output: Output) -> float:
     return float(value)
 
 
-def _check_pins_differ(readings: list[Reading], drives: list[Drive], board: Board) -> None:
+def _check_pins_differ(readings: list[Reading], drives: list[Drive], serial_pins: Sequence[str], board: Board) -> None:
     users: dict[object, Reading | Drive] = {}
     wired: list[Reading | Drive] = [*readings, *drives]
     for each in wired:
+        if each.pin in serial_pins:
+            raise InputError(f"{each.signal} and the serial port share pin {each.pin}. Move one of them.")
         for resource in (each.pin, *([board.pwm_pins[each.pin]] if isinstance(each, Drive) else [])):
             if (other := users.setdefault(resource, each)) is not each:
                 shared = (
@@ -196,8 +208,9 @@ def _check_pins_differ(readings: list[Reading], drives: list[Drive], board: Boar
 
 
 def _timeout(time: float, frame: Law) -> int:
-    if time < frame.sample_time or time / frame.sample_time > _MOST_SAMPLES:
+    if time < 2 * frame.sample_time or time / frame.sample_time > _MOST_SAMPLES:
         raise InputError(
-            f"`timeout` is {time:g} {frame.time_unit}. Give a few times `sample_time`, which is {frame.sample_time:g}."
+            f"`timeout` is {time:g} {frame.time_unit}. "
+            f"Give at least twice `sample_time`, which is {frame.sample_time:g}."
         )
     return samples_in(time, frame.sample_time)

@@ -52,6 +52,8 @@ class Board:
     shortest_period: float
     start_time: float = 0.0
     """From opening its serial port until the firmware runs."""
+    serial_pins: Sequence[tuple[str, str]] = ()
+    """The pairs that can send and receive, where there is a choice. The first is the default."""
     conversion_time: float
     full_scale: int
     analog_references: Sequence[str]
@@ -107,6 +109,7 @@ class Wiring:
     baud: int = 19200
     parity: Parity = "none"
     unit: int = 1
+    serial_pins: Sequence[str] = ()
     analog_reference: str = "supply"
     readings: Sequence[Reading] = ()
     drives: Sequence[Drive] = ()

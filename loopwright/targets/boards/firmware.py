@@ -6,6 +6,7 @@ from typing import Any
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.literals import real_digits
 from loopwright.design.laws.law import Law, Status
+from loopwright.design.laws.signals import LARGEST
 from loopwright.targets import c
 from loopwright.targets.boards.board import Board, Pair, Wiring
 from loopwright.targets.boards.registers import FIRMWARE_ADDRESS, FirmwareStatus, firmware_registers, has_room
@@ -58,6 +59,7 @@ class Sources:
             "safe_duties": [drive.duty_at(wiring.safe[drive.signal]) for drive in wiring.drives],
             "register_fed": {name: addresses[f"{name}_pv"] for name in measured if name not in on_pins},
             "status_bits": list(FirmwareStatus),
+            "largest": LARGEST,
             "bad_input": Status.BAD_INPUT.value,
             "firmware_address": FIRMWARE_ADDRESS,
         }

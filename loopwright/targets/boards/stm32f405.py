@@ -23,7 +23,8 @@ _STACK = 8192
 
 def _files(law: Law, program: Program, wiring: Wiring) -> dict[str, str]:
     sources = Sources(law, CPrinter(program), wiring, timers=_TIMERS)
-    pins = ["The STM32F405's pins, clock and watchdog.", "", "The serial port sends on PA9 and receives on PA10."]
+    serial_port = "The serial port sends on {} and receives on {}.".format(*wiring.serial_pins)
+    pins = ["The STM32F405's pins, clock and watchdog.", "", serial_port]
     return {
         **sources.shared(),
         **sources.register_list(),
@@ -42,6 +43,7 @@ STM32F405 = Board(
     stack=_STACK,
     seconds_per_operation={"float32": 15e-9, "float64": 200e-9},
     shortest_period=100e-6,
+    serial_pins=(("PA9", "PA10"), ("PB6", "PB7")),
     conversion_time=24e-6,
     full_scale=4096,
     analog_references=("supply",),

@@ -18,6 +18,7 @@ def register_wiring(frame: Law, board: Board, safe: Mapping[str, float]) -> Wiri
         board=board,
         safe={valve.name: float(safe.get(valve.name, valve.start)) for valve in frame.inputs},
         timeout=max(_TIMEOUT_SAMPLES, samples_in(_TIMEOUT_SECONDS, sample_seconds(frame))),
+        serial_pins=next(iter(board.serial_pins), ()),
         notes=(note,) if assumed else (),
     )
 

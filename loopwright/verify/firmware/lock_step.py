@@ -1,7 +1,7 @@
 """The co-simulation of verification against firmware, in an emulator or on a board."""
 
 from collections.abc import Callable, Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law, Status
 from loopwright.design.laws.storage import law_hash
+from loopwright.errors import VerificationError
 from loopwright.verify.comparison import Check, Comparison
 from loopwright.verify.golden import Golden
 from loopwright.verify.links.connection import Connection, LinkError
@@ -55,12 +56,17 @@ def check_in_lock_step(
     c_results: Sequence[Array],
     before_scan: Callable[[], None],
 ) -> tuple[Check, Measured | None]:
-    """`named` is the check's engine and title. The firmware is left in lock step, with its pins safe."""
+    """`named` is the check's engine and title. The firmware is left in lock step, with its outputs safe."""
     block = _FirmwareBlock(golden.law, connection, before_scan)
     comparison = Comparison(golden, None)
-    check = comparison.check(*named, lambda: nullcontext(block), golden.episodes)
-    if check.failure:
-        return check, None
-    found = connection.read(["longest_scan", "stack_used"])
+    try:
+        check = comparison.check(*named, lambda: nullcontext(block), golden.episodes)
+        if check.failure:
+            return check, None
+        found = connection.read(["longest_scan", "stack_used"])
+    finally:
+        # The scans leave extreme commands and tuning in the registers.
+        with suppress(VerificationError):
+            connection.write({"lock_step": 1})
     same = np.array(comparison.results).tobytes() == np.array(c_results).tobytes()
     return replace(check, identical_to_c=same), Measured(found["longest_scan"] / 1000, int(found["stack_used"]))
