@@ -44,6 +44,7 @@ def test_the_pilot_plant_ranks_gpc_vrft_and_the_two_ultimate_points(build):
     assert values(found["gpc"], "itae") == pytest.approx([659, 42, 92, 433], rel=0.03)
 
 
+@pytest.mark.long
 def test_the_column_compares_decoupled_pid_with_mpc_and_dmpc(build):
     warnings, found = build("wood_berry", again=["generate"])
     assert (warnings, list(found)) == ([], ["ndt", "wang", "ndt_printed", "wang_printed", "mpc", "dmpc"])
@@ -52,6 +53,7 @@ def test_the_column_compares_decoupled_pid_with_mpc_and_dmpc(build):
     assert found["ndt"]["steps"]["interaction"]["bottom"] < 1e-8 < 0.05 < found["mpc"]["steps"]["interaction"]["bottom"]
 
 
+@pytest.mark.long
 def test_the_three_tanks_compare_four_variants_of_pfc(build):
     warnings, found = build("three_tank")
     assert ["winds up" in each for each in warnings] == [True, True]
@@ -63,6 +65,7 @@ def test_the_three_tanks_compare_four_variants_of_pfc(build):
     ("file", "expected", "settling"),
     [("project.toml", [], 51), ("non_minimum_phase.toml", ["right half-plane", "pump1 in manual"], 1220)],
 )
+@pytest.mark.long
 def test_the_quadruple_tank_ranks_imc_decoupled_and_multiloop_in_both_phases(file, expected, settling, build):
     warnings, found = build("quadruple_tank", file)
     assert all(text in warning for text, warning in zip(expected, warnings, strict=True))

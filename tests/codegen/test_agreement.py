@@ -20,6 +20,7 @@ ALLOWED = {"float32": 1e-4, "float64": 1e-9}
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.long
 def test_random_laws_agree_on_random_scans(seed, tmp_path, compiler):
     law, plant, sizes = random_loop(seed)
     pins = random_scans(law, sizes, seed)
@@ -57,6 +58,7 @@ def test_a_first_move_that_later_limits_force_onto_max_move_is_reported_as_limit
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3, 4])
+@pytest.mark.long
 def test_random_predictive_laws_pass_verification_over_modbus_and_in_st(seed, tmp_path, compiler):
     law, plant, _ = random_predictive_loop(seed)
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])

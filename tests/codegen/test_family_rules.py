@@ -139,6 +139,7 @@ def test_float32_does_not_stall_on_a_slow_plant(kind, start):
 
 
 @pytest.mark.parametrize("seed", [0, 1, 6, 7])
+@pytest.mark.long
 def test_random_laws_pass_verification_and_random_scans(seed, tmp_path, compiler):
     law, plant, sizes = random_family_loop(seed)
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])

@@ -12,6 +12,7 @@ from tests.solver_rig import write_solver
 from tests.support import SANITIZED, STRICT, spoil
 
 
+@pytest.mark.long
 def test_a_sample_of_random_qps_agrees_with_cvxpy(tmp_path, compiler):
     flags = (*STRICT, *SANITIZED, "-O0")
     found = [each for seed in range(8) for each in answers(seed, 32, tmp_path, compiler, flags=flags)]

@@ -238,6 +238,7 @@ def test_a_board_that_still_runs_old_code_is_found_out_and_left_running(run, pro
     assert "Program it with `loopwright flash`" in verified.err
 
 
+@pytest.mark.long
 def test_avrdude_programs_an_empty_uno_which_then_passes_as_a_device(
     run, tool, uno_oven, simavr, avr_tools, monkeypatch
 ):

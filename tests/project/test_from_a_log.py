@@ -45,6 +45,7 @@ CONTROLLERS = {
 
 
 @pytest.mark.parametrize(("size", "rows", "names"), [(3, 900, ["blt", "mupm", "imc"]), (6, 1500, ["inverted"])])
+@pytest.mark.long
 def test_a_plant_goes_from_its_log_to_verified_code_that_controls_the_true_plant(
     size, rows, names, loopwright, tmp_path
 ):

@@ -87,6 +87,7 @@ def test_a_closed_form_law_has_no_solver_and_says_that_it_ignores_soft_limits(lo
     assert "hessian" not in (tmp_path / "one/st/column_one.st").read_text(encoding="utf-8").lower()
 
 
+@pytest.mark.long
 def test_separate_agents_are_verified_alone_and_wired_together(loopwright, tmp_path):
     path = project(tmp_path, "dmpc", "separate_blocks = true\ncontrol_horizon = 2")
     assert loopwright("build", path, "--out", tmp_path).status == 0

@@ -123,6 +123,7 @@ def test_a_solver_that_falls_back_fails_verification_with_the_remedy(tmp_path):
         verify_code(write_code(w1(iteration_limit=1)[0], tmp_path))
 
 
+@pytest.mark.long
 def test_a_failure_that_comes_only_from_rounded_readings_names_the_remedy(loopwright, tmp_path):
     text = TANK.replace('name = "level"', 'name = "level"\nnominal = 850').replace("time = 1.0", "time = 0.1")
     text = text.replace("2*exp(-1.5*s)/(10*s+1)", "8*exp(-5*s)/((300*s+1)*(40*s+1))").replace("0.125", "0.004")

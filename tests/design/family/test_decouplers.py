@@ -143,6 +143,7 @@ def test_an_input_at_its_limit_neither_disturbs_the_others_nor_winds_up(plant, k
         (johansson("non_minimum"), "static"),
     ],
 )
+@pytest.mark.long
 def test_the_loops_come_back_from_every_corner_of_the_limits(plant, kind):
     """Where the plant's inverse is unstable, a decoupler that followed all the limited inputs would run away."""
     period = 1.0 if isinstance(plant, list) else 10.0

@@ -168,6 +168,7 @@ def test_the_gain_margins_of_the_printed_pi():
         (WANG, [0.2454, 0.1131, 8.1202e-3, 1.5143e-2], [0.24536, 0.11247, 8.069e-3, 1.495e-2], 0.015),
     ],
 )
+@pytest.mark.long
 def test_the_pid_rows_of_the_wood_berry_table(gains, published, computed, tolerance):
     run = lw.simulate(nearly_continuous(gains, 0.01)[0], WOOD_BERRY, steps(10001, {0: (0.5, 0), 5000: (0.5, 0.5)}))
     found = [*np.mean(run.pv[::100] ** 2, axis=0), *np.mean((run.sp - run.pv)[::100] ** 2, axis=0)]

@@ -42,6 +42,7 @@ def test_gpc_equals_mpc_on_every_kind_of_plant(name):
 @pytest.mark.parametrize("upset", [{"input_loads": 0.1}, {"output_loads": -0.3}, {"gain": 1.2}], ids=str)
 @pytest.mark.parametrize("method", ["gpc", "mpc", "dmpc"])
 @pytest.mark.parametrize("name", PLANTS)
+@pytest.mark.long
 def test_the_default_tuning_leaves_no_offset(name, method, upset):
     law, plant = design(method, PLANTS[name], constrained=False)
     assert closed_loop(law, plant, np.full((900, len(law.outputs)), 0.5), **upset).pv[-1] == pytest.approx(

@@ -44,6 +44,7 @@ def test_the_published_mpc_row_was_scored_a_sample_early():
 @pytest.mark.parametrize(
     "change", [{"move_weights": weights} for weights in ([10, 10], [1, 10], 1, 0.1)] + [{"control_horizon": 1}], ids=str
 )
+@pytest.mark.long
 def test_the_papers_padding_diverges_where_zero_padding_settles(change):
     setpoints = steps(1500, {0: (0.5, 0)})
     for padding, settles in (("zero", True), ("repeat", False)):
@@ -77,6 +78,7 @@ PREDICTORS = [{"predictor": "arx"}, {"residual_gain": 1}, {"residual_gain": 0.05
         ({"gain": 1.2, "setpoint": 1}, [-0.002, -0.014]),
     ],
 )
+@pytest.mark.long
 def test_only_the_plain_arx_predictor_leaves_an_offset(upset, arx_offset, predictor):
     upset = dict(upset)
     setpoints = np.full((4000, 2), float(upset.pop("setpoint", 0)))
@@ -90,6 +92,7 @@ def test_only_the_plain_arx_predictor_leaves_an_offset(upset, arx_offset, predic
     ("predictor", "noise_in_u2", "survives_delay"),
     list(zip(PREDICTORS, [0.21, 3.54, 0.33], [True, False, True], strict=True)),
 )
+@pytest.mark.long
 def test_the_unfiltered_residual_is_too_fragile(predictor, noise_in_u2, survives_delay):
     law, plant = design("gpc", PILOT, constrained=False, **BOEIRA, **predictor)
     # The variance under white noise is the energy of the responses to a blip in each reading.
@@ -164,6 +167,7 @@ def three_tanks(law, clip):
         (False, "in the law", (2.011, 2.662), (6.553, 7.292)),
     ],
 )
+@pytest.mark.long
 def test_the_pfc_table(siso, limits, realigned, parallel, internal_model):
     """A block always has anti-windup, so the rows without it have the plant clip what a law without limits asks."""
     rest = lw.builtin_plant("three_tank").equilibrium()
