@@ -21,13 +21,19 @@ def flash(
         str | None, typer.Option(metavar="NAME", help="avrdude, openocd or pyocd. By default, the first that is found.")
     ] = None,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Build, and only print the programmer's command.")] = False,
+    emulate: Annotated[
+        bool | None,
+        typer.Option(
+            "--emulate/--no-emulate", help="Check the image in an emulator first. By default, if there is one."
+        ),
+    ] = None,
     timeout: Timeout = DEFAULTS.timeout,
     force: Force = False,
 ) -> None:
     """Verify the code, build its firmware, program a board, and read the law's hash back."""
     from loopwright.project.firmware.flashing import Flashing
 
-    job = Flashing(project, board, controller, device, programmer, timeout, note, dry_run=dry_run)
+    job = Flashing(project, board, controller, device, programmer, timeout, note, dry_run=dry_run, emulate=emulate)
     outcome = run(project, out, force, targets=BOTH, link="direct", report=True, board=job.stage)
     for line in job.finish(outcome, out):
         print(line, flush=True)

@@ -111,11 +111,13 @@ def test_an_image_is_repeatable_and_never_outlives_its_sources(run, avr_tools, t
     assert images(tmp_path) == []
 
 
-def test_firmware_that_fails_in_the_emulator_leaves_no_image(run, simavr, tmp_path):
+@pytest.mark.parametrize("command", [["verify", "--board", "arduino", "--emulate"], ["flash", "--device", "COM3"]])
+def test_firmware_that_fails_in_the_emulator_is_neither_kept_nor_flashed(command, run, programs, simavr, tmp_path):
+    programs("avrdude")
     run("generate", "--target", "arduino")
     spoil(tmp_path / "out/pi/arduino/libraries/tank_pi/src/tank_pi.c", "1.5f", "1.6f")
-    done = run("verify", "--board", "arduino", "--emulate")
-    assert (done.status, images(tmp_path)) == (1, [])
+    done = run(*command)
+    assert (done.status, images(tmp_path), (tmp_path / "avrdude.log").exists()) == (1, [], False)
     assert "the firmware is refused" in done.err
     assert "valve_mv" in done.err
 
@@ -202,16 +204,25 @@ def test_a_dry_run_builds_and_only_prints_the_command(run, programs, avr_tools, 
 def test_a_scan_that_is_too_long_is_not_flashed(run, programs, avr_tools, tmp_path):
     programs("avrdude")
     text = PROJECT.replace("sample_time = 1.0", "sample_time = 0.01").replace("duration = 10", "duration = 1.1")
-    done = run("flash", "--device", "COM3", text=text + 'signals.level = { pin = "A0", range = [0, 9], average = 255 }')
+    done = run(
+        "flash",
+        "--device",
+        "COM3",
+        "--no-emulate",
+        text=text + 'signals.level = { pin = "A0", range = [0, 9], average = 255 }',
+    )
     assert (done.status, images(tmp_path), (tmp_path / "avrdude.log").exists()) == (1, [], False)
     assert "scans would be missed" in done.err
 
 
-def test_a_debug_probes_programmer_gets_the_image_and_its_failure_is_shown(run, programs, arm_tools, tmp_path):
+def test_a_debug_probes_programmer_gets_the_image_and_its_failure_is_shown(
+    run, programs, arm_tools, tmp_path, monkeypatch
+):
     image = f"{tmp_path}/out/pi/stm32f405/tank_pi.hex"
     programs("pyocd")
+    monkeypatch.setattr("loopwright.verify.firmware.emulators.qemu_program", lambda _: "no-such-qemu")
     done = run("flash", "--board", "stm32f405")
-    assert (done.status, "hash was not read back" in done.err) == (0, True)
+    assert (done.status, "hash was not read back" in done.err, "image is not run first" in done.err) == (0, True, True)
     assert (tmp_path / "pyocd.log").read_text().splitlines()[-3:] == ["--target", "stm32f405rgtx", image]
     programs("pyocd", "openocd", status=1)
     done = run("flash", "--board", "stm32f405")
@@ -232,7 +243,10 @@ def old_board(simavr, tmp_path, monkeypatch):
 def test_a_board_that_still_runs_old_code_is_found_out_and_left_running(run, programs, old_board):
     programs("avrdude")
     with cable(old_board) as port:
-        flashed, verified = run("flash", "--device", port), run("verify", "--board", "uno", "--device", port)
+        flashed, verified = (
+            run("flash", "--no-emulate", "--device", port),
+            run("verify", "--board", "uno", "--device", port),
+        )
     assert (flashed.status, verified.status, old_board["lock_step"]) == (1, 1, 0)
     assert "avrdude reported success, but the board does not confirm it: the board runs other code" in flashed.err
     assert "Program it with `loopwright flash`" in verified.err

@@ -9,6 +9,7 @@ from loopwright.verify.firmware.lock_step import check_identity
 from loopwright.verify.golden import make_golden
 from loopwright.verify.links.connection import LinkError
 from tests.firmware.rig import build, in_lock_step
+from tests.random_predictive import random_predictive_loop
 from tests.support import WOOD_BERRY, full_pid, make_law
 from tests.workloads import design, tuned, w1, w2
 
@@ -45,6 +46,12 @@ def test_the_stm32_passes_with_every_kind_of_law(tmp_path):
 @pytest.mark.parametrize("law", [decoupled_pi, lambda: w1()[0]], ids=["decoupled PI", "constrained MPC"])
 def test_the_uno_passes(law, tmp_path):
     assert_passes(law(), "uno", tmp_path)
+
+
+@pytest.mark.long
+@pytest.mark.usefixtures("simavr")
+def test_the_uno_passes_with_a_law_that_avr_gccs_postreload_pass_spoils(tmp_path):
+    assert_passes(random_predictive_loop(2008)[0], "uno", tmp_path)
 
 
 @pytest.mark.usefixtures("avr_tools")

@@ -37,10 +37,12 @@ class Flashing:
         tell: Callable[[str], None],
         *,
         dry_run: bool,
+        emulate: bool | None,
     ) -> None:
         project = load_project(path)
         self._controller = _only_controller(project, controller)
-        self.stage = BoardStage(board or _only_board(project), tell, controller=self._controller)
+        emulate = False if dry_run and emulate is None else emulate
+        self.stage = BoardStage(board or _only_board(project), tell, controller=self._controller, emulate=emulate)
         self._wiring = self.stage.wirings(project)[self.stage.target]
         self._address = None if device is None else board_address(device, self._wiring)
         self._timeout, self._tell, self._dry_run = LinkOptions(timeout=timeout).timeout, tell, dry_run

@@ -19,6 +19,7 @@ from loopwright.report.content import Controller
 from loopwright.report.firmware import Firmware
 from loopwright.targets import Wirings
 from loopwright.targets.boards import target_of
+from loopwright.targets.boards.board import Wiring
 from loopwright.targets.boards.firmware import unfit
 from loopwright.targets.boards.timing import sample_seconds
 from loopwright.verify.comparison import Check
@@ -34,6 +35,18 @@ from loopwright.verify.links.remote import reported_hash
 BUILD, EMULATOR = FIRMWARE_ENGINES = ("firmware", "emulator")
 
 
+def _emulator_for(wiring: Wiring) -> Emulator:
+    board = wiring.board
+    emulator = Emulator.find(board.qemu, board.simavr, find_compiler())
+    beyond = [drive.pin for drive in wiring.drives if drive.pin in board.pins_beyond_qemu]
+    if beyond and not emulator.chip:
+        raise InputError(
+            f"QEMU lacks the timer mode that pin {beyond[0]} needs. Install simavr, with the Debian package "
+            "libsimavr-dev, or choose another pin."
+        )
+    return emulator
+
+
 class BoardStage:
     """The pipeline calls `wirings`, `choose`, and then `targets` and `checks` for each controller."""
 
@@ -43,10 +56,11 @@ class BoardStage:
         tell: Callable[[str], None],
         *,
         controller: str | None = None,
-        emulate: bool = False,
+        emulate: bool | None = False,
         device: str | None = None,
         timeout: float = LinkOptions.timeout,
     ) -> None:
+        """With `emulate` None, an emulator is used if there is one."""
         self._model, self._tell, self._controller = board.lower(), tell, controller
         self._emulate, self._device, self._timeout = emulate, device, timeout
         self.target = target_of(self._model)
@@ -59,13 +73,13 @@ class BoardStage:
         board = self._wiring.board
         self._address = None if self._device is None else board_address(self._device, self._wiring)
         self._tools = CrossTools.find(board)
-        self._emulator = Emulator.find(board.qemu, board.simavr, find_compiler()) if self._emulate else None
-        if self._emulator and not self._emulator.chip:
-            for pin in (drive.pin for drive in self._wiring.drives if drive.pin in board.pins_beyond_qemu):
-                raise InputError(
-                    f"QEMU lacks the timer mode that pin {pin} needs. Install simavr, with the Debian package "
-                    "libsimavr-dev, or choose another pin, or leave out --emulate."
-                )
+        self._emulator = None
+        try:
+            self._emulator = None if self._emulate is False else _emulator_for(self._wiring)
+        except InputError as error:
+            if self._emulate:
+                raise
+            self._tell(f"the image is not run first, so check the board with `verify --device`: {error}")
         return wirings
 
     def choose(self, study: Study) -> None:

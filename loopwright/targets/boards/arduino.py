@@ -16,6 +16,9 @@ _REACHABLE_TABLES = 62 * 1024
 _ROOMY = ("-Wl,--defsym=__TEXT_REGION_LENGTH__=1M", "-Wl,--defsym=__DATA_REGION_LENGTH__=0xFDA0")
 """An image that is too large still links, so that its refusal can say by how much."""
 
+_NO_POSTRELOAD = "-fdisable-rtl-postreload"
+"""That pass of avr-gcc 5.4 can reuse an address whose register it has overwritten, and then reads the wrong member."""
+
 _IDE = "or the Arduino IDE with its AVR boards"
 
 
@@ -73,7 +76,7 @@ def _board(
         toolchain=Toolchain(
             "avr-",
             f"Install the Debian packages gcc-avr, avr-libc and arduino-core-avr, {_IDE}.",
-            flags=(f"-mmcu={chip}", "-Os", *(f"-D{define}" for define in defines)),
+            flags=(f"-mmcu={chip}", "-Os", _NO_POSTRELOAD, *(f"-D{define}" for define in defines)),
             link_flags=("-lm", *_ROOMY),
             core=("main.cpp", "hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"),
             core_variant=names["variant"],
