@@ -166,13 +166,16 @@ def verify(
     verifier = stage = None
     if board is not None:
         from loopwright.project.firmware.stage import BoardStage
+        from loopwright.project.loading import load_project
 
         if replace(options, timeout=DEFAULTS.timeout) != DEFAULTS:
             raise InputError(
                 "a --board has its own register map and word order, and its `unit` is in the project. Of the options "
                 "of a link, leave out all but --timeout."
             )
-        stage = BoardStage(board, note, controller=controller, emulate=emulate, device=device, timeout=timeout)
+        stage = BoardStage(
+            load_project(project), board, note, controller=controller, emulate=emulate, device=device, timeout=timeout
+        )
     elif emulate:
         raise InputError("--emulate needs a board. Add --board stm32f405, or --board arduino.")
     elif device is not None:

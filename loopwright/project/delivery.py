@@ -42,8 +42,11 @@ class Delivery:
         """Returns what to check before it is used."""
         files = code_files(golden, targets, wirings)
         self._files |= files
-        changed = self._folder.would_replace(files) - self._folder.edits_of({} if self._force else files).keys()
-        self._renewed_boards |= {name.partition("/")[0] for name in changed} & set(BOARD_TARGETS)
+        sources = {name: text for name, text in files.items() if name.partition("/")[0] in BOARD_TARGETS}
+        kept = {} if self._force else self._folder.edits_of(sources)
+        self._renewed_boards |= {
+            name.partition("/")[0] for name in self._folder.would_replace(sources) if name not in kept
+        }
         return notes_on(self._law, targets, wirings)
 
     def set_image(self, board: str, files: Iterable[Path]) -> None:

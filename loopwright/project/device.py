@@ -13,7 +13,7 @@ from loopwright.project.serving import block_map
 from loopwright.project.study import Study
 from loopwright.report.content import Controller
 from loopwright.verify.comparison import Check
-from loopwright.verify.cosimulation import Verification, c_results
+from loopwright.verify.cosimulation import Verification
 from loopwright.verify.links.addresses import parse_url
 from loopwright.verify.links.connection import Connection, LinkError
 from loopwright.verify.links.device_block import DeviceBlock
@@ -36,19 +36,19 @@ class DeviceVerifier:
         self._url, self._options, self._title = url, options, f"On the device at {parse_url(url)}"
         self._found = self._identify(_laws(project, controller))
 
-    def checks(self, controller: Controller, folder: Path, _: Verification) -> list[Check]:
+    def checks(self, controller: Controller, host: Verification) -> list[Check]:
         name, part = self._found
         if controller.name != name or not controller.golden:
             return []
         golden = controller.golden.parts[part] if part else controller.golden
-        title, expected = f"{part}: {self._title}" if part else self._title, c_results(golden, folder / part)
+        title = f"{part}: {self._title}" if part else self._title
         self._tell(f"checking {golden.law.name} on the device, which drives its outputs over their whole range.")
         with caught_interrupts() as interrupts:
             try:
                 with open_device(self._url, self._options, block_map(golden.law)) as connection:
                     watch = scan_watch(len(golden.pins), interrupts, self._tell)
                     block = DeviceBlock(golden.law, connection, self._options.timeout, watch)
-                    check = check_device(golden, block, title, expected)
+                    check = check_device(golden, block, title, host.c_results[part])
             except LinkError as error:
                 check = failed_check(title, str(error))
         if interrupts:

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from loopwright.errors import VerificationError, located
-from loopwright.project.delivery import Delivery, Extra
-from loopwright.project.firmware.stage import BoardStage
+from loopwright.project.delivery import Delivery
 from loopwright.project.loading import load_project
 from loopwright.project.output import Changes, Folder, commit
 from loopwright.project.study import Study
@@ -19,6 +19,9 @@ from loopwright.verify.comparison import Check
 from loopwright.verify.cosimulation import Link, Tools, Verification
 from loopwright.verify.golden import make_golden
 
+if TYPE_CHECKING:
+    from loopwright.project.firmware.stage import BoardStage
+
 REPORT = "report.html"
 
 
@@ -29,16 +32,16 @@ class Stages:
     targets: Sequence[str] = ()
     link: Link | None = None
     report: bool = False
-    extra_checks: Callable[[Controller, Path, Verification], Sequence[Check]] | None = None
-    board: BoardStage | None = None
+    extra_checks: Callable[[Controller, Verification], Sequence[Check]] | None = None
+    board: "BoardStage | None" = None
 
 
 def run_project(path: Path, out: Path, stages: Stages, *, force: bool = False) -> Outcome:
     """A failed verification is written out, marked as such, and is for the caller to `raise_failures`."""
     chosen_targets(stages.targets)
-    project = load_project(path)
     board = stages.board
-    wirings = board.wirings(project) if board else project.wirings()
+    project = board.project if board else load_project(path)
+    wirings = board.wirings if board else project.wirings()
     study = Study(project)
     check_fit([controller.law for controller in study.outcome.controllers], stages.targets, wirings)
     if board:
@@ -60,8 +63,7 @@ def run_project(path: Path, out: Path, stages: Stages, *, force: bool = False) -
             targets = chosen_targets([*stages.targets, *further])
             controller.warnings += delivery.add_code(targets, controller.golden, wirings)
         if stages.link and tools:
-            extra: Extra | None = partial(stages.extra_checks, controller) if stages.extra_checks else None
-            extra = partial(board.checks, controller, delivery) if board else extra
+            extra = partial(_further_checks, stages, controller, delivery)
             controller.verification = delivery.verify(controller.golden, stages.link, tools, extra)
             controller.warnings += map(_edit_warning, delivery.kept_edits)
 
@@ -84,6 +86,14 @@ def raise_failures(outcome: Outcome, out: Path) -> None:
     if failures:
         advice = f"Do not use that code. {out / REPORT} shows where it departs from the design."
         raise VerificationError("\n".join(["verification failed.", *failures, advice]))
+
+
+def _further_checks(
+    stages: Stages, controller: Controller, delivery: Delivery, folder: Path, host: Verification
+) -> Sequence[Check]:
+    if stages.board:
+        return stages.board.checks(controller, delivery, folder, host)
+    return stages.extra_checks(controller, host) if stages.extra_checks else ()
 
 
 def _edit_warning(name: str) -> str:

@@ -18,7 +18,7 @@ def read_scenario(name: str, project: Project, law: Law) -> Scenario:
                 raise InputError("there is no model for this plant to differ from. Add a [plant] table.")
             plant = read_differing_plant(table.plant, project.file, law, plant)
     with located(place):
-        if any(signal.name == "at" for signal in (*law.inputs, *law.outputs, *law.disturbances)):
+        if any(signal.name == "at" for signal in law.signals):
             raise InputError("`at` gives the time of an event, so no signal can have that name. Rename it.")
         events = {key: getattr(table, key) for key in ("setpoints", "disturbances", "loads", "leaks")}
         scenario = scenario_from_events(name, law, table.duration, events, plant)

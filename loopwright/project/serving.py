@@ -9,14 +9,14 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import SECONDS, Law
+from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import law_hash, load_law
 from loopwright.design.text import read_text
 from loopwright.errors import InputError, VerificationError, nearest
 from loopwright.project.code import LAW
 from loopwright.project.delivery import FAILED
 from loopwright.project.loading import load_project
-from loopwright.targets.registers import register_csv
+from loopwright.targets.registers import Register, register_csv
 from loopwright.targets.spreadsheet import csv_text
 from loopwright.verify.engines.c import c_engine, c_files
 from loopwright.verify.engines.compiler import find_compiler
@@ -38,12 +38,12 @@ class Hosted:
 
     @property
     def sample_seconds(self) -> float:
-        return self.host.law.sample_time * SECONDS[self.host.law.time_unit]
+        return self.host.law.sample_seconds
 
 
-def block_map(law: Law) -> dict[str, Location]:
+def block_map(law: Law, further: Sequence[Register] = ()) -> dict[str, Location]:
     """The registers of the generated server."""
-    return parse_register_map(register_csv(law), f"the register map of {law.name}")
+    return parse_register_map(register_csv(law, further), f"the register map of {law.name}")
 
 
 def controller_folder(path: Path) -> Path | None:

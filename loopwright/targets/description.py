@@ -1,6 +1,6 @@
 """What the header of a generated block says about its law."""
 
-from loopwright.design.laws.law import SECONDS, Law
+from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.storage import law_hash
@@ -17,7 +17,7 @@ def describe(law: Law) -> list[str]:
         kind = "linear law with an internal model"
     period = f"{law.sample_time:.10g} {law.time_unit}"
     if law.time_unit != "s":
-        period += f" ({law.sample_time * SECONDS[law.time_unit]:.10g} s)"
+        period += f" ({law.sample_seconds:.10g} s)"
     return [
         f"Method:      {law.method}, giving a {len(law.inputs)} x {len(law.outputs)} {kind} in {law.precision}",
         f"Law hash:    {law_hash(law)}",

@@ -1,8 +1,8 @@
 """The checks that make up the verification of a controller's folder."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Literal
 
@@ -43,6 +43,8 @@ class Verification:
     tolerance: float
     compiler: str
     advice: str = ""
+    c_results: Mapping[str, Sequence[Array]] = field(default_factory=dict)
+    """What the C answered, for a device to be compared with: by the folder of a part, or "" for the law's own."""
 
     @property
     def passed(self) -> bool:
@@ -96,11 +98,11 @@ def verify_folder(golden: Golden, folder: Path, link: Link, tools: Tools) -> Ver
     checks += vendor_checks(golden, folder, baseline)
     if any((folder / "fieldbus").glob(f"{law.name}*")):
         checks += fieldbus_checks(golden, folder)
+    c_results: dict[str, Sequence[Array]] = {"": first.results}
     for name, part in golden.parts.items():
-        checks += [
-            replace(check, title=f"{name}: {check.title}", part=name)
-            for check in verify_folder(part, folder / name, link, tools).checks
-        ]
+        own = verify_folder(part, folder / name, link, tools)
+        checks += [replace(check, title=f"{name}: {check.title}", part=name) for check in own.checks]
+        c_results[name] = own.c_results[""]
     # One block holds all commands on a bad reading, and an agent only its own.
     calm = [run for run in golden.scenarios if not np.any(run.results[:, -1].astype(int) & Status.BAD_INPUT.value)]
     if golden.parts and calm:
@@ -108,14 +110,7 @@ def verify_folder(golden: Golden, folder: Path, link: Link, tools: Tools) -> Ver
         title = "The agents' C, wired together"
         team = Comparison(replace(scenarios, stored=0), None, golden.spans)
         checks.append(team.check("agents", title, lambda: team_of(law, folder, compiler), scenarios.episodes))
-    return Verification(checks, tolerance(law), compiler.version, advice)
-
-
-def c_results(golden: Golden, folder: Path) -> list[Array]:
-    """What the C in a controller's folder answers, for a device to be compared with."""
-    comparison = Comparison(golden, None)
-    comparison.check("c", "", lambda: c_engine(golden.law, folder, find_compiler()), golden.episodes)
-    return comparison.results
+    return Verification(checks, tolerance(law), compiler.version, advice, c_results)
 
 
 def _advice(golden: Golden, checks: Sequence[Check]) -> str:

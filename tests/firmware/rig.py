@@ -23,7 +23,6 @@ from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.board import Wiring
 from loopwright.targets.boards.wiring import register_wiring
-from loopwright.verify.cosimulation import c_results
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.firmware.emulators import Emulator
 from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step
@@ -34,6 +33,7 @@ from loopwright.verify.links.modbus_client import ModbusConnection
 from loopwright.verify.links.options import LinkOptions
 from loopwright.verify.links.wires import SerialWire
 from tests.support import spoil, write_files, write_project
+from tests.vendor_rig import results_of_c
 
 WARNINGS = ("-Wall", "-Wextra", "-Werror")
 
@@ -117,9 +117,10 @@ def in_lock_step(built, golden, *, simavr=True):
     """The check, and what the firmware measured."""
     law, wiring = built.law, built.wiring
     emulator = Emulator(wiring.board.qemu, find_compiler(), wiring.board.simavr if simavr else None)
+    expected = results_of_c(golden, built.folder, emulator.compiler)
     with emulator.boot(built.image.elf, wiring.baud, wiring.unit, firmware_map(law)) as connection:
         check_identity(connection, law, wiring.hash)
-        found = check_in_lock_step(golden, connection, ("emulator", ""), c_results(golden, built.folder), lambda: None)
+        found = check_in_lock_step(golden, connection, ("emulator", ""), expected, lambda: None)
         commands = connection.read([f"{name}_mv" for name in wiring.safe])
     assert list(commands.values()) == pytest.approx(list(wiring.safe.values()))
     return found

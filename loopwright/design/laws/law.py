@@ -100,6 +100,10 @@ class Law:
             raise InputError(f'`precision` is {self.precision!r}. Choose "float32" or "float64".')
 
     @property
+    def sample_seconds(self) -> float:
+        return self.sample_time * SECONDS[self.time_unit]
+
+    @property
     def signals(self) -> list[Signal]:
         return [*self.inputs, *self.outputs, *self.disturbances]
 

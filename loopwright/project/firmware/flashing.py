@@ -42,8 +42,10 @@ class Flashing:
         project = load_project(path)
         self._controller = _only_controller(project, controller)
         emulate = False if dry_run and emulate is None else emulate
-        self.stage = BoardStage(board or _only_board(project), tell, controller=self._controller, emulate=emulate)
-        self._wiring = self.stage.wirings(project)[self.stage.target]
+        self.stage = BoardStage(
+            project, board or _only_board(project), tell, controller=self._controller, emulate=emulate
+        )
+        self._wiring = self.stage.wirings[self.stage.target]
         self._address = None if device is None else board_address(device, self._wiring)
         self._timeout, self._tell, self._dry_run = LinkOptions(timeout=timeout).timeout, tell, dry_run
         self._name, self._program = _programmer(self._wiring.board, programmer)

@@ -1,7 +1,5 @@
 """Whether a board can finish each scan within the sample time."""
 
-from loopwright.codegen.footprint import Footprint
-from loopwright.codegen.lowering import program_for
 from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError
 from loopwright.report.firmware import Firmware
@@ -21,8 +19,7 @@ def sampling_time(wiring: Wiring) -> float:
 
 def estimated_scan(law: Law, host: Verification, wiring: Wiring) -> float:
     """From the most operations that a scan of the verification took."""
-    seen = [check.operations[1] for check in host.checks if check.operations and not check.part]
-    operations = max(seen, default=Footprint.of(program_for(law)).most_operations)
+    operations = max(check.operations[1] for check in host.checks if check.operations and not check.part)
     return operations * wiring.board.seconds_per_operation[law.precision] + sampling_time(wiring)
 
 

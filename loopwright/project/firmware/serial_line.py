@@ -7,13 +7,12 @@ from contextlib import ExitStack, closing, contextmanager
 
 from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.project.serving import block_map
 from loopwright.targets.boards.board import Wiring
 from loopwright.targets.boards.registers import firmware_registers
-from loopwright.targets.registers import register_csv
 from loopwright.verify.links.addresses import SerialAddress, parse_serial, parse_url
 from loopwright.verify.links.connection import Connection, LinkError, Setback
 from loopwright.verify.links.devices import SENDINGS
-from loopwright.verify.links.maps import parse_register_map
 from loopwright.verify.links.modbus_client import ModbusConnection
 from loopwright.verify.links.options import LinkOptions
 from loopwright.verify.links.values import RegisterMap
@@ -21,7 +20,7 @@ from loopwright.verify.links.wires import SerialWire, open_port
 
 
 def firmware_map(law: Law) -> RegisterMap:
-    return parse_register_map(register_csv(law, firmware_registers(law)), f"the register map of {law.name}")
+    return block_map(law, firmware_registers(law))
 
 
 def board_address(device: str, wiring: Wiring) -> SerialAddress:

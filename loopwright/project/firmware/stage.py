@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
 
 from loopwright.design.laws.storage import law_hash
@@ -17,13 +16,11 @@ from loopwright.project.progress import scan_watch
 from loopwright.project.study import Study
 from loopwright.report.content import Controller
 from loopwright.report.firmware import Firmware
-from loopwright.targets import Wirings
 from loopwright.targets.boards import target_of
 from loopwright.targets.boards.board import Wiring
 from loopwright.targets.boards.firmware import unfit
-from loopwright.targets.boards.timing import sample_seconds
 from loopwright.verify.comparison import Check
-from loopwright.verify.cosimulation import Verification, c_results
+from loopwright.verify.cosimulation import Verification
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.firmware.emulators import Emulator
 from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step
@@ -48,10 +45,11 @@ def _emulator_for(wiring: Wiring) -> Emulator:
 
 
 class BoardStage:
-    """The pipeline calls `wirings`, `choose`, and then `targets` and `checks` for each controller."""
+    """A tool that is missing shows at once. The pipeline calls `choose`, then `targets` and `checks` for each law."""
 
     def __init__(
         self,
+        project: Project,
         board: str,
         tell: Callable[[str], None],
         *,
@@ -61,26 +59,20 @@ class BoardStage:
         timeout: float = LinkOptions.timeout,
     ) -> None:
         """With `emulate` None, an emulator is used if there is one."""
-        self._model, self._tell, self._controller = board.lower(), tell, controller
-        self._emulate, self._device, self._timeout = emulate, device, timeout
-        self.target = target_of(self._model)
-
-    def wirings(self, project: Project) -> Wirings:
-        """A tool that is missing shows here, before any design."""
-        project.check_controller(self._controller)
-        wirings = project.wirings(self._model)
-        self._wiring = wirings[self.target]
-        board = self._wiring.board
-        self._address = None if self._device is None else board_address(self._device, self._wiring)
-        self._tools = CrossTools.find(board)
+        self.project, self._tell, self._controller, self._timeout = project, tell, controller, timeout
+        self.target = target_of(board.lower())
+        project.check_controller(controller)
+        self.wirings = project.wirings(board.lower())
+        self._wiring = self.wirings[self.target]
+        self._address = None if device is None else board_address(device, self._wiring)
+        self._tools = CrossTools.find(self._wiring.board)
         self._emulator = None
         try:
-            self._emulator = None if self._emulate is False else _emulator_for(self._wiring)
+            self._emulator = None if emulate is False else _emulator_for(self._wiring)
         except InputError as error:
-            if self._emulate:
+            if emulate:
                 raise
-            self._tell(f"the image is not run first, so check the board with `verify --device`: {error}")
-        return wirings
+            tell(f"the image is not run first, so check the board with `verify --device`: {error}")
 
     def choose(self, study: Study) -> None:
         controllers = study.outcome.controllers
@@ -109,16 +101,16 @@ class BoardStage:
             image = build_image(law, board, folder / self.target, self._tools)
             estimate = estimated_scan(law, host, self._wiring)
             path = f"{self.target}/{image.hex.name}"
-            firmware = Firmware(board.model, board.title, path, image.memory, sample_seconds(law), estimate)
+            firmware = Firmware(board.model, board.title, path, image.memory, law.sample_seconds, estimate)
             if self._emulator:
-                checks.append(self._emulated(self._emulator, controller, folder, firmware, image))
+                checks.append(self._emulated(self._emulator, controller, host, firmware, image))
                 if checks[-1].failure:
                     return checks
             if self._address:
-                checks.append(self._on_board(controller, folder, firmware))
+                checks.append(self._on_board(controller, host, firmware))
             controller.warnings += judge_scan(firmware)
         except VerificationError as error:
-            return [*checks, replace(failed_check(f"Firmware for the {board.title}", str(error)), engine=BUILD)]
+            return [*checks, failed_check(f"Firmware for the {board.title}", str(error), BUILD)]
         controller.firmware = firmware
         delivery.set_image(self.target, (image.elf, image.hex))
         return checks
@@ -136,18 +128,18 @@ class BoardStage:
         return controller
 
     def _emulated(
-        self, emulator: Emulator, controller: Controller, folder: Path, firmware: Firmware, image: Image
+        self, emulator: Emulator, controller: Controller, host: Verification, firmware: Firmware, image: Image
     ) -> Check:
         wiring, named = self._wiring, (EMULATOR, f"{firmware.title} in {emulator.name}, over Modbus RTU")
         booted = emulator.boot(image.elf, wiring.baud, wiring.unit, firmware_map(controller.law))
-        return self._lock_step(booted, named, controller, folder, firmware, emulator.clock)
+        return self._lock_step(booted, named, controller, host, firmware, emulator.clock)
 
-    def _on_board(self, controller: Controller, folder: Path, firmware: Firmware) -> Check:
+    def _on_board(self, controller: Controller, host: Verification, firmware: Firmware) -> Check:
         assert self._address
         self._tell(f"checking {controller.law.name} on the board, which stops controlling and makes its pins safe.")
         opened = open_board(self._address, self._wiring, controller.law, self._timeout)
         named = (ENGINE, f"{firmware.title} on {self._address.port}, over Modbus RTU")
-        check = self._lock_step(opened, named, controller, folder, firmware, "on the board")
+        check = self._lock_step(opened, named, controller, host, firmware, "on the board")
         self._tell("the board stays in lock step. Reset it, or write 0 to lock_step, and it starts as at power-up.")
         return check
 
@@ -156,19 +148,19 @@ class BoardStage:
         opened: AbstractContextManager[Connection],
         named: tuple[str, str],
         controller: Controller,
-        folder: Path,
+        host: Verification,
         firmware: Firmware,
         clock: str | None,
     ) -> Check:
         golden = controller.golden
         assert golden
-        expected, watch = c_results(golden, folder), scan_watch(len(golden.pins), (), self._tell)
+        watch = scan_watch(len(golden.pins), (), self._tell)
         try:
             with opened as connection:
                 check_identity(connection, controller.law, self._wiring.hash)
-                check, measured = check_in_lock_step(golden, connection, named, expected, watch)
+                check, measured = check_in_lock_step(golden, connection, named, host.c_results[""], watch)
         except VerificationError as error:
-            return replace(failed_check(named[1], str(error)), engine=named[0])
+            return failed_check(named[1], str(error), named[0])
         if measured and clock:
             firmware.measured_scan, firmware.measured_by = measured.longest_scan + sampling_time(self._wiring), clock
         return check

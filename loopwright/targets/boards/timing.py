@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.design.laws.law import SECONDS, Law
+from loopwright.design.laws.law import Law
 from loopwright.targets.boards.board import Board, Wiring
 
 LONGEST_PERIOD = 1e6
@@ -14,19 +14,15 @@ _PERIOD_TOLERANCE = 1e-3
 _WATCHDOG_MARGIN = 2_000_000
 
 
-def sample_seconds(law: Law) -> float:
-    return law.sample_time * SECONDS[law.time_unit]
-
-
 def _ticks(law: Law) -> tuple[int, int]:
     """A tick's microseconds, and how many make a sample."""
-    period = round(sample_seconds(law) * 1e6, 3)
+    period = round(law.sample_seconds * 1e6, 3)
     count = math.ceil(period / _LONGEST_TICK)
     return round(period / count), count
 
 
 def untimeable(law: Law, board: Board) -> str | None:
-    seconds = sample_seconds(law)
+    seconds = law.sample_seconds
     if not board.shortest_period <= round(seconds, 9) <= LONGEST_PERIOD:
         return (
             f"The sample time is {seconds:g} s, and the timer of the {board.title} gives {board.shortest_period:g} to "

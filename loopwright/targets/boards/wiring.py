@@ -5,7 +5,6 @@ from collections.abc import Mapping
 
 from loopwright.design.laws.law import Law
 from loopwright.targets.boards.board import Board, Wiring
-from loopwright.targets.boards.timing import sample_seconds
 
 _TIMEOUT_SAMPLES, _TIMEOUT_SECONDS = 3, 1.0
 
@@ -17,7 +16,7 @@ def register_wiring(frame: Law, board: Board, safe: Mapping[str, float]) -> Wiri
     return Wiring(
         board=board,
         safe={valve.name: float(safe.get(valve.name, valve.start)) for valve in frame.inputs},
-        timeout=max(_TIMEOUT_SAMPLES, samples_in(_TIMEOUT_SECONDS, sample_seconds(frame))),
+        timeout=max(_TIMEOUT_SAMPLES, samples_in(_TIMEOUT_SECONDS, frame.sample_seconds)),
         serial_pins=next(iter(board.serial_pins), ()),
         notes=(note,) if assumed else (),
     )

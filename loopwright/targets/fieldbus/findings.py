@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from loopwright.design.laws.law import SECONDS
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import Signal
 from loopwright.targets.fieldbus.blocks import Vendor
@@ -107,7 +106,7 @@ def move_limit(law: PidLaw, main: Term, built: Tuning) -> Iterator[Finding]:
     """For a block that has none."""
     valve, output = law.inputs[main.input], law.outputs[main.output]
     if math.isfinite(valve.max_move):
-        rate = _amount(valve.max_move / (law.sample_time * SECONDS[law.time_unit]), valve)
+        rate = _amount(valve.max_move / law.sample_seconds, valve)
         gain = abs(built.kp + built.ki * law.sample_time + built.derivative_kick(law.sample_time))
         yield Finding(
             "max_move",

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.design.laws.law import SECONDS, Law
+from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
 
 _LARGEST_ERROR = 1e-4
@@ -20,7 +20,7 @@ class Task:
     @classmethod
     def of(cls, law: Law, longest: float) -> "Task":
         """For a PLC whose tasks have a period of at most `longest` seconds."""
-        seconds = law.sample_time * SECONDS[law.time_unit]
+        seconds = law.sample_seconds
         fewest = math.ceil(seconds / longest - 1e-9)
         if fewest > _MOST_CALLS:
             raise InputError(f"`sample_time` is {seconds:g} s, which is too long for a task. Check `time_unit`.")

@@ -13,7 +13,6 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import SECONDS
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import Input
 from loopwright.design.laws.storage import law_hash
@@ -78,7 +77,7 @@ class _Verifier:
     def _check_heading(self, sheet: Sheet) -> None:
         if law_hash(self._law) not in sheet.heading:
             raise VerificationError("the sheet has the hash of another law. Write it again with --force.")
-        period = self._law.sample_time * SECONDS[self._law.time_unit]
+        period = self._law.sample_seconds
         if not math.isclose(sheet.period, period, rel_tol=1e-9):
             raise VerificationError(f"the sheet's period is {sheet.period:g} s, but the law's is {period:g} s.")
 

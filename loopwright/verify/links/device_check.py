@@ -23,8 +23,8 @@ def needed_points(law: Law) -> list[str]:
     return ["check_value", "law_hash", "scan_request", "scan_done", *pins]
 
 
-def failed_check(title: str, failure: str) -> Check:
-    return Check(ENGINE, title, np.zeros(0), None, failure)
+def failed_check(title: str, failure: str, engine: str = ENGINE) -> Check:
+    return Check(engine, title, np.zeros(0), None, failure)
 
 
 def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequence[Array]) -> Check:

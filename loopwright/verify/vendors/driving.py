@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopwright.design.arrays import Array
-from loopwright.design.laws.law import SECONDS, Law, Status
+from loopwright.design.laws.law import Law, Status
 from loopwright.errors import VerificationError
 from loopwright.verify.engines.st.engine import check_interface
 from loopwright.verify.links.points import elements
@@ -55,7 +55,7 @@ class BenchBlock(CalledBlock):
 
 
 def in_its_task(law: Law, export: Export) -> CalledBlock:
-    seconds = law.sample_time * SECONDS[law.time_unit]
+    seconds = law.sample_seconds
     cycles = round(seconds / export.period) if export.period else 0
     if abs(cycles * export.period - seconds) > _PERIOD_ERROR * seconds:
         raise VerificationError(f"the task runs every {export.period:g} s, and the sample time is {seconds:g} s.")
