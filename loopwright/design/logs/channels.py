@@ -8,7 +8,8 @@ import numpy as np
 
 from loopwright.design.arrays import Array, Flags, Indices
 from loopwright.design.logs.cells import TIME_NAME
-from loopwright.design.logs.clocks import Clock, ClockReader, is_period, parts_of, usual_step
+from loopwright.design.logs.clock_reader import ClockReader, parts_of
+from loopwright.design.logs.clocks import Clock, is_period, usual_step
 from loopwright.design.logs.form import LogFormat, Named, Remarks, counted
 from loopwright.design.logs.numbers import NumberReader, Numbers
 from loopwright.design.logs.quality import good_rows, is_quality, warn_of_unused

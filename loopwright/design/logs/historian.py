@@ -9,7 +9,8 @@ import numpy as np
 
 from loopwright.design.arrays import Flags, Indices
 from loopwright.design.logs.channels import Channel, WideTable, time_candidates
-from loopwright.design.logs.clocks import EXCEL_1970, Clock, ClockReader
+from loopwright.design.logs.clock_reader import EXCEL_1970, ClockReader
+from loopwright.design.logs.clocks import Clock
 from loopwright.design.logs.form import LogFormat, Named, Remarks
 from loopwright.design.logs.limits import MOST_COLUMNS, check_limit
 from loopwright.design.logs.numbers import NumberReader
