@@ -11,7 +11,7 @@ from loopwright.design.logs.cells import TIME_NAME
 from loopwright.design.logs.clock_reader import ClockReader, parts_of
 from loopwright.design.logs.clocks import Clock, is_period, usual_step
 from loopwright.design.logs.form import LogFormat, Named, Remarks, counted
-from loopwright.design.logs.numbers import NumberReader, Numbers
+from loopwright.design.logs.numbers import NumberReader
 from loopwright.design.logs.quality import good_rows, is_quality, warn_of_unused
 from loopwright.design.logs.table import Table, folded, without_unit
 from loopwright.errors import InputError, located
@@ -24,20 +24,12 @@ _OVERLAP = 0.5
 class Channel:
     """One signal, in the file's order. `rows` pick its own from the clock's; channels that share both share times."""
 
-    title: str
     unit: str
     clock: Clock
     values: Array
     faulty: Flags
     rows: Indices | None = None
     words: tuple[str, ...] = ()
-
-
-def channel_of(title: str, unit: str, clock: Clock, numbers: Numbers) -> Channel:
-    words = tuple(word[:30] for word, _ in numbers.words.most_common(3))
-    # A table that joins channels of different rates has NaN wherever one was not sampled.
-    is_sparse = 2 * np.count_nonzero(numbers.faulty) >= len(numbers.faulty) and len(words) < 2
-    return Channel(title, unit or numbers.unit, clock, numbers.values, numbers.faulty & (not is_sparse), None, words)
 
 
 def time_candidates(table: Table) -> list[int]:
@@ -79,14 +71,17 @@ class WideTable:
                 f"in {table.source}, {table.title(index)} has {len(numbers.values):,} values, and {clock.name} has "
                 f"{len(clock.seconds):,}. Name its own time vector as `time` in that signal's table."
             )
-        channel = channel_of(table.title(index), table.columns[index].unit, clock, numbers)
-        bad = np.zeros(len(channel.values), bool)
+        bad = np.zeros(len(numbers.values), bool)
         bad[table.damaged] = True
         if (quality := self._quality_of(index)) is not None:
             if quality not in self._good:
                 self._good[quality] = good_rows(table, quality, self._form, self._remarks)
             bad |= ~self._good[quality][: len(bad)]
-        return replace(channel, values=np.where(bad, np.nan, channel.values), faulty=channel.faulty | bad)
+        # A table that joins channels of different rates has NaN wherever one was not sampled.
+        is_sparse = 2 * np.count_nonzero(numbers.faulty) >= len(numbers.faulty) and len(numbers.words) < 2
+        values, faulty = np.where(bad, np.nan, numbers.values), bad if is_sparse else numbers.faulty | bad
+        unit = table.columns[index].unit or numbers.unit
+        return Channel(unit, clock, values, faulty, None, numbers.words)
 
     @cached_property
     def _qualities(self) -> list[int]:

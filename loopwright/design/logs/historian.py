@@ -88,12 +88,10 @@ class LongTable:
         rows, column = self._rows_of(code), self._tags[code]
         # Only this tag's cells are read: another's may be text.
         own = Table(self.table.source, "", [Column()] * self._value + [self._cells_of(rows)], self.table.lines[rows])
-        numbers = NumberReader(own, replace(self._form, decimal=self.numbers.decimal(self._value)), self._remarks).read(
-            self._value
-        )
+        form = replace(self._form, decimal=self.numbers.decimal(self._value))
+        numbers = NumberReader(own, form, self._remarks).read(self._value)
         values = np.where(self._good[rows], numbers.values, np.nan)
-        words = tuple(word[:30] for word, _ in numbers.words.most_common(3))
-        return Channel(column.name, column.unit or numbers.unit, self.clock, values, np.isnan(values), rows, words)
+        return Channel(column.unit or numbers.unit, self.clock, values, np.isnan(values), rows, numbers.words)
 
     def _rows_of(self, code: int) -> Indices:
         """With those of a name that differs only in letter case, unless both were logged at the same time."""

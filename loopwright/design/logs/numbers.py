@@ -41,7 +41,8 @@ class Numbers:
     values: Array
     faulty: Flags
     unit: str = ""
-    words: Counter[str] = field(default_factory=Counter)
+    words: tuple[str, ...] = ()
+    """The commonest texts that stand in place of a number."""
 
 
 def parse_number(cell: str, decimal: Decimal) -> float | None:
@@ -114,7 +115,7 @@ class NumberReader:
         )
         return _OTHER[used]
 
-    def read(self, index: int, largest: float = LARGEST) -> Numbers:
+    def read(self, index: int) -> Numbers:
         column = self._table.columns[index]
         if column.numbers is not None:
             found = Numbers(column.numbers.copy(), np.isnan(column.numbers))
@@ -122,7 +123,7 @@ class NumberReader:
             found = self._parsed(index, self.decimal(index))
         values, faulty = found.values, found.faulty
         codes = [each for each in self._form.missing if not isinstance(each, str)]
-        faulty |= (np.abs(values) > largest) | np.isin(values, codes)
+        faulty |= (np.abs(values) > LARGEST) | np.isin(values, codes)
         values[faulty] = np.nan
         return found
 
@@ -147,7 +148,8 @@ class NumberReader:
                 empty[row : row + count] = [not text for text in texts]
             row += count
         self._check(index, cells)
-        return Numbers(values, np.isnan(values) & ~empty, next(iter(cells.units), ""), cells.words)
+        words = tuple(word[:30] for word, _ in cells.words.most_common(3))
+        return Numbers(values, np.isnan(values) & ~empty, next(iter(cells.units), ""), words)
 
     def _check(self, index: int, cells: "_Cells") -> None:
         """A cell with digits was meant as a number, so it is not passed off as a gap."""

@@ -16,6 +16,11 @@ _CUT_OFF = 0.8
 """As a share of the Nyquist frequency."""
 
 
+def phase_of(times: Array) -> float:
+    """How far the rows lie from whole samples, as a mean around the circle."""
+    return float(np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi))
+
+
 def without_jitter(times: Array, origin: float | None = None) -> Array | None:
     """Whole samples, for rows that were meant to be that far apart; else None.
 
@@ -27,9 +32,7 @@ def without_jitter(times: Array, origin: float | None = None) -> Array | None:
     usual = float(np.median(steps))
     if origin is None and np.abs(steps - usual).max() <= _JITTER * usual and is_period(float(steps.mean()), 1.0):
         return float(round(times[0])) + np.arange(len(times), dtype=float)
-    phase = float(np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi))
-    if origin is not None:
-        phase = origin
+    phase = phase_of(times) if origin is None else origin
     slots = np.round(times - phase)
     misses, counts = times - phase - slots, np.diff(slots)
     steady = np.mean(counts == np.median(counts)) >= 0.8 and abs(misses.mean()) < 0.1

@@ -92,7 +92,7 @@ class _Resampler:
                     "taken to be whole samples apart."
                 )
             return {name: replace(each, times=times if even is None else even) for name, each in series.items()}
-        origin = float(np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi))
+        origin = resampling.phase_of(times)
         found = {}
         for name, each in series.items():
             times = (each.times - self._start) / self._sample - origin

@@ -103,7 +103,7 @@ class Table:
         return self.columns[index].name or f"column {index + 1}"
 
     @_without_collection()
-    def fill(self, blocks: Iterator[Rows]) -> "Table":
+    def fill(self, blocks: Iterator[Rows]) -> None:
         """Every row must have a cell for each column."""
         lines, count = [self.lines], 0
         for numbers, rows in blocks:
@@ -116,7 +116,6 @@ class Table:
         self.lines = np.concatenate(lines)
         if not self.rows:
             raise no_numbers(self.source)
-        return self
 
     def find(self, column: Named) -> int:
         if isinstance(column, str) and not any(self.names) and not re.fullmatch(r"column \d+", column):

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from itertools import pairwise
 from pathlib import Path
+from typing import BinaryIO
 
 from loopwright.design.encodings import detect_encoding
 from loopwright.design.logs.limits import LONGEST_LINE, MOST_ROWS, check_limit
@@ -32,17 +33,16 @@ class TextFile:
     def open(cls, path: Path, names: Collection[str], encoding: str | None) -> "TextFile":
         """The `names` that it should hold help to find its code page."""
         with opened(path) as stream:
-            blocks = iter(partial(stream.read, _BLOCK), b"")
-            lines = sum(max(block.count(b"\n"), block.count(b"\r")) for block in blocks)
+            lines = sum(max(block.count(b"\n"), block.count(b"\r")) for block in _blocks(stream))
             check_limit(path.name, lines, MOST_ROWS + _HEAD_LINES, "lines")
             stream.seek(0)
-            found = detect_encoding(iter(partial(stream.read, _BLOCK), b""), names)
+            found = detect_encoding(_blocks(stream), names)
         is_marked = found in ("utf-8-sig", "utf-16", "utf-32")
         return cls(path, found if encoding is None or is_marked else _known(encoding))
 
     def count(self, separator: str) -> int:
         with opened(self.path) as stream:
-            return sum(block.count(separator.encode()) for block in iter(partial(stream.read, _BLOCK), b""))
+            return sum(block.count(separator.encode()) for block in _blocks(stream))
 
     @cached_property
     def head(self) -> list[str]:
@@ -78,6 +78,10 @@ class TextFile:
                 yield split_rows(range(first, first + len(lines)), lines, separator)
             else:
                 yield range(first, first + len(lines)), [line.split(separator) for line in lines]
+
+
+def _blocks(stream: BinaryIO) -> Iterator[bytes]:
+    return iter(partial(stream.read, _BLOCK), b"")
 
 
 def split_rows(numbers: Sequence[int], lines: list[str], separator: str) -> Rows:
