@@ -26,7 +26,15 @@ def real_digits(value: float, precision: Precision) -> str:
     return digits.replace("e+", "e")
 
 
+def printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def one_line(text: str) -> str:
+    """Printable, with single spaces."""
+    return " ".join(printable(text).split())
+
+
 def comment_text(text: str) -> str:
     """`text` on one line, unable to open or close a comment in C or ST, or to form a trigraph."""
-    printable = "".join(character if character.isprintable() else " " for character in text)
-    return re.sub(r"(?<=[(/])(?=\*)|(?<=\*)(?=[)/])|(?<=\?)(?=\?)", " ", printable)
+    return re.sub(r"(?<=[(/])(?=\*)|(?<=\*)(?=[)/])|(?<=\?)(?=\?)", " ", printable(text))

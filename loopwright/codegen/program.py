@@ -82,6 +82,10 @@ class Assign:
     target: Variable | Element
     value: Expression
 
+    @property
+    def variable(self) -> Variable:
+        return self.target.array if isinstance(self.target, Element) else self.target
+
 
 @dataclass(frozen=True)
 class If:
@@ -159,8 +163,13 @@ class Program:
 
     def bytes_of(self, variables: Iterable[Variable]) -> int:
         """The memory of these variables, without a compiler's padding."""
-        sizes = {"real": 4 if self.precision == "float32" else 8, "int": 4, "bool": 1}
+        sizes = type_sizes(self.precision)
         return sum(sizes[variable.type] * (variable.size or 1) for variable in variables)
+
+
+def type_sizes(precision: Precision) -> dict[Type, int]:
+    """In bytes."""
+    return {"real": 4 if precision == "float32" else 8, "int": 4, "bool": 1}
 
 
 def type_of(value: Number) -> Type:
@@ -213,7 +222,7 @@ def written_in(body: Iterable[Statement]) -> set[Variable]:
     written = set()
     for statement in walk(body):
         if isinstance(statement, Assign):
-            written.add(statement.target.array if isinstance(statement.target, Element) else statement.target)
+            written.add(statement.variable)
         elif isinstance(statement, For):
             written.add(statement.counter)
         elif isinstance(statement, Call):

@@ -6,7 +6,6 @@ from loopwright.codegen.program import (
     Assign,
     Body,
     Comment,
-    Element,
     For,
     If,
     Role,
@@ -47,8 +46,8 @@ def _still_heads(comment: Comment, following: Statement | None, body: Body) -> b
 
 def _pruned(statement: Statement, dead: set[Variable]) -> list[Statement]:
     match statement:
-        case Assign(target):
-            return [] if (target.array if isinstance(target, Element) else target) in dead else [statement]
+        case Assign():
+            return [] if statement.variable in dead else [statement]
         case If(condition, then, otherwise):
             then, otherwise = _without(then, dead), _without(otherwise, dead)
             if then:

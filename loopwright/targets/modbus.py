@@ -3,10 +3,11 @@
 from collections.abc import Mapping, Sequence
 
 from loopwright.codegen.c_printer import CPrinter
-from loopwright.design.laws.law import Law, Status
+from loopwright.codegen.callers.example import resting_values
+from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import law_hash
 from loopwright.targets.header import companion_header
-from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, Register, register_csv, register_map
+from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, Register, register_csv, register_map, words_of
 from loopwright.templates import render
 
 
@@ -37,12 +38,11 @@ def protocol_files(
         f"{law.name}_registers.csv lists the registers.",
     )
     registers = [*register_map(law), *firmware]
-    single = law.precision == "float32"
     values = {
         "name": law.name,
         "real": printer.type_name("real"),
-        "real_bits": "uint32_t" if single else "uint64_t",
-        "real_words": 2 if single else 4,
+        "real_bits": "uint32_t" if law.precision == "float32" else "uint64_t",
+        "real_words": words_of(law, "real"),
         "table_qualifier": printer.table_qualifier,
         "firmware": firmware,
         "holding": [register for register in registers if register.table == "holding"],
@@ -54,14 +54,10 @@ def protocol_files(
 
 def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:
     """Until a master writes them, the pins show the plant at its operating point."""
-    resting = zip(law.input_pins, law.resting_scan().tolist(), strict=True)
+    resting = resting_values(law)
     return [
-        *(
-            (f"in.{pin.name}", printer.number(value if pin.type == "real" else False, pin.type))
-            for pin, value in resting
-        ),
-        *((f"out.{valve.name}_mv", printer.number(valve.start, "real")) for valve in law.inputs),
-        ("out.status", str(Status.INITIALISING.value)),
+        *((f"in.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.input_pins),
+        *((f"out.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.common_output_pins()),
         ("check_value", printer.number(CHECK_VALUE, "real")),
         ("law_hash", f"UINT64_C(0x{law_hash(law)})"),
         ("map_version", str(MAP_VERSION)),

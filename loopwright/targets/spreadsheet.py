@@ -4,6 +4,8 @@ import csv
 import io
 from collections.abc import Mapping, Sequence
 
+from loopwright.codegen.literals import one_line
+
 
 def csv_text(rows: Sequence[Mapping[str, str | int]]) -> str:
     text = io.StringIO()
@@ -17,5 +19,5 @@ def csv_text(rows: Sequence[Mapping[str, str | int]]) -> str:
 
 def _inert(cell: str) -> str:
     """A spreadsheet would run a cell that begins like a formula."""
-    cell = " ".join("".join(each if each.isprintable() else " " for each in cell).split())
+    cell = one_line(cell)
     return f"'{cell}" if cell[1:] and cell[0] in "=+-@" else cell

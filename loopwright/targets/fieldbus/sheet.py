@@ -8,6 +8,7 @@ import math
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from loopwright.codegen.literals import one_line
 from loopwright.design.laws.law import SECONDS
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.signals import Signal
@@ -116,4 +117,4 @@ def sheets_for(law: PidLaw) -> list[Sheet]:
 
 def _printable(signal: AnySignal) -> AnySignal:
     """XML has no way to write a control character, and a line break would split a row."""
-    return replace(signal, unit=" ".join("".join(each if each.isprintable() else " " for each in signal.unit).split()))
+    return replace(signal, unit=one_line(signal.unit))

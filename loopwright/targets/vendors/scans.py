@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from loopwright.codegen.callers.self_test import KnownScans
+from loopwright.codegen.program import type_sizes
 from loopwright.design.laws.law import Law
 
 MOST_SCANS = 600
@@ -15,8 +16,7 @@ MOST_BYTES = 48_000
 
 def selection(law: Law, golden: KnownScans, starts: Sequence[int]) -> KnownScans:
     """The beginning of every episode. Each starts with a reset, so it does not depend on the one before."""
-    real = np.dtype(law.precision).itemsize
-    sizes = {"real": real, "int": 4, "bool": 1}
+    sizes = type_sizes(law.precision)
     per_scan = sum(sizes[pin.type] for pin in (*law.input_pins, *law.output_pins)) + sizes["int"] + sizes["bool"]
     lengths = np.diff([*starts, len(golden.numbers)])
     room = min(MOST_SCANS, MOST_BYTES // per_scan)
