@@ -1,6 +1,7 @@
 """An event loop in a thread of its own, for asyncua, so that the rest of Loopwright can be plain calls."""
 
 import asyncio
+import logging
 import threading
 from collections.abc import Coroutine, Iterator
 from concurrent.futures import wait
@@ -23,6 +24,9 @@ def run_in(loop: asyncio.AbstractEventLoop, work: Coroutine[Any, Any, Result]) -
 
 @contextmanager
 def background_loop() -> Iterator[asyncio.AbstractEventLoop]:
+    # Every failure reaches the user as an exception, so asyncua need not print it too.
+    if not (logger := logging.getLogger("asyncua")).handlers:
+        logger.addHandler(logging.NullHandler())
     loop = asyncio.new_event_loop()
     # Tasks of a lost connection end with errors that the caller has already been told of.
     loop.set_exception_handler(lambda *_: None)

@@ -1,7 +1,6 @@
 """Named values over OPC UA."""
 
 import asyncio
-import logging
 import time
 from collections.abc import Awaitable, Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
@@ -227,16 +226,8 @@ def _listed(names: Sequence[str]) -> str:
     return names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
 
 
-def silence_asyncua() -> None:
-    """Every failure reaches the user as an exception, so asyncua need not print it too."""
-    logger = logging.getLogger("asyncua")
-    if not logger.handlers:
-        logger.addHandler(logging.NullHandler())
-
-
 @contextmanager
 def opcua_connection(address: NetworkAddress, options: LinkOptions, *, retry: bool = True) -> Iterator[OpcUaConnection]:
-    silence_asyncua()
     with background_loop() as loop:
         connection = OpcUaConnection(loop, address, options, retry=retry)
         try:

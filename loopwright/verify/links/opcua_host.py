@@ -22,7 +22,6 @@ from loopwright.verify.links.background import background_loop, run_in
 from loopwright.verify.links.certificates import Identity
 from loopwright.verify.links.connection import cannot_listen
 from loopwright.verify.links.hosts import Host
-from loopwright.verify.links.opcua_client import silence_asyncua
 from loopwright.verify.links.opcua_space import TYPES, QuickStart, add_points, variant
 from loopwright.verify.links.options import Security
 
@@ -103,7 +102,6 @@ def serve_opcua(host: Host, address: NetworkAddress, security: Security) -> Iter
         raise InputError("with --certificate alone, anyone could connect. Add --trust, --user or both.")
     if security.user and not (identity or address.is_loopback):
         raise InputError("the password would cross the network as plain text. Add --certificate and --private-key.")
-    silence_asyncua()
     with background_loop() as loop:
         server, values = run_in(loop, _prepare(host, address, security, identity))
         try:
