@@ -7,9 +7,8 @@ from functools import cached_property
 from typing import Any, ClassVar, Literal, get_args
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.law import Law, Pin, check_distinct, check_faults
 from loopwright.design.laws.signals import LARGEST, Input, Signal
 from loopwright.design.models.sampled import SampledModel
@@ -143,7 +142,7 @@ class PredictiveLaw(Law):
         times = np.array(self.reference_time_constant)
         return np.where(times > 0, np.exp(-self.sample_time / np.where(times > 0, times, 1.0)), 0.0)
 
-    def limited_steps(self, reached: NDArray[np.bool_]) -> tuple[NDArray[np.bool_], float]:
+    def limited_steps(self, reached: Flags) -> tuple[Flags, float]:
         """Of the steps at which a move shows in an output: those that carry its soft limits, and how many each is for.
 
         Where there are too many, the gaps widen from the first step to the last.

@@ -4,9 +4,8 @@ from collections import deque
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.references.modes import Readings
@@ -85,7 +84,7 @@ class DecoupledReference(PidReference):
                 moves[i] = shared.moves[i] - waits[i] + line.popleft()
         return np.where(fixed, 0.0, moves)
 
-    def _bounded(self, allowed: Array, moves: Array, fixed: NDArray[np.bool_], refused: Array) -> Array:
+    def _bounded(self, allowed: Array, moves: Array, fixed: Flags, refused: Array) -> Array:
         """What the cross terms are fed. As the last input gets stuck, it goes over to terms that cannot grow."""
         sources = self._sources
         depths = np.abs(refused) / np.maximum(np.abs(refused), STUCK_SHARE * np.abs(self._pull) + 1e-300)
@@ -98,7 +97,7 @@ class DecoupledReference(PidReference):
         return np.asarray(allowed + shift, float)
 
 
-def _slowed(shared: Share, fixed: NDArray[np.bool_], factor: float) -> Share:
+def _slowed(shared: Share, fixed: Flags, factor: float) -> Share:
     """Every loop gives way."""
     moves = np.where(fixed, shared.moves, shared.moves / factor)
     return replace(shared, moves=moves, wishes=shared.moves, pinned=np.ones_like(fixed))

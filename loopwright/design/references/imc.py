@@ -1,9 +1,8 @@
 """Internal model control in float64."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.references.modes import Readings, Reference
@@ -68,5 +67,5 @@ class ImcReference(Reference):
         self._model.advance(self._position)
         self._was_manual = self.in_manual
 
-    def forget(self, inputs: NDArray[np.bool_]) -> None:
+    def forget(self, inputs: Flags) -> None:
         """Nothing is owed: the target is worked out within the limits on every scan."""

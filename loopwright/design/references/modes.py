@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.law import Law, Status
 from loopwright.design.laws.signals import LARGEST
 
@@ -57,7 +56,7 @@ class Reference(ABC):
         """Learn what the limits made of each demand. Nothing is refused to an input that is tracking or held."""
 
     @abstractmethod
-    def forget(self, inputs: NDArray[np.bool_]) -> None:
+    def forget(self, inputs: Flags) -> None:
         """Drop what is still owed to these inputs."""
 
     def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:  # noqa: B027

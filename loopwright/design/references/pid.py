@@ -1,9 +1,8 @@
 """The PID law in float64."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.pid import SPANS_OWED, PidLaw
 from loopwright.design.references.modes import Readings, Reference
 
@@ -56,5 +55,5 @@ class PidReference(Reference):
         most = np.min(bounds, axis=0) + np.maximum(side * (self._kd @ self._slope), 0)
         self._owed = side * np.clip(beyond, 0, np.where(self.tuning["ki"].any(axis=1), most, np.inf))
 
-    def forget(self, inputs: NDArray[np.bool_]) -> None:
+    def forget(self, inputs: Flags) -> None:
         self._owed = np.where(inputs, 0.0, self._owed)

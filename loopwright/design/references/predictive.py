@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 from loopwright.design.laws.law import Status
 from loopwright.design.laws.predictive import Agent, PredictiveLaw
 from loopwright.design.laws.signals import LARGEST
@@ -194,7 +193,7 @@ class PredictiveReference(Reference):
             self._moves[: len(granted)] += refused - self._owed * self._is_owing
             self._owed, self._is_owing = refused, False
 
-    def forget(self, inputs: NDArray[np.bool_]) -> None:
+    def forget(self, inputs: Flags) -> None:
         self._owed = self._owed * ~inputs
 
     def further_outputs(self) -> tuple[Array, int]:

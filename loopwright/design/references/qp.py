@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.linalg import cholesky, qr, solve_triangular
 from scipy.optimize import nnls
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 
 _NEARLY_ACTIVE = 1e-3
 _ROUNDING = 1e-12
@@ -111,7 +111,7 @@ class _FreeInputs:
             constraints.append(self._soft @ moves + cp.Parameter(len(self._soft), name="excess") <= slack)
         return cp.Problem(cp.Minimize(cost), constraints)
 
-    def _by_cvxpy(self, gradient: Array, target: Array, ends: Array) -> NDArray[np.bool_]:
+    def _by_cvxpy(self, gradient: Array, target: Array, ends: Array) -> Flags:
         """The limits that CVXPY's answer reaches, or nearly so. If it finds none, all are candidates."""
         import cvxpy as cp
 
@@ -136,7 +136,7 @@ class _FreeInputs:
         room: Array = ends - self._rows @ moves
         return room <= _NEARLY_ACTIVE * float(np.abs(moves).max())
 
-    def _polish(self, target: Array, ends: Array, candidates: NDArray[np.bool_]) -> tuple[Array, Array]:
+    def _polish(self, target: Array, ends: Array, candidates: Flags) -> tuple[Array, Array]:
         """An interior-point answer has about half the digits that verification in float64 needs."""
         hard = 4 * self._size
         while True:

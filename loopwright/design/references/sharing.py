@@ -3,22 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from loopwright.design.arrays import Array
+from loopwright.design.arrays import Array, Flags
 
 
 @dataclass(frozen=True)
 class Share:
     moves: Array
-    pinned: NDArray[np.bool_]
+    pinned: Flags
     wishes: Array
     """The move that each input would make if it alone were freed."""
     stiffness: Array
     """For a pinned input: how much its row gains when it moves by one, and the free inputs follow."""
 
 
-def share(balance: Array, asked: Array, lower: Array, upper: Array, fixed: NDArray[np.bool_]) -> Share:
+def share(balance: Array, asked: Array, lower: Array, upper: Array, fixed: Flags) -> Share:
     """Solves balance·moves = asked, leaving out the row of each input that is pinned to a bound.
 
     `fixed` inputs are at `lower`. Of the others, the first that is on the wrong side of a bound changes sides
