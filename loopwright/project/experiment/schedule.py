@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwright.design.excitation import STEP_LEVELS, prbs, settling_samples, sines_in_turn, steps_in_turn
-from loopwright.design.laws.law import SECONDS
 from loopwright.design.laws.signals import Input
 from loopwright.design.scenarios import MOST_SAMPLES
 from loopwright.errors import InputError
@@ -47,11 +46,6 @@ def schedule_for(project: Project, request: Request) -> Schedule:
 
 def time_text(samples: float, project: Project) -> str:
     return f"{samples * project.file.sample_time:.6g} {project.file.time_unit}"
-
-
-def period_of(project: Project) -> float:
-    """The sample time in seconds."""
-    return project.file.sample_time * SECONDS[project.file.time_unit]
 
 
 class _Timing:

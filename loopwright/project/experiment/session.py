@@ -19,7 +19,6 @@ from loopwright.project.experiment.procedure import Procedure
 from loopwright.project.experiment.recording import Recorder, Watcher, points_of
 from loopwright.project.experiment.restoring import Restorer
 from loopwright.project.experiment.review import review
-from loopwright.project.experiment.schedule import period_of
 from loopwright.verify.links.connection import Connection
 from loopwright.verify.links.devices import LinkOptions, open_device
 from loopwright.verify.links.modbus_client import ModbusConnection
@@ -93,14 +92,12 @@ def session_on(procedure: Procedure, connection: Connection, options: LinkOption
                 f"{point} can only be read. Check its row in the --map and your rights on the device, and that this "
                 "is the plant and not its controller."
             )
-    pace = pace_for(connection, period_of(procedure.project), options.timeout, clock)
+    pace = pace_for(connection, procedure.project.frame().sample_seconds, options.timeout, clock)
     start = clock.now()
     found = connection.read(list(points.values()))
     took = clock.now() - start
-    present, is_modbus = (
-        {name: found[point] for name, point in points.items()},
-        isinstance(connection, ModbusConnection),
-    )
+    present = {name: found[point] for name, point in points.items()}
+    is_modbus = isinstance(connection, ModbusConnection)
     counts = register_counts(inputs, options.map) if is_modbus else node_counts(inputs, options.map, present)
     plan = plan_around(procedure, {name: float(value) for name, value in present.items()}, counts)
     if is_modbus and not connection.has("check_value"):
