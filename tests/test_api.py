@@ -1,15 +1,9 @@
-import re
-from pathlib import Path
-
 import control
 import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.project import schema
 from tests.support import full_pid, make_law
-
-DOCS = Path(__file__).parents[1] / "docs"
 
 
 def test_to_control_gives_the_pid_transfer_matrix():
@@ -35,19 +29,3 @@ def test_code_for_an_unstable_loop_is_not_generated(tmp_path):
     with pytest.raises(lw.DesignError, match="unstable"):
         lw.generate_code(make_law(lw.PidGains(-5.0)), tmp_path / "out", plant="1/(s+1)")
     assert not (tmp_path / "out").exists()
-
-
-def test_the_manuals_example_runs(tmp_path, monkeypatch, loopwright):
-    monkeypatch.chdir(tmp_path)
-    loopwright("new", "pilot")
-    names = {}
-    exec(re.search(r"```python\n(.*?)```", (DOCS / "python.md").read_text(encoding="utf-8"), re.DOTALL).group(1), names)
-    assert names["response"].pv[-1] == pytest.approx([20.5, 35], abs=0.01)
-    assert names["figures"]["passed"]
-
-
-def test_the_manual_has_every_public_name_and_every_key():
-    python, project = ((DOCS / name).read_text(encoding="utf-8") for name in ("python.md", "project-file.md"))
-    assert [name for name in lw.__all__ if f"`{name}" not in python or getattr(lw, name) is None] == []
-    tables = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Table)]
-    assert [key for kind in tables for key in kind.model_fields if not re.search(rf"`\[*{key}\b", project)] == []

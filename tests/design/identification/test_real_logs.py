@@ -1,15 +1,10 @@
-"""Against the reference fits of ../shared/data/README.md, and Table 3 of Boeira et al."""
-
-import re
-from pathlib import Path
+"""Against the reference fits of ../shared/data/README.md."""
 
 import numpy as np
 import pytest
 
 from loopwright.design.models.expression import parse_transfer
 from tests.logged_plants import identified
-
-MANUAL = Path(__file__).parents[3] / "docs" / "identification.md"
 
 
 @pytest.fixture
@@ -44,14 +39,3 @@ def test_tclab_fits_and_its_cross_terms_are_doubted(shared_log, structure):
     assert found.model.response_at(1).real.min() >= 0
     assert all(path in " ".join(found.warnings) for path in ("y1 from u2", "y2 from u1"))
     assert any("depends on whether the log drifts" in warning for warning in found.warnings)
-
-
-def test_the_manuals_grey_box_gives_the_published_parameters(pilot):
-    (example,) = (
-        each for each in re.findall(r"```python\n(.*?)```", MANUAL.read_text("utf-8"), re.S) if "grey" in each
-    )
-    scope = {"valves": pilot[0], "levels": pilot[1]}
-    exec(example, scope)
-    *numerators, first, second = scope["found"].parameters.values()
-    assert numerators == pytest.approx([3.972e-5, 2.974e-3, 6.331e-3, 2.720e-3], rel=0.1)
-    assert [first, second] == pytest.approx([-0.9926, -0.9943], abs=1e-3)

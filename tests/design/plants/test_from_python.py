@@ -1,8 +1,6 @@
 """Built-in plants and nonlinear python-control systems as the `plant` of the public functions."""
 
 import math
-import re
-from pathlib import Path
 
 import control
 import numpy as np
@@ -113,17 +111,3 @@ def test_code_is_verified_on_a_nonlinear_system(tmp_path):
     assert lw.verify_code(tmp_path, plant=TANK)["passed"]
     with pytest.raises(lw.DesignError, match="unstable"):
         lw.generate_code(law_at([1], [4], lw.PidGains(9.0)), tmp_path / "other", plant=TANK)
-
-
-def test_the_manuals_examples_of_plants_laws_and_analysis_run():
-    text, names = (Path(__file__).parents[3] / "docs" / "python.md").read_text(encoding="utf-8"), {"lw": lw, "np": np}
-    first, second, third, fourth = re.findall(r"```python\n(.*?)```", text.partition("## Plants")[2], re.DOTALL)
-    exec(first, names)
-    assert names["response"].pv[-1] == pytest.approx([7, 6], abs=0.01)
-    exec(second, names)
-    assert names["response"].mv[-1] == pytest.approx([0.5 * math.sqrt(6)], abs=0.01)
-    exec(third, names)
-    assert names["response"].pv[-1] == pytest.approx([0.5, 0], abs=0.01)
-    exec(fourth, names)
-    assert 1 < names["peak"] < 3
-    assert names["figures"]["interaction"]["bottom"] < 1e-8

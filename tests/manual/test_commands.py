@@ -1,0 +1,154 @@
+"""The `sh` and `console` blocks."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from loopwright.design.laws.storage import load_law
+from loopwright.project.serving import hosted_block, hosted_plant, save_map
+from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress
+from loopwright.verify.links.connection import LinkError
+from loopwright.verify.links.devices import open_device
+from loopwright.verify.links.modbus_host import serve_tcp
+from loopwright.verify.links.options import PASSWORD, LinkOptions, Security
+from loopwright.verify.vendors.openplc import read_openplc
+from tests.link_rig import eventually, serving
+from tests.manual.harness import runs
+from tests.manual.markdown import ROOT, prose
+from tests.support import TANK, write_log, write_project
+from tests.verify.links.test_openplc_bench import OpenPlc
+
+BRIEF_TANK = TANK + "[scenarios.step]\nduration = 10\nsetpoints = [{ at = 0, level = 1 }]\n"
+ON_THE_DEVICE = r"passed +On the device at \S+ +\d+ scans.*identical to the C"
+
+
+@pytest.fixture
+def tank(page):
+    """The project and the output folder that most pages assume."""
+    write_project(Path(), BRIEF_TANK)
+    page.run("loopwright generate project.toml --out out")
+
+
+@runs("docs/commands.md", "console")
+def test_replay_prints_the_rows_that_are_shown(page, tank):
+    Path("scans.csv").write_text("level_sp,level_pv,valve_track\n0,0,40\n2.5,0.5,40\n")
+    (replayed,) = page.shell()
+    assert replayed.err == ""
+
+
+@runs("docs/logs.md", "sh")
+def test_inspect_shows_a_file_and_a_projects_samples(page):
+    time = np.arange(0, 60, 0.5)
+    write_log("trend.csv", time=time, valve=40 + 5 * (time > 10), level=np.tanh(time / 20))
+    write_project(Path(), TANK + '[data]\nfile = "trend.csv"\ntime = "time"\n')
+    file, project = page.shell()
+    assert "It has 120 rows" in file.out
+    assert "It has 60 rows" in project.out
+    assert "<figure" in Path("look/inspection.html").read_text(encoding="utf-8")
+
+
+@runs("docs/experiment.md", "sh")
+def test_an_experiment_moves_nothing_without_write(page, cleanup):
+    plant = hosted_plant(write_project(Path()), (), 0, lock_step=True)
+    save_map(plant, Path("plc.csv"))
+    page.stand_in("modbus://192.0.2.10", cleanup.enter_context(serving(plant)))
+    before = plant.host.read()
+    (planned,) = page.shell()
+    assert "PRBS test of tank" in planned.out
+    assert "is at 40, moves by ±5 between 35 and 45" in planned.out
+    assert (plant.host.read(), Path("prbs.csv").exists()) == (before, False)
+
+
+@runs("docs/modbus.md", "sh")
+def test_mbpoll_runs_a_scan_on_the_compiled_server(page, tank):
+    _, server = page.shell()
+    *_, read = page.shell()
+    assert re.search(r"^\[8\]:\s+40$", read.out, re.M)
+    with open_device(server.url, LinkOptions(Path("out/pi/c/tank_pi_registers.csv"), timeout=30)) as block:
+        expected = {"level_sp": 35, "level_pv": 34.5, "valve_track": 40, "scan_done": 1}
+        assert block.read(list(expected)) == expected
+
+
+@runs("docs/targets.md#vendor-targets", "sh")
+def test_a_vendors_files_are_built_and_verified(page):
+    write_project(Path(), BRIEF_TANK)
+    (built,) = page.shell()
+    assert re.search(r"passed +Siemens SCL.*identical to the C", built.out)
+    files = {path.name for path in Path("out/pi/siemens").glob("*.scl")}
+    assert files == {"tank_pi.scl", "tank_pi_selftest.scl", "tank_pi_example.scl"}
+
+
+@runs("docs/targets.md#openplc", "sh")
+def test_the_openplc_bench_is_checked_with_its_map(page, cleanup):
+    write_project(Path(), BRIEF_TANK)
+    page.run("loopwright generate project.toml --out out --target openplc")
+    bench = read_openplc(load_law(Path("out/pi/controller.json")), Path("out/pi/openplc")).self_test.unit
+    plc = OpenPlc(bench, Path("out/pi/openplc/tank_pi_selftest.st").read_text(encoding="utf-8"))
+    address = cleanup.enter_context(serve_tcp(plc, NetworkAddress("modbus", LOOPBACK, 0)))
+    page.stand_in("modbus://192.168.0.20", str(address))
+    (verified,) = page.shell()
+    assert re.search(ON_THE_DEVICE, verified.out)
+
+
+@runs("docs/links.md#checking-a-device", "sh")
+def test_a_device_is_checked(page, tank, cleanup):
+    block = cleanup.enter_context(hosted_block(Path("out/pi"), lock_step=True))
+    page.stand_in("modbus://192.168.0.10", cleanup.enter_context(serving(block)))
+    (verified,) = page.shell()
+    assert re.search(ON_THE_DEVICE, verified.out)
+
+
+@pytest.mark.long
+@runs("docs/links.md#serving-a-block-or-a-plant", "sh")
+def test_a_served_block_and_a_served_plant_run_by_themselves(page, tank):
+    block, plant = page.shell()
+    assert (block.url.split(":")[0], plant.url.split(":")[0]) == ("opc.tcp", "modbus")
+    with open_device(block.url, LinkOptions(timeout=30)) as device:
+        device.write({"valve_track": 55.0, "level_sp": 1.0, "level_pv": 1.0})
+        eventually(lambda: device.read(["valve_mv"])["valve_mv"] == 55)
+    with open_device(plant.url, LinkOptions(Path("plant.csv"), timeout=30)) as device:
+        device.write({"valve_mv": 50.0})
+        eventually(lambda: device.read(["level_pv"])["level_pv"] > 1)
+
+
+@pytest.mark.long
+@runs("docs/links.md#opc-ua", "sh")
+def test_a_secured_server_admits_its_user(page, tank, monkeypatch):
+    monkeypatch.setenv(PASSWORD, "open sesame")
+    *_, server = page.shell()
+    client = Security(Path("client.der"), Path("client.key.pem"), (Path("server.der"),), "ann")
+    with open_device(server.url, LinkOptions(timeout=30, security=client)) as device:
+        assert device.read(["valve_mv"]) == {"valve_mv": 40}
+    with pytest.raises(LinkError, match="only secured"), open_device(server.url, LinkOptions(timeout=30)):
+        pass
+
+
+@pytest.mark.long
+@runs("docs/fieldbus.md", "sh")
+def test_the_columns_pid_laws_get_sheets(page):
+    _, verified = page.shell()
+    files = {path.name for path in Path("column/out/ndt/fieldbus").glob("column_*")}
+    vendors = ("ff", "siemens", "rockwell", "codesys")
+    assert files == {f"column_ndt_{vendor}.{kind}" for vendor in vendors for kind in ("html", "svg", "csv")}
+    assert len(re.findall(r"passed .* sheet, simulated", verified.out)) == 4 * len(vendors)
+    assert "mpc: fieldbus: No sheet is written" in verified.err
+
+
+@pytest.mark.long
+@runs("docs/boards.md#boards", "sh")
+def test_the_lab_is_emulated_and_ready_to_flash(page, tool):
+    for name in ("avr-gcc", "qemu-system-avr"):
+        tool(name)
+    _, verified, flashed = page.shell()
+    assert len(re.findall(r"passed +Arduino Uno in .*identical to the C", verified.out)) == 2
+    assert re.search(r"avrdude .*-P COM3 .*lab/out/pi/arduino/lab_pi\.hex", flashed.out)
+    assert Path("lab/out/pi/arduino/lab_pi.hex").is_file()
+    # The sizes that the page shows move a little with the compiler's version.
+    sizes = re.compile(r"lab_mpc\.hex\n +flash +([\d,]+) of 32,256 .*\n +RAM +([\d,]+) of 2,048 ")
+    found, shown = (
+        [int(size.replace(",", "")) for size in sizes.search(text).groups()]
+        for text in (verified.out, prose(ROOT / "docs/boards.md"))
+    )
+    assert found == pytest.approx(shown, rel=0.05)

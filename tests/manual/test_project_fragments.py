@@ -1,0 +1,149 @@
+"""Each `toml` block, completed to a project and designed."""
+
+import re
+from datetime import datetime, timedelta
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from tests.link_rig import served_plant
+from tests.logged_plants import binary, lag, respond
+from tests.manual.harness import runs
+from tests.support import TANK, write_log
+
+TANK_SIGNALS = TANK[: TANK.index("[plant]")]
+SIMC = '[controllers.pi]\nmethod = "pid"\nrule = "simc"\n'
+
+
+def signals(inputs, outputs, limits=(0, 100), top="sample_time = 1.0"):
+    tables = [f'[[inputs]]\nname = "{name}"\nmin = {limits[0]}\nmax = {limits[1]}\n' for name in inputs.split()]
+    tables += [f'[[outputs]]\nname = "{name}"\n' for name in outputs.split()]
+    return f'name = "plant"\n{top}\n' + "".join(tables)
+
+
+def builtin(name):
+    return f'[plant]\nbuiltin = "{name}"\n'
+
+
+COLUMN = signals("reflux steam", "top bottom", (-1, 1), 'sample_time = 1.0\ntime_unit = "min"')
+
+
+def law_of(study):
+    (controller,) = study.outcome.controllers
+    return controller.law
+
+
+def response_of(study):
+    study.simulate()
+    (response,) = study.outcome.controllers[0].responses.values()
+    return response
+
+
+def tank_test(rows):
+    valve = 5 * binary(rows, 1, 15)
+    return 40 + valve[:, 0], 20 + respond([[lag(2, 10, 3)]], valve)[:, 0]
+
+
+@runs("docs/project-file.md#the-model-plant", "toml")
+def test_a_model_may_mix_s_and_z(page):
+    plant = page.toml(before=COLUMN, after='[controllers.imc]\nmethod = "imc"').project.plant
+    assert plant.response_at(1)[0] == pytest.approx(np.array([[12.8, -18.9], [1, 0]]))
+
+
+@runs("docs/project-file.md#scenarios-scenariosname", "toml")
+def test_a_scenarios_events_come_at_their_times(page):
+    study = page.toml(before=COLUMN + builtin("wood_berry") + SIMC)
+    assert response_of(study).sp[[0, 49, 50]].tolist() == [[0.5, 0], [0.5, 0], [0.5, 0.5]]
+    assert study.scenarios[0].input_loads[[79, 80]].tolist() == [[0, 0], [0.02, 0]]
+
+
+@runs("docs/plants.md#built-in-plants-and-scenarios", "toml")
+def test_a_built_in_plant_takes_a_variant_and_constants(page):
+    study = page.toml(before=signals("pump1 pump2", "level1 level2", (0, 10)), after='[controllers.c]\nmethod = "imc"')
+    assert [pump.nominal for pump in study.project.inputs] == pytest.approx([3.15, 3.15])
+    assert [zero for loop in law_of(study).loops for zero in loop.zeros] == pytest.approx([0.0128] * 2, abs=1e-4)
+    assert np.isclose(np.linalg.eigvals(study.project.plant.a), np.exp(-1 / 2.5)).sum() == 2
+
+
+@runs("docs/plants.md#scenarios", "toml")
+def test_a_scenario_has_ramps_leaks_noise_and_another_plant(page):
+    tanks = signals("inflow valve12 valve23", "level1 level2 level3", (0, 1), "sample_time = 0.5")
+    study = page.toml(before=tanks + builtin("three_tank") + '[controllers.pfc]\nmethod = "pfc"')
+    (scenario,), response = study.scenarios, response_of(study)
+    assert response.sp[[40, 70, 100], 1] == pytest.approx([0.5, 0.55, 0.6])
+    assert scenario.leaks[[119, 120, 159, 160], 1].tolist() == [0, 0.02, 0.02, 0]
+    assert scenario.noise.std(axis=0) == pytest.approx([0.002, 0, 0.005], rel=0.1)
+    assert scenario.differs
+    assert response.pv[-40:].mean(axis=0) == pytest.approx([0.6, 0.6, 0.5], abs=0.05)
+
+
+@runs("docs/pid.md", "toml")
+def test_a_rule_tunes_decoupled_loops(page):
+    study = page.toml(before=COLUMN + builtin("wood_berry"))
+    assert np.sign(law_of(study).gains.kp).tolist() == [[1, 0], [0, -1]]
+    response = response_of(study)
+    before_its_step = response.sp[:, 1] == 0
+    assert response.pv[before_its_step, 0].max() > 0
+    assert response.pv[before_its_step, 1] == pytest.approx(0, abs=1e-6)
+
+
+@runs("docs/imc.md", "toml")
+def test_imc_takes_a_filter_for_each_output(page):
+    study = page.toml(before=signals("pump1 pump2", "level1 level2", (0, 10)) + builtin("quadruple_tank"))
+    assert [loop.time_constant for loop in law_of(study).loops] == [60, 90]
+    assert study.outcome.controllers[0].largest_pole < 1
+
+
+@runs("docs/mupm.md", "toml")
+def test_the_ultimate_point_method_tunes_alike_from_the_plant_and_from_its_logs(page):
+    tanks = signals("valve1 valve2", "level1 level2").replace("max = 100", "max = 100\nnominal = 50")
+    plant = '[plant]\ntransfer = [["0.2*exp(-s)/(5*s+1)", "0.1*exp(-3*s)/(7*s+1)"],'
+    plant += '["0.08*exp(-2*s)/(6*s+1)", "-0.15*exp(-s)/(4*s+1)"]]\n'
+    simulated = law_of(page.toml(before=tanks + plant)).gains
+
+    def record(options):
+        with served_plant(Path("project.toml")) as (url, _):
+            page.stand_in(url, url)
+            return page.run(f"loopwright experiment project.toml --device {url} --write --test {options}").out
+
+    record("step --out steps.csv")
+    relay = record("relay --out relay.csv --amplitude valve1=33.5 --amplitude valve2=24 --hysteresis 0.05")
+    period = re.search(r"The ultimate period is ([\d.]+)", relay)[1]
+    record(f"sine --out sine2.csv --inputs valve2 --period {period}")
+    recorded = law_of(page.toml(before=tanks + '[controllers.pi]\nmethod = "mupm"')).gains
+    assert np.sign(simulated.kp).tolist() == [[1, 0], [0, -1]]
+    assert recorded.kp == pytest.approx(simulated.kp, rel=0.05)
+
+
+@runs("docs/identification.md", "toml")
+def test_a_model_is_fitted_to_the_log(page):
+    valve, level = tank_test(200)
+    write_log("step_test.csv", valve=valve, level=level)
+    study = page.toml(before=TANK_SIGNALS, after=SIMC)
+    assert study.project.plant.response_at(1).item() == pytest.approx(2, rel=1e-3)
+    assert law_of(study).gains.kp.item() == pytest.approx(10 / (2 * (3 + 3)), rel=0.01)
+
+
+@runs("docs/logs.md", "toml")
+def test_two_days_of_logs_are_joined_and_cut(page):
+    rows = [
+        f"{datetime(2026, 1, 26) + timedelta(minutes=10 * row)},{valve},{level}\n"
+        for row, (valve, level) in enumerate(zip(*tank_test(288), strict=True))
+    ]
+    Path("monday.csv").write_text("".join(["Timestamp,valve,level\n", *rows[:144]]))
+    Path("tuesday.csv").write_text("".join(["Timestamp,valve,level\n", *rows[144:]]))
+    top = 'sample_time = 10\ntime_unit = "min"'
+    study = page.toml(signals("valve", "level", top=top), '[controllers.pi]\nmethod = "vrft"\nsettling_time = 600')
+    assert study.project.log.signals["level"] == pytest.approx(tank_test(288)[1][8 * 6 : 144 + 17 * 6 + 3 + 1])
+    assert law_of(study).gains.ki.item() > 0
+
+
+@runs("docs/boards.md#wiring", "toml")
+def test_signals_are_wired_to_pins(page):
+    top, rest = TANK[: TANK.index("[[inputs]]")], TANK[TANK.index("[plant]") :]
+    wiring = page.toml(top, rest).project.wirings()["arduino"]
+    (reading,), (drive,) = wiring.readings, wiring.drives
+    assert (reading.pin, drive.pin, drive.duty) == ("A0", "D3", (1, 0))
+    assert reading.counts == pytest.approx([amperes * 250 / 5 * 1024 for amperes in (0.004, 0.02)], abs=1)
+    assert (wiring.safe, wiring.setpoints, wiring.notes) == ({"valve": 0}, {"level": 1.2}, ())
