@@ -25,6 +25,17 @@ class VerificationError(LoopwrightError):
     """The generated code does not compile, does not run, or does not match the reference."""
 
 
+def described(error: LoopwrightError | OSError | MemoryError) -> tuple[str, int]:
+    """The message and the exit status."""
+    if isinstance(error, LoopwrightError):
+        return str(error), error.exit_status
+    if isinstance(error, MemoryError):
+        return "the memory ran out. Use a shorter log or scenario, or a smaller model.", InputError.exit_status
+    # The temporary folder can be full too, and a path can be too long, at any step.
+    place = f"{error.filename}: " if error.filename else ""
+    return f"{place}{error.strerror or error}. Check the path and the free space.", InputError.exit_status
+
+
 @contextmanager
 def located(place: object) -> Iterator[None]:
     """Put `place` in front of the message of any Loopwright error raised inside."""

@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+from loopwright.cli.build import build
 from loopwright.cli.experiment import experiment
 from loopwright.cli.flash import flash
 from loopwright.cli.inspect import inspect
@@ -24,10 +25,11 @@ from loopwright.cli.link_options import (
     WordOrder,
     security,
 )
-from loopwright.cli.options import Board, Force, Json, Out, Plots, Project, Targets
+from loopwright.cli.new import new
+from loopwright.cli.options import Board, Force, Jobs, Json, Out, Plots, Project, Targets
 from loopwright.cli.running import BOTH, note, run, show
 from loopwright.cli.serve import new_certificate, serve
-from loopwright.errors import InputError, LoopwrightError
+from loopwright.errors import InputError, LoopwrightError, described
 from loopwright.verify.links.options import LinkOptions
 from loopwright.version import __version__
 
@@ -62,23 +64,7 @@ def loopwright(
     """
 
 
-@app.command()
-def new(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder for the project.")],
-    example: Annotated[
-        str,
-        typer.Option(metavar="NAME", help="pilot_plant, quadruple_tank, temperature_lab, three_tank or wood_berry."),
-    ] = "pilot_plant",
-) -> None:
-    """Start a project from an example."""
-    from loopwright.project.examples import copy_example
-
-    project, *others = copy_example(example, folder)
-    print(f'Wrote {project}. Next:\n  loopwright build "{project}" --out "{folder / "out"}"')
-    for other in others:
-        print(f'  loopwright build "{other}" --out "{folder / "out"}_{other.stem}"')
-
-
+app.command()(new)
 app.command()(inspect)
 
 
@@ -120,21 +106,21 @@ def analyse(project: Project, as_json: Json = False) -> None:
 
 
 @app.command()
-def design(project: Project, out: Out, force: Force = False) -> None:
+def design(project: Project, out: Out, force: Force = False, jobs: Jobs = None) -> None:
     """Design each controller, and write its controller.json."""
-    run(project, out, force)
+    run(project, out, force, jobs=jobs)
 
 
 @app.command()
-def generate(project: Project, out: Out, target: Targets = None, force: Force = False) -> None:
+def generate(project: Project, out: Out, target: Targets = None, force: Force = False, jobs: Jobs = None) -> None:
     """Design, and write the code and golden.csv, without verifying. The default targets are c and st."""
-    run(project, out, force, targets=tuple(target or BOTH))
+    run(project, out, force, targets=tuple(target or BOTH), jobs=jobs)
 
 
 @app.command()
-def compare(project: Project, out: Out, force: Force = False) -> None:
+def compare(project: Project, out: Out, force: Force = False, jobs: Jobs = None) -> None:
     """Design, simulate every controller, and write the report."""
-    run(project, out, force, report=True)
+    run(project, out, force, report=True, jobs=jobs)
 
 
 @app.command()
@@ -146,6 +132,7 @@ def verify(
     ] = LinkChoice.DIRECT,
     target: Targets = None,
     force: Force = False,
+    jobs: Jobs = None,
     board: Board = None,
     emulate: Annotated[bool, typer.Option("--emulate", help="Also check the --board's image in an emulator.")] = False,
     device: Annotated[
@@ -197,13 +184,10 @@ def verify(
     elif controller is not None or options != DEFAULTS:
         raise InputError("--controller, --map and the other options of a link describe a device. Add --device URL.")
     targets = (*BOTH, *(target or ()))
-    run(project, out, force, targets=targets, link=link.value, report=True, device=verifier, board=stage)
+    run(project, out, force, targets=targets, link=link.value, report=True, device=verifier, board=stage, jobs=jobs)
 
 
-@app.command()
-def build(project: Project, out: Out, target: Targets = None, force: Force = False) -> None:
-    """Design, generate, verify over Modbus, and write the report."""
-    run(project, out, force, targets=(*BOTH, *(target or ())), link="modbus", report=True)
+app.command()(build)
 
 
 @app.command()
@@ -236,14 +220,7 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(arguments, prog_name="loopwright")
-    except LoopwrightError as error:
-        print(f"error: {error}", file=sys.stderr)
-        sys.exit(error.exit_status)
-    except OSError as error:
-        # The temporary folder can be full too, and a path can be too long, at any step.
-        place = f"{error.filename}: " if error.filename else ""
-        print(f"error: {place}{error.strerror or error}. Check the path and the free space.", file=sys.stderr)
-        sys.exit(InputError.exit_status)
-    except MemoryError:
-        print("error: the memory ran out. Use a shorter log or scenario, or a smaller model.", file=sys.stderr)
-        sys.exit(InputError.exit_status)
+    except (LoopwrightError, OSError, MemoryError) as error:
+        message, status = described(error)
+        print(f"error: {message}", file=sys.stderr)
+        sys.exit(status)

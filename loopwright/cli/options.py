@@ -13,6 +13,10 @@ Board = Annotated[
     str | None,
     typer.Option("--board", metavar="B", help="Build the firmware for stm32f405 or arduino, or for uno or mega."),
 ]
+Jobs = Annotated[
+    int | None,
+    typer.Option("--jobs", "-j", metavar="N", min=1, help="Processes to use. By default one for each core, up to 4."),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Targets = Annotated[
     list[str] | None,

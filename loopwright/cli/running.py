@@ -19,11 +19,22 @@ def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr, flush=True)
 
 
+def warn(text: str) -> None:
+    print(f"warning: {text}", file=sys.stderr, flush=True)
+
+
+def progress(step: int, steps: int, title: str) -> None:
+    """On standard output, because a PowerShell script may take anything on standard error for a failure."""
+    if steps > 1:
+        print(f"[{step}/{steps}] {title}", flush=True)
+
+
 def show(content: dict[str, Any] | Iterable[str], warnings: Iterable[str]) -> None:
     """JSON, or lines of text."""
-    print(json.dumps(content, indent=2) if isinstance(content, dict) else "\n".join(content), flush=True)
+    if text := json.dumps(content, indent=2) if isinstance(content, dict) else "\n".join(content):
+        print(text, flush=True)
     for warning in warnings:
-        print(f"warning: {warning}", file=sys.stderr)
+        warn(warning)
 
 
 def run(
@@ -36,13 +47,16 @@ def run(
     report: bool = False,
     device: "DeviceVerifier | None" = None,
     board: "BoardStage | None" = None,
+    jobs: int | None = None,
 ) -> "Outcome":
-    from loopwright.cli.summary import summary
+    from loopwright.cli.summary import ending, summary
     from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
+    from loopwright.project.workers import usual_jobs
 
     stages = Stages(targets, link, report, device.checks if device else None, board)
-    outcome = run_project(project, out, stages, force=force)
+    outcome = run_project(project, out, stages, force=force, jobs=jobs or usual_jobs(), progress=progress)
     show(summary(outcome), outcome.all_warnings)
+    show(ending(outcome) if report else [], [])
     if device or board:
         from loopwright.cli.device import raise_device_failure
 

@@ -3,18 +3,15 @@
 from collections.abc import Iterator
 
 from loopwright.design.laws.pid import PidLaw
+from loopwright.report.comparison import short_table
 from loopwright.report.content import Cost, Outcome
-from loopwright.report.identification import percent
+from loopwright.report.identification import fit_summary
 from loopwright.verify.comparison import Check
 
 
 def summary(outcome: Outcome) -> Iterator[str]:
     if identified := outcome.identified:
-        fits = (
-            f"{name} {percent(fit)} (held out: {percent(identified.held_out_fit[name])})"
-            for name, fit in identified.fit.items()
-        )
-        yield f"model: {identified.structure}, which fits {', '.join(fits)}"
+        yield f"model: {identified.structure}, which fits {fit_summary(identified)}"
     for controller in outcome.controllers:
         law = controller.law
         yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"
@@ -26,6 +23,18 @@ def summary(outcome: Outcome) -> Iterator[str]:
             yield from (f"  {line}" for line in aligned(firmware.rows(measured=True)))
         if controller.verification:
             yield from aligned([_check(check) for check in controller.verification.checks])
+
+
+def ending(outcome: Outcome) -> Iterator[str]:
+    """The short table, and the recommendation."""
+    yield ""
+    yield from aligned(short_table(outcome))
+    if outcome.distrust:
+        yield "Do not trust the model: the warnings say why. Every figure here rests on it."
+    choice = outcome.recommendation
+    yield f"{'Recommended' if choice.controller else 'No recommendation'}: {choice.reason}"
+    if outcome.guesses:
+        yield "Confirm the guessed values in the project file before you install it."
 
 
 def _gains(law: PidLaw) -> Iterator[list[str]]:

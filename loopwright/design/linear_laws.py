@@ -9,7 +9,7 @@ from scipy.linalg import block_diag, orth
 from loopwright.design.laws.decoupled import DecoupledLaw, Decoupler
 from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
+from loopwright.design.laws.pid import PidGains, PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.models.network import Network, Signal
 from loopwright.design.models.sampled import SampledModel
@@ -18,10 +18,10 @@ from loopwright.design.predictive_loop import predictive_path
 
 def feedback_path(law: Law, frozen: Collection[int] = ()) -> Network:
     """The `frozen` inputs of a PID law do not move, as in manual."""
-    network = Network(len(law.outputs), len(law.inputs))
     if isinstance(law, PredictiveLaw):
-        network.link(network.input, predictive_path(law), network.output)
-    elif isinstance(law, ImcLaw):
+        return predictive_path(law)
+    network = Network(len(law.outputs), len(law.inputs))
+    if isinstance(law, ImcLaw):
         _add_imc(network, law)
     else:
         assert isinstance(law, PidLaw)
@@ -31,6 +31,19 @@ def feedback_path(law: Law, frozen: Collection[int] = ()) -> Network:
         if isinstance(law, DecoupledLaw):
             _add_decoupler(network, law.decoupler, terms, free)
     return network
+
+
+def setpoint_path(law: Law) -> Network | None:
+    """From sp to mv, or None where that is the feedback path."""
+    if isinstance(law, PredictiveLaw):
+        return predictive_path(law, steered=True)
+    if not isinstance(law, PidLaw):
+        return None
+    gains = law.gains
+    weighted = {"kp": gains.kp * gains.setpoint_weight, "kd": gains.kd * gains.derivative_weight}
+    if all(np.array_equal(matrix, getattr(gains, key)) for key, matrix in weighted.items()):
+        return None
+    return feedback_path(replace(law, gains=PidGains(**vars(gains) | weighted)))
 
 
 def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:

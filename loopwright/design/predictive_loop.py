@@ -10,6 +10,7 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.laws.condensed import Condensed, condense
 from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.design.models.network import Network
 from loopwright.design.models.sampled import SampledModel, velocity_form
 
 _AT_ONE = 1e-5
@@ -18,15 +19,18 @@ _AT_ONE = 1e-5
 class _Scan:
     """Every signal is a matrix with a column for each state. States are taken in the order that they are given."""
 
-    def __init__(self, law: PredictiveLaw, models: list[SampledModel]) -> None:
+    def __init__(self, law: PredictiveLaw, models: list[SampledModel], *, steered: bool = False) -> None:
         inputs = len(law.inputs)
         self._depths = np.max([model.depths(inputs) for model in models], axis=0) + 1
         self._plans = inputs * len(law.plan_times) if len(law.agents) > 1 else 0
         size = sum(self._depths) + self._plans + sum(len(model.a) + model.outputs for model in models)
+        size += 2 * len(law.outputs) * steered
         self._identity, self._taken = np.eye(size), 0
         self.lines = [self.take(depth) for depth in self._depths]
         """By input, its moves from the last scan's backwards."""
         self.plans = self.take(self._plans).reshape(inputs, -1, size)
+        self.steps, self.lags = (self.take(len(law.outputs) * steered) for _ in range(2))
+        """If it is `steered`: the changes of the set points, and how far the filtered ones lag."""
 
     def take(self, count: int) -> Array:
         self._taken += count
@@ -41,10 +45,11 @@ class _Scan:
                 change += np.outer(model.d[:, index], self.lines[source][delay - 1]) if delay else 0.0
         return state, change + model.c @ state
 
-    def situation(self, part: Condensed, state: Array, outputs: Array) -> Array:
+    def situation(self, part: Condensed, state: Array, outputs: Array, lags: Array) -> Array:
         layout = part.layout
         rows = np.zeros((layout.size, len(self._identity)))
         rows[: len(state)], rows[layout.errors : layout.lags] = state, -outputs
+        rows[layout.lags :] = lags[: layout.size - layout.lags]
         for source, line in layout.lines.items():
             if source < len(self.lines):
                 rows[line.at(1) : line.at(line.oldest) + 1] = self.lines[source][: line.oldest]
@@ -54,11 +59,17 @@ class _Scan:
         return rows
 
 
-def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int]) -> Array:
-    scan = _Scan(law, [plant, *(agent.model for agent in law.agents)])
+def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int], *, steered: bool = False) -> Array:
+    """The outputs count from their set points."""
+    scan = _Scan(law, [plant, *(agent.model for agent in law.agents)], steered=steered)
     plant_state, change = scan.advance(plant, scan.take(len(plant.a)))
     outputs = scan.take(plant.outputs) + change
-    following = [plant_state, outputs]
+    lags, following = np.zeros_like(outputs), []
+    if steered:
+        poles = law.reference_poles[:, None]
+        outputs, lags = outputs - scan.steps, (poles * scan.lags - scan.steps) * (poles > 0)
+        following = [np.zeros_like(scan.steps), lags]
+    following += [plant_state, outputs]
     plans = np.zeros((len(law.inputs), len(law.move_times), outputs.shape[1]))
     for agent, part in zip(law.agents, condense(law), strict=True):
         own = list(agent.outputs)
@@ -66,22 +77,33 @@ def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int]
         surprise = change[own] - scan.take(len(own)) - expected
         state, offset = state + agent.state_gain @ surprise, agent.output_gain @ surprise - surprise
         following += [state, offset]
-        planned = part.gain_without(frozen) @ scan.situation(part, state, outputs[own] + offset)
+        planned = part.gain_without(frozen) @ scan.situation(part, state, outputs[own] + offset, lags[own])
         plans[list(agent.inputs)] = planned.reshape(len(agent.inputs), *plans.shape[1:])
     lines = [np.vstack([plan[0], line[:-1]]) for plan, line in zip(plans, scan.lines, strict=True)]
     shifted = np.hstack([plans[:, 1:], plans[:, -1:] * (law.padding == "repeat")])[:, : scan.plans.shape[1]]
     return np.vstack([*lines, shifted.reshape(-1, outputs.shape[1]), *following])
 
 
-def predictive_path(law: PredictiveLaw) -> SampledModel:
-    """The law alone, from −pv to mv. A stand-in plant, whose states are its outputs' changes, gives it its input."""
+def predictive_path(law: PredictiveLaw, *, steered: bool = False) -> Network:
+    """The law alone, from −pv to mv, or if it is `steered` from sp to mv. Its past moves stay delay lines.
+
+    A stand-in plant, whose states are its outputs' changes, gives the law its readings.
+    """
     outputs, none = len(law.outputs), np.zeros((len(law.outputs), 0))
     stand_in = SampledModel(np.eye(outputs), none, np.eye(outputs), none, (), len(law.inputs))
-    scan = _Scan(law, [stand_in, *(agent.model for agent in law.agents)])
-    changes, moves = scan.take(outputs).any(axis=0), np.array([line[0] for line in scan.lines])
-    following = _transition(law, stand_in, ())
-    by_state, by_change = following[:, ~changes], -following[:, changes]
-    return SampledModel.plain(by_state[~changes], by_change[~changes], moves @ by_state, moves @ by_change)
+    scan = _Scan(law, [stand_in, *(agent.model for agent in law.agents)], steered=steered)
+    changes, steps, past = (each.any(axis=0) for each in (scan.take(outputs), scan.steps, np.vstack(scan.lines)))
+    states, moves = ~(changes | steps | past), np.array([line[0] for line in scan.lines])
+    following = _transition(law, stand_in, (), steered=steered)
+    by_state = following[:, states]
+    by_tap = np.hstack([following[:, steps] if steered else -following[:, changes], following[:, past]])
+    taps = [(j, 0) for j in range(outputs)]
+    taps += [(outputs + i, age + 1) for i, line in enumerate(scan.lines) for age in range(len(line))]
+    sources = outputs + len(law.inputs)
+    model = SampledModel(by_state[states], by_tap[states], moves @ by_state, moves @ by_tap, tuple(taps), sources)
+    network = Network(outputs, len(law.inputs))
+    network.link(network.input + network.output, model, network.output)
+    return network
 
 
 def first_moves(law: PredictiveLaw) -> tuple[Array, Array]:

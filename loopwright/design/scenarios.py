@@ -16,6 +16,7 @@ from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.signals import Input, Measurement, Signal
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.numbers import round_down
 from loopwright.design.plants.process import Process
 from loopwright.design.predictive_loop import first_moves
 from loopwright.design.stability import MARGINAL
@@ -138,15 +139,10 @@ def _step(signal: Measurement, spans_per_unit: float) -> float:
     low, high = signal.valid_range
     up, down = high - signal.nominal, signal.nominal - low
     size = 0.1 / spans_per_unit if spans_per_unit > 1e-12 else 1.0
-    return _round_down(size) if size <= up / 2 else math.copysign(_round_down(min(size, max(up, down) / 2)), up - down)
+    return round_down(size) if size <= up / 2 else math.copysign(round_down(min(size, max(up, down) / 2)), up - down)
 
 
 def _load(valve: Input) -> float:
     """A round load that the input has room to cancel."""
-    size = _round_down(valve.span / 20)
+    size = round_down(valve.span / 20)
     return size if valve.start - size >= valve.min else -size
-
-
-def _round_down(size: float) -> float:
-    decade = 10.0 ** math.floor(math.log10(size) + 1e-9)
-    return max(step for step in (1, 2, 5) if step * decade <= size * (1 + 1e-8)) * decade

@@ -1,5 +1,6 @@
 """One controller's folder: the files that it gets, their verification, and what they outdate."""
 
+import hashlib
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
@@ -34,6 +35,8 @@ class Delivery:
         self._passed = False
         self.kept_edits: dict[str, bytes] = {}
         self.failed_on_disk = False
+        self.hashes: dict[str, str] = {}
+        """The SHA-256 of each file of the block itself, as it was verified."""
 
     @property
     def earlier_targets(self) -> list[str]:
@@ -64,6 +67,8 @@ class Delivery:
             self._files = {name: text for name, text in self._files.items() if name not in self.kept_edits}
             self._folder.check_replaceable(self._folder.would_replace(self._files))
         contents = {name: as_bytes(text) for name, text in self._files.items()} | self.kept_edits
+        own = [name.format(self._law.name) for name in ("st/{}.st", "c/{}.c", "c/{}.h")]
+        self.hashes = {name: hashlib.sha256(contents[name]).hexdigest() for name in own if name in contents}
         with tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True) as scratch:
             for name, content in contents.items():
                 Path(scratch, name).parent.mkdir(parents=True, exist_ok=True)

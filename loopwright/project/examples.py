@@ -1,5 +1,6 @@
-"""Starting a project from one of the examples that ship with the package."""
+"""A new project's folder, and the examples that ship with the package."""
 
+from collections.abc import Iterable, Mapping
 from importlib.resources import files
 from pathlib import Path
 
@@ -19,10 +20,19 @@ def copy_example(name: str, folder: Path) -> list[Path]:
     if name not in example_names():
         raise InputError(f"there is no example {name!r}. Choose from {', '.join(example_names())}.")
     contents = {folder / entry.name: entry.read_bytes() for entry in (_EXAMPLES / name).iterdir() if entry.is_file()}
+    write_new(folder, contents)
+    return sorted((path for path in contents if path.suffix == ".toml"), key=lambda path: path.stem != "project")
+
+
+def check_free(folder: Path, paths: Iterable[Path]) -> None:
     recover(folder)
-    for path in contents:
+    for path in paths:
         if path.exists():
             raise InputError(f"{path} exists already, and is left as it is. Choose another folder.")
+
+
+def write_new(folder: Path, contents: Mapping[Path, bytes]) -> None:
+    """With the schema that a project's first line names."""
+    check_free(folder, contents)
     schema = {} if (folder / SCHEMA_FILE).exists() else {folder / SCHEMA_FILE: schema_text().encode()}
     commit(folder, {**contents, **schema})
-    return sorted((path for path in contents if path.suffix == ".toml"), key=lambda path: path.stem != "project")

@@ -3,11 +3,14 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
+from loopwright.design.automatic.trial import Trial, trial_of
+from loopwright.design.automatic.variations import Uncertainty
 from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.law import Law, Precision, check_distinct
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal
@@ -27,12 +30,15 @@ from loopwright.project.plant import read_builtin, read_plant
 from loopwright.project.schema import IdentifiedTable, PlantTable, ProjectFile, SignalTable
 from loopwright.targets import Wirings
 
+PROJECT_FILE = "project.toml"
+
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
 
 @dataclass(frozen=True)
 class Project:
     path: Path
+    text: str
     file: ProjectFile
     inputs: tuple[Input, ...]
     outputs: tuple[Output, ...]
@@ -45,6 +51,16 @@ class Project:
     def plant(self) -> SampledModel | None:
         """The linear model, which design and the stability check use."""
         return self.process.linear if self.process else None
+
+    @cached_property
+    def trial(self) -> Trial:
+        """The steps by which its controllers are tuned and compared. It needs a model."""
+        assert self.plant
+        return trial_of(self.frame(), self.plant, [each.noise for each in self.file.outputs], self.log)
+
+    @property
+    def uncertainty(self) -> Uncertainty:
+        return Uncertainty(**self.file.robustness.model_dump())
 
     def frame(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> Law:
         """The times and signals of every law, with the name of one controller's block."""
@@ -71,8 +87,25 @@ class Project:
             return read_wirings(self.file, self.frame(), model)
 
     @property
+    def guesses(self) -> list[str]:
+        """What `new` had to guess, and the user has not confirmed yet."""
+        confirm = f"then delete the line `guessed` there in {self.path.name}"
+        guesses = [
+            f"The sample time, {self.file.sample_time:g} {self.file.time_unit}, is a guess, because the log does "
+            "not give its times with a unit. If its rows are not that far apart, every gain is wrong. "
+            f"Check `sample_time`, {confirm}."
+        ] * bool(self.file.guessed)
+        for valve, table in zip(self.inputs, self.file.inputs, strict=True):
+            if table.guessed:
+                limits = " and ".join(f"{key} = {getattr(valve, key):g}" for key in dict.fromkeys(table.guessed))
+                guesses.append(
+                    f"The limits of {valve.name} are guessed: {limits}. Check them against the actuator, {confirm}."
+                )
+        return guesses
+
+    @property
     def warnings(self) -> list[str]:
-        warnings = list(self.log.warnings) if self.log else []
+        warnings = self.guesses + (list(self.log.warnings) if self.log else [])
         warnings += self.process.warnings if self.process else []
         warnings += self.identified.warnings if self.identified else []
         for valve in self.inputs:
@@ -105,16 +138,26 @@ class Project:
 
 def read_project_file(path: Path) -> tuple[Path, ProjectFile, dict[str, str]]:
     """The file, which `path` may be the folder of; its tables; and the tags that identifiers have replaced."""
-    path = path / "project.toml" if os.path.isdir(path) else path  # noqa: PTH112 - Path.is_dir raises on a long name
+    path = project_path(path)
     text = read_text(path, LARGEST_PROJECT)
     with located(path):
         return path, *parse_project(text)
 
 
+def project_path(path: Path) -> Path:
+    return path / PROJECT_FILE if os.path.isdir(path) else path  # noqa: PTH112 - Path.is_dir raises on a long name
+
+
 def load_project(path: Path, *, without_log: bool = False) -> Project:
     """`without_log` is for a test that has yet to record it. A model that is identified is then left out too."""
-    path, file, tags = read_project_file(path)
+    path = project_path(path)
+    return project_from(read_text(path, LARGEST_PROJECT), path, without_log=without_log)
+
+
+def project_from(text: str, path: Path, *, without_log: bool = False) -> Project:
+    """The project that a file at `path` would be."""
     with located(path):
+        file, tags = parse_project(text)
         log = None
         if file.data and not without_log:
             with located("data"):
@@ -139,7 +182,7 @@ def load_project(path: Path, *, without_log: bool = False) -> Project:
                         f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
                         f"Give {signal.name} its operating point as `nominal`."
                     )
-    project = Project(path, file, inputs, outputs, disturbances, log, plant, identified)
+    project = Project(path, text, file, inputs, outputs, disturbances, log, plant, identified)
     if file.boards:
         project.wirings()
     return project
@@ -167,7 +210,7 @@ def _signals(
 ) -> tuple[SomeSignal, ...]:
     signals = []
     for number, (table, value) in enumerate(zip(tables, nominal, strict=True), 1):
-        values = table.model_dump(exclude={"column", "time", "safe"})
+        values = table.model_dump(exclude={"column", "time", "safe", "guessed", "noise"})
         values["nominal"] = 0.0 if value is None else value
         if "valid" in values:
             values["valid"] = tuple(values["valid"])

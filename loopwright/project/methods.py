@@ -1,13 +1,17 @@
 """From a controller's table to its law."""
 
 from dataclasses import replace
+from functools import cache, partial
 
+from loopwright.design.automatic.trial import Trial, trial_of
+from loopwright.design.automatic.tuner import Bounds
 from loopwright.design.laws.law import Law
 from loopwright.design.methods.design import Tuning
 from loopwright.design.methods.imc.tune import imc
 from loopwright.design.methods.predictive.checks import design_warnings
 from loopwright.design.plants.process import Process
 from loopwright.errors import InputError
+from loopwright.project.adjustment import Adjustment
 from loopwright.project.loading import Project
 from loopwright.project.logs import read_further_log
 from loopwright.project.mupm import LogReader, mupm_tuning
@@ -17,20 +21,37 @@ from loopwright.project.schema import ImcTable, MethodTable, MupmTable, PidTable
 from loopwright.project.vrft import vrft_tuning
 
 
-def run_method(table: MethodTable, frame: Law, project: Project) -> Tuning:
+def run_method(table: MethodTable, frame: Law, project: Project, *, at_a_glance: bool = False) -> Tuning:
     """`frame` has the law's name, times and signals."""
+    file = project.file
+    bounds = Bounds(file.peak_sensitivity, file.actuator_noise)
+    adjustment = Adjustment(frame, project.plant, lambda: project.trial, file.speed, bounds, at_a_glance)
     if isinstance(table, VrftTable):
-        return _with_unkept_limits(vrft_tuning(table, frame, project))
-    signals = [*project.file.inputs, *project.file.outputs]
-    return tune_on(
-        table, frame, project.process, lambda name: read_further_log(project.path, project.file, name, signals)
-    )
+        return _with_unkept_limits(adjustment.of(table).vrft(table, partial(vrft_tuning, table, frame, project)))
+    read = partial(read_further_log, project.path, file, signals=[*file.inputs, *file.outputs])
+    return tune_on(table, frame, project.process, read, adjustment)
 
 
 def tune_on(
-    table: PidTable | MupmTable | ImcTable | PredictiveTable, frame: Law, process: Process | None, read: LogReader
+    table: PidTable | MupmTable | ImcTable | PredictiveTable,
+    frame: Law,
+    process: Process | None,
+    read: LogReader,
+    adjustment: Adjustment | None = None,
 ) -> Tuning:
     """The methods that need no project, only a plant or logs of their own."""
+
+    @cache
+    def trial() -> Trial:
+        assert process
+        return trial_of(frame, process.linear, [None] * len(frame.outputs))
+
+    adjustment = adjustment or Adjustment(frame, process.linear if process else None, trial)
+    return adjustment.of(table).tuning(table, partial(_as_written, frame=frame, process=process, read=read))
+
+
+def _as_written(table: MethodTable, frame: Law, process: Process | None, read: LogReader) -> Tuning:
+    assert not isinstance(table, VrftTable)
     plant = process.linear if process else None
     if isinstance(table, PidTable):
         return _with_unkept_limits(pid_tuning(table, frame, plant))

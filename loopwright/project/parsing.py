@@ -59,6 +59,8 @@ def parse_project(text: str) -> tuple[ProjectFile, dict[str, str]]:
         document["data"] = _at("data", schema.DataTable, table)
     if isinstance(table := document.get("plant"), dict):
         document["plant"] = _at("plant", _plant_kind(table), table)
+    if isinstance(table := document.get("robustness"), dict):
+        document["robustness"] = _at("robustness", schema.RobustnessTable, table)
     for name, table in _named(document, "controllers").items():
         with located(f"controllers.{name}"):
             document["controllers"][name] = parse_controller(table)
@@ -153,8 +155,10 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
     for key in table:
         if key in known:
             continue
-        if key in ("sample_time", "time_unit", "precision", "memory_budget", "format"):
+        if key in ("sample_time", "time_unit", "precision", "memory_budget", "format", "speed"):
             raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
+        if key == "tune":
+            raise InputError('`tune` is a key of a controller. Put tune = "auto" in each table that it is meant for.')
         if "method" in known and (owners := [name for name, each in METHODS.items() if key in each.model_fields]):
             raise InputError(f"`{key}` belongs to {', '.join(owners)}, not to this method. Remove it.")
         if "constants" in known and any(key in plant.known_constants for plant in PLANTS.values()):

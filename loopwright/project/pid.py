@@ -34,12 +34,16 @@ def pid_options(table: PidFamilyTable) -> dict[str, Any]:
 
 
 def pid_tuning(table: PidTable, frame: Law, plant: SampledModel | None) -> Tuning:
+    if plant and not (table.rule or table.has_gains):
+        # Of a first-order loop, "simc" makes a PI whatever the structure.
+        defaults = {"rule": "imc" if table.structure == "pid" else "simc", "pairing": table.pairing or "auto"}
+        table = table.model_copy(update=defaults)
     given = {key: getattr(table, key) for key in _GAINS if getattr(table, key) is not None}
     for key in given if table.rule else sorted(table.model_fields_set.intersection(_RULE_KEYS)):
         fault = "is given, but the `rule` chooses the gains" if table.rule else "needs a `rule`"
         raise InputError(f"`{key}` {fault}. Give either a rule, or gains of your own.")
     if not (table.rule or given):
-        raise InputError('there are no gains. Give `kp`, `ki` or `kd`, or a `rule` such as "simc".')
+        raise InputError("there are no gains. Give `kp`, `ki` or `kd`, or add a [plant] table to tune them on.")
     kind = None if table.decoupler == "none" else table.decoupler
     if not (table.rule or kind or table.pairing is not None):
         return Tuning(pid_law(frame, PidGains(**given, **pid_options(table)), None))

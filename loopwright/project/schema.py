@@ -21,6 +21,8 @@ from loopwright.targets.boards.board import Parity
 
 FORMAT = 1
 MEMORY_BUDGET = 2**20
+PEAK_SENSITIVITY = 1.6
+ACTUATOR_NOISE = 0.01
 
 Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
 Positive = Annotated[float, Field(gt=0, le=LARGEST)]
@@ -30,6 +32,9 @@ Factor = Annotated[float, Field(ge=0.01, le=1e4)]
 Share = Annotated[float, Field(gt=0, le=1)]
 Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
 Weights = Deviation | list[Deviation]
+Speed = Annotated[float, Field(ge=0.01, le=100)]
+Peak = Annotated[float, Field(ge=1.05, le=10)]
+Spread = Annotated[float, Field(ge=0, le=0.9)]
 Limit = Annotated[float, Field(ge=-math.inf)]
 Matrix = list[list[Number]]
 Transfer = str | Number
@@ -53,6 +58,11 @@ _SAMPLES = f"a whole number of samples, from 1 to {LONGEST_HORIZON}"
 _PATHS = "a log's path in quotes, relative to the project file, or a list of them"
 _AMPLITUDES = "one positive number, or a list with one for each loop"
 _SWITCH = "true or false, without quotes"
+_SEED = "a whole number, 0 or more"
+_SPREAD = "a share from 0 to 0.9, such as 0.2"
+_SPEED = "a factor from 0.01 to 100, without quotes: 0.5 is gentler, and 2 faster"
+_PEAK = "a number from 1.05 to 10; 1.4 is cautious, and 2 bold"
+_NOISE_SHARE = "a share of the span, above 0 and up to 1, such as 0.01"
 _TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
 
@@ -74,6 +84,9 @@ class InputTable(SignalTable):
     max: Limit = Field(description=_LIMIT)
     max_move: Limit = Field(math.inf, description="the largest change per sample, as a number without quotes")
     safe: Number | None = Field(None, description="the value that a board falls back to, as a number without quotes")
+    guessed: list[Literal["min", "max", "max_move"]] = Field(
+        [], description='the limits that are yet to be confirmed, such as ["min", "max"]'
+    )
 
 
 class DisturbanceTable(SignalTable):
@@ -85,6 +98,7 @@ class DisturbanceTable(SignalTable):
 class OutputTable(DisturbanceTable):
     min: Limit = Field(-math.inf, description=_LIMIT)
     max: Limit = Field(math.inf, description=_LIMIT)
+    noise: Deviation | None = Field(None, description="the standard deviation of the reading, 0 or more")
 
 
 class DataTable(Table):
@@ -134,7 +148,7 @@ class IdentifiedTable(Table):
     order: int | None = Field(None, description="a whole number of poles, 1 or more")
     drift: bool | None = Field(None, description=_SWITCH)
     held_out: Number = Field(Settings.held_out, description="a share of the rows, such as 0.3")
-    seed: int = Field(0, ge=0, description="a whole number, 0 or more")
+    seed: int = Field(0, ge=0, description=_SEED)
 
 
 class ScenarioPlantTable(PlantTable):
@@ -143,6 +157,10 @@ class ScenarioPlantTable(PlantTable):
 
 class ControllerTable(Table):
     precision: Precision | None = Field(None, description=_PRECISION)
+    speed: Speed | None = Field(None, description=_SPEED)
+    tune: Literal["auto"] | None = Field(None, description='"auto", or leave it out')
+    peak_sensitivity: Peak | None = Field(None, description=_PEAK)
+    actuator_noise: Share | None = Field(None, description=_NOISE_SHARE)
 
 
 class PairedTable(ControllerTable):
@@ -167,6 +185,10 @@ class PidTable(PidFamilyTable):
     structure: Literal["pi", "pid"] | None = Field(None, description='"pi" or "pid"')
     closed_loop_time: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
     detuning: Factor | list[Factor] = Field(1.0, description=f"a factor from 0.01 to 10000: {_PER_OUTPUT}")
+
+    @property
+    def has_gains(self) -> bool:
+        return (self.kp, self.ki, self.kd) != (None, None, None)
 
 
 class MupmTable(PidFamilyTable):
@@ -270,8 +292,16 @@ class ScenarioTable(Table):
     noise: Deviation | dict[str, Deviation] = Field(
         0.0, description="a standard deviation of 0 or more: one for every output, or by output as { level1 = 0.05 }"
     )
-    seed: int = Field(0, ge=0, description="a whole number, 0 or more")
+    seed: int = Field(0, ge=0, description=_SEED)
     plant: ScenarioPlantTable | None = Field(None, description="one table, such as { gain = 1.2 }")
+
+
+class RobustnessTable(Table):
+    runs: int = Field(20, ge=2, le=1000, description="a whole number from 2 to 1000")
+    gain: Spread = Field(0.2, description=_SPREAD)
+    time_constant: Spread = Field(0.2, description=_SPREAD)
+    delay: Spread = Field(0.2, description=_SPREAD)
+    seed: int = Field(0, ge=0, description=_SEED)
 
 
 class PinTable(Table):
@@ -301,13 +331,19 @@ class ProjectFile(Table):
     sample_time: Positive = Field(description="a positive time without quotes, above the first table")
     precision: Precision = Field("float32", description=_PRECISION)
     memory_budget: int = Field(MEMORY_BUDGET, ge=1, description="a whole number of bytes, such as 65536")
+    speed: Speed = Field(1.0, description=_SPEED)
+    peak_sensitivity: Peak = Field(PEAK_SENSITIVITY, description=_PEAK)
+    actuator_noise: Share = Field(ACTUATOR_NOISE, description=_NOISE_SHARE)
+    guessed: list[Literal["sample_time"]] = Field([], description='["sample_time"] until that is confirmed')
     inputs: list[InputTable] = Field(min_length=1, description="an [[inputs]] table for each manipulated variable")
     outputs: list[OutputTable] = Field(min_length=1, description="an [[outputs]] table for each controlled variable")
     disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
     data: DataTable | None = Field(None, description="one [data] table")
     plant: PlantTable | IdentifiedTable | None = Field(None, description="one [plant] table")
     controllers: dict[str, MethodTable] = Field({}, description="a [controllers.NAME] table for each controller")
+    left_out: dict[str, str] = Field({}, description='methods and reasons, such as pfc = "It has dead times."')
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")
+    robustness: RobustnessTable = Field(RobustnessTable.model_validate({}), description="one [robustness] table")
     boards: dict[str, BoardTable] = Field({}, description="a table such as [boards.arduino] for each board")
 
     @property

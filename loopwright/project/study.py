@@ -1,6 +1,7 @@
 """The stages that need no files: designing a project's controllers and simulating them."""
 
 from dataclasses import replace
+from functools import partial
 
 from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.analysis.plant import analyse_plant
@@ -11,19 +12,29 @@ from loopwright.errors import InputError, located
 from loopwright.project.budget import footprints
 from loopwright.project.loading import Project
 from loopwright.project.methods import run_method
+from loopwright.project.progress import Progress, counted
 from loopwright.project.scenario import read_scenario, start_warnings
+from loopwright.project.stress import stress
+from loopwright.project.workers import Workers
 from loopwright.report.content import Controller, Outcome
+from loopwright.verify.engines.compiler import Compiler
 
 
 class Study:
     """Every controller of a project, designed, and the scenarios that they are judged on."""
 
-    def __init__(self, project: Project) -> None:
-        self.project = project
-        if not project.file.controllers:
+    def __init__(self, project: Project, workers: Workers | None = None, progress: Progress | None = None) -> None:
+        self.project, tables = project, project.file.controllers
+        if not tables:
             raise InputError(f"{project.path}: `controllers` is missing. Give a [controllers.NAME] table for each.")
-        controllers = [self._design(name) for name in project.file.controllers]
-        self.outcome = Outcome(project.file.name, controllers, project.log, project.warnings, project.identified)
+        searches = any(table.tune for table in tables.values())
+        designs = (workers if workers and searches else Workers(1)).results(
+            [partial(design_controller, project, name) for name in tables]
+        )
+        controllers = list(counted(designs, [f"tuning {name}" for name in tables], progress if searches else None))
+        self.outcome = Outcome(
+            project.file.name, controllers, project.log, project.warnings, project.identified, project.guesses
+        )
         self.scenarios = [read_scenario(name, project, controllers[0].law) for name in project.file.scenarios]
         for scenario in self.scenarios:
             self.outcome.warnings += start_warnings(scenario, project)
@@ -43,30 +54,42 @@ class Study:
                 controller.warnings += stability_warnings(controller.law, scenario)
 
     def place(self, controller: str) -> str:
-        return f"{self.project.path}: controllers.{controller}"
+        return controller_place(self.project, controller)
 
-    def simulate(self) -> None:
-        if self.project.plant is None:
-            return
-        self.outcome.warnings += [
-            f"The default scenario lasts {(len(scenario.setpoints) - 1) * self.project.file.sample_time:g} "
-            f"{self.project.file.time_unit}, which may be too short for the loop to settle or to show that it is "
-            "unstable. Add a [scenarios.NAME] table with a longer `duration`."
+    @property
+    def scenario_warnings(self) -> list[str]:
+        file = self.project.file
+        return [
+            f"The default scenario lasts {(len(scenario.setpoints) - 1) * file.sample_time:g} {file.time_unit}, which "
+            "may be too short for the loop to settle or to show that it is unstable. Add a [scenarios.NAME] table "
+            "with a longer `duration`."
             for scenario in self.scenarios
             if scenario.cut_short
         ]
-        for controller in self.outcome.controllers:
-            for scenario in self.scenarios:
-                response = simulate(controller.law, self.project.plant, scenario)
-                controller.responses[scenario.name] = response
-                controller.warnings += response_warnings(controller.law, scenario, response)
 
-    def _design(self, name: str) -> Controller:
-        project, file = self.project, self.project.file
-        table = file.controllers[name]
-        with located(self.place(name)):
-            tuning = run_method(table, project.frame(name, table.method, table.precision), project)
-            needs = footprints(tuning.law, file.memory_budget)
-            loop = ClosedLoop(tuning.law, project.plant) if project.plant else None
-            warnings = tuning.warnings + (loop.check() if loop else [])
-        return Controller(name, tuning.law, warnings, needs, loop, tuning.workings, tuning.reference, tuning.explained)
+    def simulate(self, controller: Controller) -> None:
+        for scenario in self.scenarios if self.project.plant else ():
+            assert self.project.plant
+            response = simulate(controller.law, self.project.plant, scenario)
+            controller.responses[scenario.name] = response
+            controller.warnings += response_warnings(controller.law, scenario, response)
+
+    def stress(self, controller: Controller, compiler: Compiler | None) -> None:
+        if controller.loop:
+            with located(self.place(controller.name)):
+                controller.robustness = stress(controller.loop, self.project, compiler)
+
+
+def design_controller(project: Project, name: str, *, at_a_glance: bool = False) -> Controller:
+    file = project.file
+    table = file.controllers[name]
+    with located(controller_place(project, name)):
+        tuning = run_method(table, project.frame(name, table.method, table.precision), project, at_a_glance=at_a_glance)
+        needs = footprints(tuning.law, file.memory_budget)
+        loop = ClosedLoop(tuning.law, project.plant) if project.plant else None
+        warnings = tuning.warnings + (loop.check() if loop else [])
+    return Controller(name, tuning.law, warnings, needs, loop, tuning.workings, tuning.reference, tuning.explained)
+
+
+def controller_place(project: Project, controller: str) -> str:
+    return f"{project.path}: controllers.{controller}"

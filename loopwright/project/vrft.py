@@ -6,19 +6,22 @@ from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.logs.log import Log, joins_of
-from loopwright.design.methods.design import Tuning
+from loopwright.design.methods.design import Tuning, Workings
 from loopwright.design.methods.vrft.baseline import tune_logged
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import VrftSettings, first_order_reference
 from loopwright.design.models.convert import sampled_model
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampling import assemble, slowed
+from loopwright.design.numbers import significant
 from loopwright.errors import InputError, located
 from loopwright.project.loading import Project
 from loopwright.project.logs import read_further_log
 from loopwright.project.schema import Transfers, VrftTable
 
 
-def vrft_tuning(table: VrftTable, frame: Law, project: Project) -> Tuning:
+def vrft_tuning(table: VrftTable, frame: Law, project: Project, faster: Array) -> Tuning:
+    """`faster` are factors on the speed of the reference."""
     log, size = project.log, len(project.outputs)
     if log is None:
         raise InputError('VRFT tunes from a log. Add a [data] table with file = "your_log.csv".')
@@ -27,8 +30,9 @@ def vrft_tuning(table: VrftTable, frame: Law, project: Project) -> Tuning:
             f"VRFT needs as many inputs as outputs, and there are {len(project.inputs)} and {size}. "
             "Leave signals out until they match."
         )
+    reference, workings = _reference(table, project, faster)
     settings = VrftSettings(
-        _reference(table, project),
+        reference,
         table.structure,
         None if table.filter is None else _square_model("filter", table.filter, project),
         table.spectral_correction,
@@ -59,19 +63,30 @@ def vrft_tuning(table: VrftTable, frame: Law, project: Project) -> Tuning:
         warnings + result.warnings,
         settings.reference,
         result.explained,
+        workings,
     )
 
 
-def _reference(table: VrftTable, project: Project) -> SampledModel:
-    if table.reference is not None and table.settling_time is None:
-        return _square_model("reference", table.reference, project)
-    if table.reference is not None or table.settling_time is None:
+def _reference(table: VrftTable, project: Project, faster: Array) -> tuple[SampledModel, Workings]:
+    """The workings have what the table does not say."""
+    size, period, times = len(project.outputs), project.file.sample_time, table.settling_time
+    if table.reference is not None and times is None:
+        model = _square_model("reference", table.reference, project)
+        if faster[0] == 1:
+            return model, {}
+        return assemble([slowed(part, 1 / faster[0]) for part in model.origin], 0), {"reference": {"speed": faster[0]}}
+    if times is None and project.plant:
+        times = [significant(each * period, 3) for each in project.trial.pace.settling_times]
+    if table.reference is not None or times is None:
         raise InputError("VRFT needs the response that you want. Give either `settling_time` or `reference`.")
-    size = len(project.outputs)
-    times = table.settling_time if isinstance(table.settling_time, list) else [table.settling_time] * size
+    times = times if isinstance(times, list) else [times] * size
     if len(times) != size:
         raise InputError(f"`settling_time` has {len(times)} values. Give one, or one for each of the {size} outputs.")
-    return first_order_reference(times, project.file.sample_time)
+    if table.settling_time is not None and np.all(faster == 1):
+        return first_order_reference(times, period), {}
+    times = [significant(time / factor, 6) for time, factor in zip(times, faster, strict=True)]
+    workings: Workings = {each.name: {"settling_time": time} for each, time in zip(project.outputs, times, strict=True)}
+    return first_order_reference(times, period), workings
 
 
 def _square_model(key: str, entries: Transfers, project: Project) -> SampledModel:

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from loopwright.design.laws.law import Law
+from loopwright.design.laws.signals import Input, Output
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
 from loopwright.report.content import Controller
@@ -16,34 +17,49 @@ from loopwright.verify.golden import Golden
 _LONGEST_STEP = 100_000
 
 
-def _over_time(caption: str, law: Law, panels: Sequence[Panel]) -> Chart:
-    return draw(caption, f"Time [{law.time_unit}]", law.sample_time, panels)
+def _over_time(caption: str, law: Law, panels: Sequence[Panel], panel_height: float = 1.55) -> Chart:
+    return draw(caption, f"Time [{law.time_unit}]", law.sample_time, panels, panel_height)
 
 
-def _limits_near(lines: Sequence[Line], *ends: float) -> list[Line]:
-    """A limit far from the curves would flatten them."""
-    values = np.concatenate([line.values for line in lines])
+def _with_limits(signal: Input | Output, lines: Sequence[Line]) -> Panel:
+    """The title has them all. One that is far from the curves is not drawn, because it would flatten them."""
+    values, ends = np.concatenate([line.values for line in lines]), {"min": signal.min, "max": signal.max}
+    ends = {key: end for key, end in ends.items() if math.isfinite(end)}
     with np.errstate(all="ignore"):
-        near = [end for end in ends if math.isfinite(end) and np.abs(values - end).min() <= np.ptp(values) / 2]
-    return [Line(np.full(len(lines[0].values), end)) for end in near]
+        near = [end for end in ends.values() if np.abs(values - end).min() <= np.ptp(values) / 2]
+    ends |= {"max_move": signal.max_move} if isinstance(signal, Input) and math.isfinite(signal.max_move) else {}
+    limits = [Line(np.full(len(lines[0].values), end), "limit", bold=True) for end in near]
+    return Panel(signal.title, [*lines, *limits], note=", ".join(f"{key} {end:g}" for key, end in ends.items()))
 
 
-def scenario_chart(name: str, controllers: Sequence[Controller]) -> Chart:
-    law, runs = controllers[0].law, [(each.name, each.responses[name]) for each in controllers]
-    panels = []
-    for j, output in enumerate(law.outputs):
-        lines = [Line(run.pv[:, j], label, n) for n, (label, run) in enumerate(runs)]
-        limits = _limits_near(lines, output.min, output.max)
-        panels.append(
-            Panel(output.title, [*lines, Line(runs[0][1].sp[:, j], "set point or limit", held=True), *limits])
-        )
-    for i, valve in enumerate(law.inputs):
-        lines = [Line(run.mv[:, i], label, n, held=True) for n, (label, run) in enumerate(runs)]
-        panels.append(Panel(valve.title, lines + _limits_near(lines, valve.min, valve.max)))
-    caption = f"The outputs and the commands, in closed loop with {runs[0][1].plant_title}."
-    if runs[0][1].noise.any():
+def scenario_chart(name: str, controllers: Sequence[Controller], chosen: Controller | None = None) -> Chart:
+    """The `chosen` one comes first, and stands out."""
+    ordered = sorted(controllers, key=lambda each: each is not chosen)
+    law, first, several = ordered[0].law, ordered[0].responses[name], len(ordered) > 1
+
+    def lines(key: str, column: int) -> list[Line]:
+        return [
+            Line(
+                getattr(each.responses[name], key)[:, column],
+                each.name,
+                series,
+                held=key == "mv",
+                marked=several,
+                bold=several and each is chosen,
+            )
+            for series, each in enumerate(ordered)
+        ]
+
+    panels = [
+        _with_limits(output, [*lines("pv", j), Line(first.sp[:, j], "set point", held=True)])
+        for j, output in enumerate(law.outputs)
+    ]
+    panels += [_with_limits(valve, lines("mv", i)) for i, valve in enumerate(law.inputs)]
+    caption = f"The outputs and the commands, in closed loop with {first.plant_title}."
+    caption += " The recommended controller has the broad line." * bool(several and chosen)
+    if first.noise.any():
         caption += " The outputs are drawn as measured. IAE is taken without the noise."
-    return _over_time(caption, law, panels)
+    return _over_time(caption, law, panels, 1.9 if len(ordered) > 3 and len(panels) <= 4 else 1.55)
 
 
 def loci_chart(controllers: Sequence[Controller]) -> Chart:

@@ -10,6 +10,9 @@ from loopwright.codegen.footprint import Footprint
 from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.analysis.performance import Figures, performance
 from loopwright.design.analysis.plant import PlantAnalysis
+from loopwright.design.automatic.robustness import Robustness
+from loopwright.design.automatic.trial import Trial
+from loopwright.design.automatic.variations import Uncertainty
 from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.logs.log import Log
@@ -18,6 +21,7 @@ from loopwright.design.models.sampled import SampledModel
 from loopwright.design.simulation import Response
 from loopwright.report.analysis import margin_results
 from loopwright.report.firmware import Firmware
+from loopwright.report.recommendation import Entrant, Recommendation, recommend
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
@@ -49,6 +53,13 @@ class Controller:
     golden: Golden | None = None
     verification: Verification | None = None
     firmware: Firmware | None = None
+    robustness: Robustness | None = None
+    hashes: Mapping[str, str] = field(default_factory=dict)
+    """The SHA-256 of its block's files, by their paths in its folder."""
+
+    @property
+    def entrant(self) -> Entrant | None:
+        return Entrant(self.name, self.law, self.robustness) if self.robustness else None
 
     @property
     def largest_pole(self) -> float | None:
@@ -90,11 +101,48 @@ class Controller:
 @dataclass
 class Outcome:
     name: str
-    controllers: Sequence[Controller]
+    controllers: list[Controller]
     log: Log | None
     warnings: list[str]
     identified: Identified | None = None
+    guesses: list[str] = field(default_factory=list)
+    """Those of the warnings that are about values which the user has yet to confirm."""
     analysis: PlantAnalysis | None = None
+    trial: Trial | None = None
+    uncertainty: Uncertainty | None = None
+    left_out: Mapping[str, str] = field(default_factory=dict)
+    guessed: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    """By input, the keys of those guesses."""
+    safe_values: Mapping[str, float] = field(default_factory=dict)
+    sources: list[tuple[str, str]] = field(default_factory=list)
+    """The names of the project file and its logs, each with its SHA-256."""
+
+    @property
+    def recommendation(self) -> Recommendation:
+        """Of the controllers whose code has not failed."""
+        if all(each.failed for each in self.controllers):
+            return Recommendation(None, "No controller's code has passed verification.")
+        entrants = [entrant for each in self.controllers if (entrant := each.entrant)]
+        return recommend(entrants, len(self.controllers), is_doubted=bool(self.distrust))
+
+    @property
+    def recommended(self) -> Controller | None:
+        chosen = self.recommendation.controller
+        return next((each for each in self.controllers if each.name == chosen), None)
+
+    @property
+    def distrust(self) -> list[str]:
+        """Why the model is not to be trusted."""
+        return self.identified.distrust if self.identified else []
+
+    @property
+    def model_trusted(self) -> bool | None:
+        """None for a model that was not fitted here."""
+        return None if self.identified is None else not self.distrust
+
+    @property
+    def advised_sample_time(self) -> float | None:
+        return self.trial.pace.advised_sample_time(self.controllers[0].law.sample_time) if self.trial else None
 
     @property
     def tags(self) -> dict[str, str]:

@@ -31,14 +31,18 @@ _STYLE: dict[str, Any] = {
     "grid.color": "#e4e4e4",
     "lines.linewidth": 1.3,
 }
-# Dashes differ as well as colours, so that a chart also reads in grey.
-_COLOURS = ("#0b5fa5", "#c8500a", "#1b7f4b", "#8e44ad", "#7a6a00", "#008b9b", "#b0225f")
+# Dashes and markers differ as well as colours, so that a chart also reads in grey.
+_COLOURS = ("#0b5fa5", "#c8500a", "#1b7f4b", "#8e44ad", "#7a6a00", "#008b9b", "#b0225f", "#555555", "#5a3fc0")
 _DASHES = ("-", "--", "-.", (0, (4, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vD<>PX*hp"
+_MARKS_ACROSS = 9
+_LEGEND_WIDTH = 110
+"""In letters."""
 
 
 @dataclass(frozen=True)
 class Line:
-    """`series` picks the style; without one the line is a thin guide, such as a set point or a limit.
+    """`series` picks the style; without one the line is a guide: a thin one, or a broad one for a limit.
 
     `times` are for values that are not a step apart.
     """
@@ -48,6 +52,8 @@ class Line:
     series: int | None = None
     held: bool = False
     times: Array | None = None
+    marked: bool = False
+    bold: bool = False
 
 
 @dataclass(frozen=True)
@@ -55,6 +61,7 @@ class Panel:
     title: str
     lines: Sequence[Line]
     logarithmic: bool = False
+    note: str = ""
 
 
 @dataclass(frozen=True)
@@ -63,16 +70,20 @@ class Chart:
     uri: str
 
 
-def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Chart:
+def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel], panel_height: float = 1.55) -> Chart:
     """Panels over one axis, on which samples are `step` apart."""
     with _styled():
-        height = 0.85 + 1.55 * len(panels)
+        labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
+        across = max(_LEGEND_WIDTH // (max(map(len, labels), default=0) + 9), 1)
+        top = 0.35 + 0.2 * max(-(-len(labels) // across), 1)
+        height = 0.3 + top + panel_height * len(panels)
         figure = Figure(figsize=(9, height))
-        figure.subplots_adjust(0.08, 0.45 / height, 0.98, 1 - 0.55 / height, hspace=0.36)
+        figure.subplots_adjust(0.08, 0.45 / height, 0.98, 1 - top / height, hspace=0.55 / panel_height)
         axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         legend = {}
         for axis, panel in zip(axes, panels, strict=True):
             axis.set_title(panel.title, loc="left", fontsize=9, fontweight="bold", pad=3)
+            axis.set_title(panel.note, loc="right", fontsize=9, pad=3)
             axis.set_yscale("log" if panel.logarithmic else "linear")
             if panel.logarithmic:
                 axis.yaxis.set_major_formatter("{x:.0e}")
@@ -80,11 +91,12 @@ def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel]) -> Ch
             for line in panel.lines:
                 samples, values = _thinned(line.values)
                 times = samples * step if line.times is None else line.times[samples.astype(int)]
-                (drawn,) = axis.plot(times, values, **_look(line))
+                (drawn,) = axis.plot(times, values, **_look(line), **_marks(line, times))
                 legend[line.label] = drawn
         axes[-1].set_xlabel(x_label)
-        if labels := [label for label in legend if label]:
-            figure.legend([legend[label] for label in labels], labels, loc="upper right", ncols=7, frameon=False)
+        if labels:
+            handles = [legend[label] for label in labels]
+            figure.legend(handles, labels, loc="upper right", ncols=across, frameon=False, handlelength=3.2)
         return _chart(caption, figure)
 
 
@@ -121,9 +133,23 @@ def _chart(caption: str, figure: Figure) -> Chart:
 
 def _look(line: Line) -> dict[str, Any]:
     look: dict[str, Any] = {"drawstyle": "steps-post" if line.held else "default"}
+    if line.series is None and line.bold:
+        return look | {"color": "#b5b5b5", "linewidth": 4.0, "zorder": 1.6}
+    if line.bold:
+        look |= {"linewidth": 2.4, "zorder": 2.5}
     if line.series is None:
         return look | {"color": "#333333", "linestyle": ":", "linewidth": 1.0, "zorder": 3}
     return look | {"color": _COLOURS[line.series % len(_COLOURS)], "linestyle": _DASHES[line.series % len(_DASHES)]}
+
+
+def _marks(line: Line, times: Array) -> dict[str, Any]:
+    """Each series has them at times of its own, so that curves which coincide can still be told apart."""
+    if line.series is None or not line.marked:
+        return {}
+    shares = (np.arange(_MARKS_ACROSS) + (0.05 + 0.382 * line.series) % 1) / _MARKS_ACROSS
+    places = np.searchsorted(times, times[-1] * shares).tolist()
+    marker = _MARKERS[line.series % len(_MARKERS)]
+    return {"marker": marker, "markevery": places, "markersize": 5.0, "markerfacecolor": "white"}
 
 
 def _thinned(values: Array) -> tuple[Array, Array]:

@@ -26,6 +26,7 @@ def identification_results(identified: Identified) -> dict[str, Any]:
         "held_out_from": None if start is None else start + 1,
         "candidates": identified.candidates,
         "warnings": identified.warnings,
+        "trusted": not identified.distrust,
         "notes": identified.notes,
         "plant": identified.plant_keys,
     }
@@ -43,6 +44,13 @@ def plant_table(identified: Identified) -> Iterator[str]:
 
 def percent(fit: float | None) -> str:
     return "not checked" if fit is None else f"{fit:.1f} %"
+
+
+def fit_summary(identified: Identified) -> str:
+    held_out = identified.held_out_fit
+    return ", ".join(
+        f"{name} {percent(fit)} (held out: {percent(held_out[name])})" for name, fit in identified.fit.items()
+    )
 
 
 def fit_chart(identified: Identified) -> "Chart":

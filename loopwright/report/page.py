@@ -1,25 +1,40 @@
-"""report.html, identification.html and inspection.html: pages that need no network."""
+"""The report, the index, and the pages of `identify` and `inspect`. They need no network."""
 
+import platform
+from collections.abc import Sequence
+from importlib import metadata
 from typing import Any
 
 from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.storage import law_hash
 from loopwright.design.logs.inspection import Inspection
-from loopwright.report import charts, identification, inspection
+from loopwright.report import charts, comparison, identification, inspection, wiring
 from loopwright.report.content import Outcome
-from loopwright.targets.registers import register_rows
+from loopwright.report.index import Entry
+from loopwright.report.recommendation import kind_of
 from loopwright.templates import render
 from loopwright.version import __version__
 
 
 def report_html(outcome: Outcome) -> str:
+    at_the_top = outcome.distrust + outcome.guesses
+    libraries = [f"{name} {metadata.version(name.lower())}" for name in ("NumPy", "SciPy", "CVXPY")]
     return render(
         "report/report.html.j2",
-        **_common(outcome.name, outcome.all_warnings, outcome.identified),
+        **_common(outcome.name, [each for each in outcome.all_warnings if each not in at_the_top], outcome.identified),
         outcome=outcome,
         charts=charts,
         law_hash=law_hash,
-        register_rows=register_rows,
+        comparison=comparison,
+        kind_of=kind_of,
+        wiring=wiring,
+        libraries=[f"Python {platform.python_version()}", *libraries],
+    )
+
+
+def index_html(entries: Sequence[Entry], report: str) -> str:
+    return render(
+        "report/index.html.j2", **_common(f"{len(entries)} projects", [], None), entries=entries, report=report
     )
 
 

@@ -1,6 +1,7 @@
 """results.json: the figures of the report, for programs."""
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 from loopwright.design.laws.decoupled import DecoupledLaw
@@ -10,6 +11,7 @@ from loopwright.design.laws.storage import AnyLaw, law_hash
 from loopwright.report.analysis import as_figures, plant_results
 from loopwright.report.content import Controller, Cost, Outcome
 from loopwright.report.identification import identification_results
+from loopwright.report.recommendation import Entrant
 from loopwright.verify.cosimulation import Verification
 from loopwright.version import __version__
 
@@ -22,11 +24,14 @@ def results_of(outcome: Outcome) -> dict[str, Any]:
         "loopwright": __version__,
         "project": outcome.name,
         "verified": outcome.verified,
+        "recommended": recommendation_results(outcome),
         "warnings": outcome.warnings,
         "tags": outcome.tags,
         "log_notes": list(outcome.log.notes) if outcome.log else [],
         "identification": identification_results(outcome.identified) if outcome.identified else None,
         "plant": plant_results(outcome.analysis) if outcome.analysis else None,
+        "left_out": dict(outcome.left_out),
+        "trial": _trial(outcome),
         "controllers": {each.name: _controller(each) for each in outcome.controllers},
     }
 
@@ -54,6 +59,49 @@ def verification_results(verification: Verification) -> dict[str, Any]:
     }
 
 
+def recommendation_results(outcome: Outcome) -> dict[str, Any]:
+    return asdict(outcome.recommendation) | {
+        "model_trusted": outcome.model_trusted,
+        "cautions": outcome.distrust + outcome.guesses,
+    }
+
+
+def _trial(outcome: Outcome) -> dict[str, Any] | None:
+    trial, law = outcome.trial, outcome.controllers[0].law
+    if not (trial and outcome.uncertainty):
+        return None
+    owners = {"setpoints": law.outputs, "loads": law.inputs, "disturbances": law.disturbances, "noise": law.outputs}
+    sizes = {
+        key: {signal.name: as_figures(size) for signal, size in zip(signals, getattr(trial, key), strict=True)}
+        for key, signals in owners.items()
+    }
+    return sizes | {
+        "large": trial.large,
+        "variations": asdict(outcome.uncertainty),
+        "advised_sample_time": outcome.advised_sample_time,
+    }
+
+
+def _robustness(entrant: Entrant) -> dict[str, Any]:
+    found = entrant.robustness
+    figures: dict[str, Any] = as_figures(
+        {
+            "robust": not entrant.faults,
+            "faults": entrant.faults,
+            "engine": found.engine,
+            "iae": found.nominal.iae,
+            "worst_iae": found.worst_iae,
+            "runs": len(found.varied),
+            "settled": found.settled,
+            "varied_iae": [each.iae for each in found.varied],
+            "large_step_iae": found.large.iae,
+            "nonlinear": found.nonlinear and {"settled": found.nonlinear.settles, "iae": found.nonlinear.iae},
+            "actuator_noise": found.noise,
+        }
+    )
+    return figures
+
+
 def _controller(controller: Controller) -> dict[str, Any]:
     law, pole = controller.law, controller.largest_pole
     return {
@@ -67,6 +115,7 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "explained": {name: as_figures(share) for name, share in controller.explained.items()},
         "workings": as_figures(controller.workings),
         "margins": controller.margins,
+        "robustness": _robustness(entrant) if (entrant := controller.entrant) else None,
         "warnings": controller.warnings,
         "scenarios": as_figures(controller.figures),
         "verification": verification_results(controller.verification) if controller.verification else None,

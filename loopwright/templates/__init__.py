@@ -1,10 +1,11 @@
 """Jinja2 file skeletons, a folder for each target. They hold no algorithms."""
 
+import re
 from functools import cache
 from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined, select_autoescape
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 BYTE_ORDER_MARK = "\ufeff"
 
@@ -24,7 +25,13 @@ def _environment() -> Environment:
         keep_trailing_newline=True,
     )
     environment.filters["cdata"] = _cdata
+    environment.filters["prose"] = _prose
     return environment
+
+
+def _prose(text: str) -> Markup:
+    """A message, with the keys that it names in backticks as code."""
+    return Markup(re.sub(r"`([\w .\[\]-]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _cdata(text: str) -> Markup:

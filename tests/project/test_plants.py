@@ -40,7 +40,8 @@ def with_nominal(text, **values):
 
 def simulated(folder, text):
     study = Study(load_project(write_project(folder, text)))
-    study.simulate()
+    for controller in study.outcome.controllers:
+        study.simulate(controller)
     return study, study.outcome.controllers[0].responses["s"]
 
 

@@ -49,7 +49,7 @@ class LoopResponse:
         self.frequencies: Array = frequencies
         """In radians per sample."""
         self.gains = gains
-        self._sensitivity = np.linalg.inv(np.eye(len(law.outputs)) + gains)
+        self._sensitivity = np.asarray(np.linalg.inv(np.eye(len(law.outputs)) + gains), complex)
 
     def _at(self, frequencies: Array) -> Complex:
         points = np.exp(1j * frequencies)
@@ -84,15 +84,7 @@ class LoopResponse:
     @property
     def peak_sensitivity(self) -> float:
         """Ms, the largest singular value of (I + L)⁻¹, with outputs of unlike size scaled where that lowers it."""
-        elements = elements_of(self._plant, len(self._law.inputs))
-        # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
-        pace = 1j * slowest_rate(elements)
-        gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
-        reach = (gains * self._law.spans).max(axis=1)
-        with np.errstate(all="ignore"):
-            scales = np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
-        forms = np.array([self._sensitivity, self._sensitivity * scales / scales[:, None]])
-        return float(np.linalg.norm(forms, 2, axis=(2, 3)).max(axis=1).min())
+        return float(sensitivity_sizes(self._sensitivity, output_scales(self._law, self._plant)).max())
 
     @property
     def worst_peak(self) -> float:
@@ -128,6 +120,24 @@ class LoopResponse:
             float((lags / crossovers).min() * self._law.sample_time) if len(lags) else None,
             float(1 / np.abs(1 + curves).min()),
         )
+
+
+def output_scales(frame: Law, plant: SampledModel) -> Array:
+    """By output, the power of ten by which the inputs' spans move it less than the one that they move most."""
+    elements = elements_of(plant, len(frame.inputs))
+    # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
+    pace = 1j * slowest_rate(elements)
+    gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
+    reach = (gains * frame.spans).max(axis=1)
+    with np.errstate(all="ignore"):
+        return np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
+
+
+def sensitivity_sizes(sensitivity: Complex, scales: Array) -> Array:
+    """By frequency, the largest singular value: with the outputs scaled, if that lowers the peak."""
+    forms = [sensitivity, *[sensitivity * scales / scales[:, None]] * bool(np.any(scales != 1))]
+    sizes: Array = min((np.linalg.norm(form, 2, axis=(1, 2)) for form in forms), key=np.max)
+    return sizes
 
 
 def _at_crossings(signs: Array, values: Array) -> Array:

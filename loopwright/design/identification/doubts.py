@@ -11,9 +11,9 @@ from loopwright.design.arrays import Array
 from loopwright.design.identification.candidates import Candidate, Candidates
 from loopwright.design.identification.elements import LEAST_DAMPING, LONGEST_LAG, Element, Lags
 from loopwright.design.identification.evidence import strength
-from loopwright.design.identification.held_out import listed
 from loopwright.design.identification.record import Record
 from loopwright.design.identification.regression import OutputFit
+from loopwright.design.wording import listed
 
 SURE = 2.5
 """Standard errors."""
@@ -51,6 +51,9 @@ _TROUBLES = {
     "parameter": "The log does not determine {}. Fix such a parameter in the model, or record a richer test.",
 }
 
+_GRAVE = ("silent", "sign", "gain", "slow", "hidden", "baseline", "structure")
+"""These put a gain in doubt, and with it every design."""
+
 Doubt = tuple[str, str]
 
 
@@ -61,12 +64,15 @@ def worded(doubts: Iterable[Doubt]) -> list[str]:
     return [text.format(listed(found[trouble])) for trouble, text in _TROUBLES.items() if found[trouble]]
 
 
-def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None) -> list[str]:
+def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None) -> tuple[list[str], list[str]]:
+    """All of them, and those that are reasons not to trust the model."""
     doubts: list[Doubt] = []
+    slight: set[Doubt] = set()
     for index, (fit, guide, rival) in enumerate(zip(candidate.fits, family.guides, family.rivals(), strict=True)):
         output = _Output(candidate.record, index, fit, guide)
         doubts += [*output.doubts(drift), *output.shortfall(*rival)]
-    warnings = worded(doubts)
+        slight |= output.slight
+    warnings, grave = worded(doubts), worded(each for each in doubts if each[0] in _GRAVE and each not in slight)
     if candidate.surplus:
         warnings.append(
             "`order` is higher than the log bears out, so the model has spurious poles that zeros nearly cancel. "
@@ -74,13 +80,16 @@ def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None)
         )
     if candidate.model.spectral_radius > 1 + 1e-7:
         warnings.append('The model is unstable. Lower `order`, or choose "sopdt", which is stable or integrates.')
-    return warnings
+        grave.append(warnings[-1])
+    return warnings, grave
 
 
 class _Output:
     def __init__(self, record: Record, index: int, fit: OutputFit, guide: OutputFit) -> None:
         self._record, self._index, self._fit, self._guide = record, index, fit, guide
         self._largest = max((self._effect(guide, each) for each in guide.elements), default=0.0)
+        self.slight: set[Doubt] = set()
+        """Doubts about a gain that is small beside the output's largest, even at its worst."""
 
     def doubts(self, drift: bool | None) -> Iterator[Doubt]:
         fit, guide, name = self._fit, self._guide, self._record.output_names[self._index]
@@ -127,6 +136,8 @@ class _Output:
         elif element.slowest > fit.trace.rows:
             yield "slow", self._path(source, self._record.duration(element.slowest))
             return
+        if not integrating and abs(gain) + margin < _HIDDEN * self._largest:
+            self.slight |= {(trouble, self._path(source, detail)) for trouble in ("sign", "gain")}
         if margin > abs(gain):
             yield "sign", self._path(source, detail)
         elif margin > LOOSE_GAIN * abs(gain) and (integrating or margin > MINOR * self._largest):

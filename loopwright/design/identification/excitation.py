@@ -6,10 +6,10 @@ import numpy as np
 from scipy.signal import correlate
 
 from loopwright.design.arrays import Array
-from loopwright.design.identification.held_out import listed
 from loopwright.design.identification.noise import Span
 from loopwright.design.identification.record import Record
 from loopwright.design.methods.vrft.experiment import Experiment, check_excitation
+from loopwright.design.wording import listed
 from loopwright.errors import InputError
 
 _ALIKE = 0.9

@@ -37,6 +37,8 @@ class Identified:
     held_out_fit: Scores
     candidates: dict[str, Scores]
     warnings: list[str]
+    distrust: list[str]
+    """Those of the warnings that are reasons not to rely on the model."""
     notes: list[str]
     simulated: Array
     baselines: Array
@@ -62,6 +64,9 @@ def identify(whole: Record, settings: Settings) -> Identified:
     foretold = runs.get(chosen.structure)
     fit = percent_fit(record.outputs, simulated, record.joins)
     at_rest = not any(each.baseline.start for each in chosen.fits)
+    of_log = [*log_warnings(record, record.outputs - simulated, response_time(everything.guides), at_rest=at_rest)]
+    of_model, grave = model_warnings(chosen, everything, settings.drift)
+    of_fit = [*_rounding_warnings(chosen, fit), *split.warnings(foretold)]
     return Identified(
         record=record,
         structure=chosen.structure,
@@ -70,13 +75,8 @@ def identify(whole: Record, settings: Settings) -> Identified:
         fit=dict(zip(record.output_names, fit.tolist(), strict=True)),
         held_out_fit=split.scores(foretold),
         candidates={name: split.scores(run) for name, run in runs.items() if settings.structure == "auto"},
-        warnings=[
-            *_segment_warnings(whole, record),
-            *log_warnings(record, record.outputs - simulated, response_time(everything.guides), at_rest=at_rest),
-            *model_warnings(chosen, everything, settings.drift),
-            *_rounding_warnings(chosen, fit),
-            *split.warnings(foretold),
-        ],
+        warnings=[*_segment_warnings(whole, record), *of_log, *of_model, *of_fit],
+        distrust=[*of_fit, *of_log, *grave],
         notes=[*_baseline_notes(chosen), *split.notes(foretold)],
         simulated=simulated,
         baselines=baselines,

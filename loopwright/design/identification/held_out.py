@@ -8,6 +8,7 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.identification.record import Record, is_constant, move_rows
 from loopwright.design.segments import spread, stitched
+from loopwright.design.wording import listed
 
 Scores = dict[str, float | None]
 
@@ -26,10 +27,6 @@ def percent_fit(measured: Array, simulated: Array, joins: Sequence[int] = ()) ->
     """100·(1 − |y − ŷ|/|y − mean y|) for each column, with the mean of each segment."""
     fit: Array = np.round(100 * (1 - _rms(measured - simulated) / np.maximum(spread(measured, joins), 1e-100)), 2)
     return fit
-
-
-def listed(names: list[str]) -> str:
-    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
 @dataclass(frozen=True, eq=False)

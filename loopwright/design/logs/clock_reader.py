@@ -16,6 +16,8 @@ from loopwright.design.logs.stamps import DAY, HOUR, iso_seconds, read_stamps, s
 from loopwright.design.logs.table import Table, folded
 from loopwright.errors import InputError
 
+UNIT_ASSUMED = "states no unit, and is taken to be in"
+
 _SECONDS_IN = {
     word: seconds
     for seconds, words in {
@@ -180,7 +182,7 @@ class ClockReader:
     def _check_assumed_unit(self, name: str, step: float) -> None:
         """A wrong unit would scale every time constant, and resampling would hide it."""
         form, source = self._form, self._table.source
-        assumed = f"{name!r} in {source} states no unit, and is taken to be in {form.time_unit}."
+        assumed = f"{name!r} in {source} {UNIT_ASSUMED} {form.time_unit}."
         if form.sample_time is None or math.isnan(step) or is_period(step, form.sample_time):
             self._remarks.note(assumed)
             return

@@ -12,6 +12,7 @@ from loopwright.design.arrays import Array
 from loopwright.design.extremes import extreme_rows
 from loopwright.design.logs.channels import Channel, WideTable
 from loopwright.design.logs.clock_changes import check_zone, on_steady_time
+from loopwright.design.logs.clock_reader import UNIT_ASSUMED
 from loopwright.design.logs.clocks import Clock, usual_step
 from loopwright.design.logs.form import LogFormat, Remarks
 from loopwright.design.logs.gaps import Series, coverage
@@ -54,6 +55,11 @@ class Inspection:
     columns: list[Inspected]
     span: tuple[str, str] | None
     remarks: Remarks
+
+    @property
+    def assumes_seconds(self) -> bool:
+        """Whether a time column of plain numbers states no unit."""
+        return any(UNIT_ASSUMED in note for note in self.remarks.notes)
 
     @property
     def period(self) -> float | None:

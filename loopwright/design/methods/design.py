@@ -26,6 +26,8 @@ class Tuning:
     reference: SampledModel | None = None
     explained: dict[str, float] = field(default_factory=dict)
     workings: Workings = field(default_factory=dict)
+    about_gains: Sequence[str] = ()
+    """Those of the warnings that no longer hold once a search has changed the gains."""
 
 
 def for_each(key: str, values: Numbers, signals: Sequence[Signal]) -> Array:

@@ -19,6 +19,8 @@ Tap = tuple[int, int]
 LONGEST_DELAY = 100_000
 """In samples."""
 
+_VALUES_AT_ONCE = 1_000_000
+
 
 @dataclass(frozen=True)
 class Part:
@@ -129,12 +131,20 @@ class SampledModel:
         z = np.atleast_1d(np.asarray(points, dtype=complex))
         a, b, c = self._triangular
         response = np.zeros((len(z), self.outputs, self.inputs), dtype=complex)
-        for index, (source, delay) in enumerate(self.taps):
-            states = np.zeros((len(a), len(z)), dtype=complex)
+        for source in {source for source, _ in self.taps}:
+            states, direct = self._driven(source, b, z)
             for i in reversed(range(len(a))):
-                states[i] = (b[i, index] + a[i, i + 1 :] @ states[i + 1 :]) / (z - a[i, i])
-            response[:, :, source] += ((c @ states).T + self.d[:, index]) * z[:, None] ** -delay
+                states[i] = (states[i] + a[i, i + 1 :] @ states[i + 1 :]) / (z - a[i, i])
+            response[:, :, source] = (c @ states + direct).T
         return response
+
+    def _driven(self, source: int, b: NDArray[Any], z: NDArray[np.complex128]) -> list[NDArray[np.complex128]]:
+        """[state][point] and [output][point]: what all the taps of one input add up to."""
+        used = np.flatnonzero([each == source for each, _ in self.taps])
+        columns, total = np.vstack([b, self.d]), np.zeros((len(b) + self.outputs, len(z)), complex)
+        for some in np.array_split(used, len(used) * len(z) // _VALUES_AT_ONCE + 1):
+            total += columns[:, some] @ z ** -np.array([self.taps[k][1] for k in some], int)[:, None]
+        return np.split(total, [len(b)])
 
     def filter(self, signal: Array) -> Array:
         """The response from rest to `signal`, which has a row for each sample."""

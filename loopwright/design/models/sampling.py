@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
@@ -29,7 +30,7 @@ def sample_transfer(
             into, out_of = np.eye(outputs)[:, [i]], np.eye(inputs)[[j]]
             delays = delay * out_of[0]
             parts.append(Part(a, b @ out_of, into @ c, d * into @ out_of, delays, element.domain != "z"))
-    return _assemble(parts, controlled)
+    return assemble(parts, controlled)
 
 
 def sample_state_space(
@@ -50,7 +51,7 @@ def sample_state_space(
         # Outputs with the same dead times can share their states.
         shared = (row_of_output.ravel() == index)[:, None]
         parts.append(Part(a, b, c * shared, d * shared, row, domain == "s"))
-    return _assemble(parts, controlled)
+    return assemble(parts, controlled)
 
 
 def _realise(element: TransferFunction, sample_time: float) -> tuple[Array, Array, Array, float, float]:
@@ -115,7 +116,7 @@ def _split(delay: float, continuous: bool) -> tuple[int, float]:
     return math.floor(delay), delay % 1
 
 
-def _assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
+def assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
     """Åström and Wittenmark's sampling with a time delay: a fraction splits an input over two taps."""
     order, (outputs, inputs) = sum(len(part.a) for part in parts), parts[0].d.shape
     b: dict[Tap, Array] = defaultdict(lambda: np.zeros(order))
@@ -144,3 +145,18 @@ def _assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
     model = without_hidden_unstable_modes(SampledModel.from_taps(a, c, b, d, inputs))
     model.origin.extend(parts)
     return model
+
+
+def slowed(part: Part, factor: float) -> Part:
+    """With every time constant `factor` times as long, and the same steady gains."""
+    if part.continuous:
+        return replace(part, a=part.a / factor, b=part.b / factor)
+    identity = np.eye(len(part.a))
+    # A sampled pole that rings would leave the unit circle if it were made quicker.
+    if _radius(identity + (part.a - identity) / factor) >= 1 > _radius(part.a):
+        factor = 1.0
+    return replace(part, a=identity + (part.a - identity) / factor, b=part.b / factor)
+
+
+def _radius(matrix: Array) -> float:
+    return float(np.max(np.abs(np.linalg.eigvals(matrix)), initial=0.0))

@@ -30,11 +30,16 @@ def write_driver(template: str, law: Law, scratch: Path) -> Path:
     return driver
 
 
+def started_driver(
+    template: str, law: Law, folder: Path, compiler: Compiler, cleanup: ExitStack, flags: Sequence[str] = ()
+) -> Child:
+    source, _ = c_files(law, folder, ".c", ".h")
+    scratch = scratch_folder(cleanup)
+    sources = [source, write_driver(template, law, scratch)]
+    return Child([compiler.build(sources, scratch / "block", ["-iquote", str(source.parent), *flags])], cleanup)
+
+
 @contextmanager
 def c_engine(law: Law, folder: Path, compiler: Compiler, flags: Sequence[str] = ()) -> Iterator[PipedBlock]:
-    source, _ = c_files(law, folder, ".c", ".h")
     with ExitStack() as cleanup:
-        scratch = scratch_folder(cleanup)
-        sources = [source, write_driver("c_driver.c.j2", law, scratch)]
-        program = compiler.build(sources, scratch / "block", ["-iquote", str(source.parent), *flags])
-        yield PipedBlock(law, Child([program], cleanup))
+        yield PipedBlock(law, started_driver("c_driver.c.j2", law, folder, compiler, cleanup, flags))

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.util import find_spec
@@ -35,6 +36,12 @@ class Compiler:
             return program
         self._check_works(program)
         raise VerificationError(f"the C does not compile:\n{tool_output(done, [*(s.parent for s in sources)])}")
+
+    def checked(self) -> "Compiler":
+        """Itself, once it has built a program."""
+        with tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True) as scratch:
+            self._check_works(Path(scratch, "empty"))
+        return self
 
     def _check_works(self, program: Path) -> None:
         """A broken installation must not be reported as a fault of the generated code."""

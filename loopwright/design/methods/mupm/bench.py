@@ -77,7 +77,13 @@ class Bench:
         return [self._step(step) for step in np.diag(sizes)]
 
     def _step(self, step: Array) -> Record:
-        return self._run("the simulated step test", lambda k, _: step * (k > 0) if k <= self._settling else None)
+        title, model = "the simulated step test", self._process.linear
+        if self._process.simulated is not model:
+            return self._run(title, lambda k, _: step * (k > 0) if k <= self._settling else None)
+        # A slow lag makes this test long, and a linear plant need not run it sample by sample.
+        drive = np.zeros((self._settling + 1, model.inputs))
+        drive[1:, self._inputs] = np.clip(step, self._low, self._high)
+        return Record(title, drive[:, self._inputs], model.filter(drive)[:, self._outputs], self._names)
 
     def relay(self, signs: Array, amplitudes: Array, hysteresis: Array, advice: str) -> Record:
         for name in np.array(self._names)[np.minimum(self._high, -self._low) <= 0]:

@@ -99,7 +99,7 @@ def mupm(
             "A PI cannot give the phase lead that this point needs, so the integral time is the one that the point "
             'gives on a single loop. Use structure = "pid" to reach the point itself.'
         )
-    factor = integral_detuning or 1.0
+    factor, notes = integral_detuning or 1.0, list[str]()
     if plant is None:
         warnings.append(
             "These gains can make the plant UNSTABLE, and without a [plant] that cannot be checked. The method places "
@@ -108,13 +108,13 @@ def mupm(
         )
     elif integral_detuning is None:
         factor, notes = _detuning({each: law_for(each) for each in _DETUNINGS}, plant)
-        warnings += notes
     elif is_unstable(law_for(factor), plant):
         raise DesignError(
             f"the loop with the plant model is unstable with integral_detuning = {factor:g}. Remove that key, and the "
             "integral is detuned as far as needed."
         )
-    return Tuning(law_for(factor), warnings, workings=_workings(frame, pairing, findings, point, factor))
+    workings = _workings(frame, pairing, findings, point, factor)
+    return Tuning(law_for(factor), warnings + notes, workings=workings, about_gains=notes)
 
 
 def _detuning(laws: Mapping[float, PidLaw], plant: SampledModel) -> tuple[float, list[str]]:

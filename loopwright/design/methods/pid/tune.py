@@ -82,9 +82,9 @@ def by_rule(
             f'At this `sample_time` the gains of the rule "{rule}" are unstable, so the half sample that holding a '
             "command adds was counted in each dead time. Sample faster, or set `detuning`."
         )
-    if advice and loops.decoupler is None:
-        warnings.append(f"Another pairing would interact less.{advice}")
-    return replace(tuning, warnings=tuning.warnings + warnings)
+    warnings = tuning.warnings + warnings
+    better = [f"Another pairing would interact less.{advice}"] * bool(advice and loops.decoupler is None)
+    return replace(tuning, warnings=warnings + better, about_gains=warnings)
 
 
 class _Design:

@@ -1,0 +1,1 @@
+"""Design without a person: defaults from the plant, a search for the tuning, and plants to try the result on."""

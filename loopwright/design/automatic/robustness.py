@@ -1,0 +1,93 @@
+"""How a controller fares on its model, on plants that differ from it, and in large steps."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopwright.design.analysis.loop import ClosedLoop
+from loopwright.design.automatic.judge import Judge
+from loopwright.design.automatic.runs import Loop, Runs, Score
+from loopwright.design.automatic.trial import Trial
+from loopwright.design.models.sampled import SampledModel
+from loopwright.design.plants.process import Plant, Process
+from loopwright.design.stability import MARGINAL
+
+MOST_GROWTH = 2.5
+"""Of the IAE, from the model to any other plant."""
+
+MOST_PEAK = 3.0
+MOST_NOISE = 0.1
+"""The standard deviation of a command, as a share of its span."""
+
+_MOST_OFFSET = 0.25
+
+
+@dataclass(frozen=True)
+class Robustness:
+    """`peak_sensitivity` and `noise` are None where the dead times are too long to work them out."""
+
+    engine: str
+    nominal: Score
+    varied: Sequence[Score]
+    large: Score
+    nonlinear: Score | None
+    peak_sensitivity: float | None
+    noise: float | None
+
+    @property
+    def settled(self) -> int:
+        return sum(each.settles for each in self.varied)
+
+    @property
+    def worst_iae(self) -> float:
+        return max(each.iae for each in (self.nominal, *self.varied))
+
+    @property
+    def faults(self) -> list[str]:
+        """Why it is not robust. Each completes "it ..."."""
+        nominal, faults = self.nominal, []
+        if not nominal.settles:
+            return ["does not settle on the model"]
+        if self.settled < len(self.varied):
+            faults.append(f"does not settle on {len(self.varied) - self.settled} of {len(self.varied)} varied plants")
+        elif self.worst_iae > MOST_GROWTH * nominal.iae:
+            faults.append(f"has {self.worst_iae / nominal.iae:.1f} times the IAE on a varied plant")
+        if self.large.offset > nominal.offset + _MOST_OFFSET:
+            faults.append("does not settle at its set points after a large step")
+        elif self.nonlinear and self.nonlinear.offset > self.large.offset + _MOST_OFFSET:
+            faults.append("does not settle at its set points on the nonlinear plant")
+        elif self.nonlinear and self.nonlinear.iae > MOST_GROWTH * self.large.iae:
+            faults.append(f"has {self.nonlinear.iae / self.large.iae:.1f} times the IAE on the nonlinear plant")
+        if self.peak_sensitivity and self.peak_sensitivity > MOST_PEAK:
+            faults.append(f"has a peak sensitivity of {self.peak_sensitivity:.3g}")
+        if self.noise and self.noise > MOST_NOISE:
+            faults.append(f"shakes an actuator by {100 * self.noise:.0f} % of its span with noise")
+        return faults
+
+
+def robustness_of(
+    closed: ClosedLoop,
+    process: Process,
+    trial: Trial,
+    varied: Sequence[SampledModel],
+    loop_for: Callable[[Plant], Loop],
+    engine: str,
+) -> Robustness:
+    law, model, poles = closed.law, process.linear, closed.poles
+    decaying = 1 - MARGINAL if poles is None else float(np.max(poles[poles < 1 - MARGINAL], initial=0.5))
+    runs = Runs(law, trial, -1 / math.log(decaying))
+
+    def score(plant: Plant, size: float = 1.0) -> Score:
+        return runs.score(loop_for(plant), plant, size)
+
+    return Robustness(
+        engine,
+        score(model),
+        [score(each) for each in varied],
+        score(model, trial.large),
+        None if process.simulated is model else score(process.simulated, trial.large),
+        closed.response.peak_sensitivity if closed.response else None,
+        float(Judge(law, model, trial).figures(law).noise.max()) if closed.response else None,
+    )

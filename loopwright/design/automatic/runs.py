@@ -1,0 +1,122 @@
+"""A trial's steps in closed loop, with the limits in force, each until the loop has settled."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from loopwright.design.arrays import Array
+from loopwright.design.automatic.trial import Trial
+from loopwright.design.laws.law import Law
+from loopwright.design.plants.process import Plant
+from loopwright.design.simulation import Block
+
+_RESPONSES = 12
+_LONGEST = 400_000
+_CALM = 0.02
+_QUIET = 2e-3
+"""Shares of a step. A loop that is this quiet need not run its full time."""
+
+_CALM_COMMAND = 0.2
+"""Of a load. A command can swing from limit to limit so fast that the outputs hardly show it."""
+
+
+class Loop(Protocol):
+    """A block and a plant."""
+
+    def start(self, plant: Plant) -> None:
+        """Put a plant at rest in the loop."""
+
+    def run(self, pins: Array, loads: Array, scans: int) -> Array:
+        """A row for each scan: the plant's outputs, which are added to the readings in `pins`, then the commands."""
+
+
+class ScannedLoop:
+    """Any block with any plant, scan by scan."""
+
+    def __init__(self, law: Law, block: Block) -> None:
+        self._block, self._controlled = block, len(law.inputs)
+        self._readings, self._disturbances = law.columns(law.outputs, "pv"), law.columns(law.disturbances, "pv")
+        self._nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
+
+    def start(self, plant: Plant) -> None:
+        self._plant, self._drive = plant.start(), np.zeros(len(self._nominal))
+
+    def run(self, pins: Array, loads: Array, scans: int) -> Array:
+        controlled, drive, outputs = self._controlled, self._drive, len(self._readings)
+        drive[controlled:] = pins[self._disturbances] - self._nominal[controlled:]
+        rows, offsets = np.empty((scans, outputs + controlled)), loads - self._nominal[:controlled]
+        with np.errstate(all="ignore"):
+            for row in rows:
+                row[:outputs], read = self._plant.output(drive), pins.copy()
+                read[self._readings] += row[:outputs]
+                row[outputs:] = self._block.scan(read)[:controlled]
+                drive[:controlled] = row[outputs:] + offsets
+                self._plant.advance(drive, ())
+        return rows
+
+
+@dataclass(frozen=True)
+class Score:
+    """Of all the steps on one plant."""
+
+    iae: float
+    """As `Trial` defines it. Infinite where a step does not settle."""
+    offset: float
+    """The largest error at the end, as a share of a step."""
+
+    @property
+    def settles(self) -> bool:
+        return math.isfinite(self.iae)
+
+
+class Runs:
+    def __init__(self, law: Law, trial: Trial, slowest: float) -> None:
+        """`slowest` is the time constant of the loop with its own model, in samples."""
+        self._law, self._trial = law, trial
+        self._shortest = min(math.ceil(_RESPONSES * trial.pace.times.max() / 8), _LONGEST // 32)
+        self._longest = min(max(32 * self._shortest, 24 * slowest), _LONGEST)
+
+    def score(self, loop: Loop, plant: Plant, size: float = 1.0) -> Score:
+        """With steps of `size` times the trial's."""
+        scores = []
+        for pins, loads in self._steps(size):
+            scores.append(self._step(loop, plant, pins, loads, size))
+            if not scores[-1].settles:
+                return scores[-1]
+        return Score(float(np.mean([each.iae for each in scores])), max(each.offset for each in scores))
+
+    def _steps(self, size: float) -> Iterator[tuple[Array, Array]]:
+        law, trial = self._law, self._trial
+        columns = [*law.columns(law.outputs, "sp"), *law.columns(law.disturbances, "pv")]
+        for column, step in zip(columns, [*trial.setpoints, *trial.disturbances], strict=True):
+            pins = law.resting_scan()
+            pins[column] += size * step
+            yield pins, np.zeros(len(law.inputs))
+        for loads in np.diag(size * trial.loads):
+            yield law.resting_scan(), loads
+
+    def _step(self, loop: Loop, plant: Plant, pins: Array, loads: Array, size: float) -> Score:
+        """The run is doubled until its later half is calm."""
+        law, outputs, reset = self._law, len(self._law.outputs), self._law.resting_scan()
+        reset[-1] = 1.0
+        loop.start(plant)
+        loop.run(reset, 0 * loads, 1)
+        wanted = pins[law.columns(law.outputs, "sp")] - pins[law.columns(law.outputs, "pv")]
+        scales = size * np.abs(np.append(self._trial.setpoints, self._trial.loads))
+        total, done = 0.0, 0
+        while done < self._longest:
+            rows = loop.run(pins, loads, done or self._shortest)
+            with np.errstate(all="ignore"):
+                errors, swings = np.abs(wanted - rows[:, :outputs]) / scales[:outputs], np.ptp(rows, axis=0) / scales
+                total, done = total + float(errors.sum()), done + len(rows)
+            if not total < 1e9 * done:
+                break
+            calm = swings[:outputs].max() < _CALM and swings[outputs:].max() < _CALM_COMMAND
+            # A load has not shown yet while the dead time lasts.
+            has_shown = done > 2 * self._shortest
+            if calm and has_shown and (done >= 8 * self._shortest or errors.max() < _QUIET):
+                return Score(total * law.sample_time, float(errors[-1].max()))
+        return Score(math.inf, math.inf)

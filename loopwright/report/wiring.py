@@ -1,0 +1,51 @@
+"""The pins and the registers of all of a project's blocks, each row once."""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from loopwright.design.laws.law import Law, Pin
+from loopwright.report.content import Controller
+from loopwright.targets.registers import register_rows
+
+Item = TypeVar("Item", bound=Hashable)
+
+_ST_TYPES = {"bool": "BOOL", "int": "DINT", "float32": "REAL", "float64": "LREAL"}
+
+
+@dataclass(frozen=True)
+class PinRow:
+    pin: Pin
+    direction: str
+    type: str
+
+
+def pins(controllers: Sequence[Controller]) -> list[tuple[PinRow, str]]:
+    """With the controllers that have each, or "" for all."""
+
+    def rows(law: Law) -> Iterable[PinRow]:
+        for direction, own in (("in", law.input_pins), ("out", law.output_pins)):
+            for pin in own:
+                yield PinRow(pin, direction, _ST_TYPES[law.precision if pin.type == "real" else pin.type])
+
+    return sorted(_shared(controllers, rows), key=lambda each: each[0].direction)
+
+
+def registers(controllers: Sequence[Controller]) -> list[tuple[dict[str, str | int], str]]:
+    """Likewise. The pins' meanings stand with the pins."""
+
+    def rows(law: Law) -> Iterable[tuple[tuple[str, str | int], ...]]:
+        names = {pin.name for pin in (*law.input_pins, *law.output_pins)}
+        for row in register_rows(law):
+            yield tuple((row | {"description": "The pin"} if row["name"] in names else row).items())
+
+    found = [(dict(row), owners) for row, owners in _shared(controllers, rows)]
+    return sorted(found, key=lambda each: (each[0]["table"], each[0]["address"]))
+
+
+def _shared(controllers: Sequence[Controller], items: Callable[[Law], Iterable[Item]]) -> list[tuple[Item, str]]:
+    owners: dict[Item, list[str]] = {}
+    for controller in controllers:
+        for item in items(controller.law):
+            owners.setdefault(item, []).append(controller.name)
+    return [(item, ", ".join(names) * (len(names) < len(controllers))) for item, names in owners.items()]
