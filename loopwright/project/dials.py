@@ -55,22 +55,25 @@ def table_dials(table: MethodTable, law: AnyLaw, pace: Pace, *, searching: bool)
 
 
 def _shape_dials(table: HorizonTable, law: PredictiveLaw, pace: Pace) -> dict[str, Dial]:
-    """Only the ratios of the weights matter, so the first output's stays. So does a horizon that is given."""
+    """Only the ratios of the weights matter, so the first output's stays. So does a horizon that is given.
 
-    def shape(start: Any, power: float = 1.0) -> Dial:
-        return Dial(np.array(start, float).ravel(), power, follows_speed=False)
+    A brisk plan with a calm observer is another optimum than the reverse, and so is a short horizon.
+    """
+
+    def shape(start: Any, power: float = 1.0, elsewhere: float = 0.0) -> Dial:
+        return Dial(np.array(start, float).ravel(), power, follows_speed=False, elsewhere=elsewhere)
 
     dials = {}
     if len(law.outputs) > 1 and len(law.agents) < len(law.outputs):
         dials["output_weights"] = shape(law.output_weights[1:], 2)
     if table.prediction_horizon is None:
-        dials["prediction_horizon"] = shape(law.prediction_horizon)
+        dials["prediction_horizon"] = shape(law.prediction_horizon, elsewhere=-2)
     if isinstance(table, GpcTable) and table.predictor == "filtered":
-        dials["residual_gain"] = shape(np.mean(table.residual_gain))
+        dials["residual_gain"] = shape(np.mean(table.residual_gain), elsewhere=-1.5)
     if isinstance(table, ObserverTable):
         dials |= {"load_speed": shape(table.load_speed, 2)} if table.load_speed else {}
         least = np.maximum(pace.times / 100, 0.5) * law.sample_time
-        dials["noise_filter"] = shape(np.maximum(np.resize(table.noise_filter, len(least)), least))
+        dials["noise_filter"] = shape(np.maximum(np.resize(table.noise_filter, len(least)), least), elsewhere=3)
     return dials
 
 

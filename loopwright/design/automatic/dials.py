@@ -14,6 +14,9 @@ from loopwright.design.models.reduction import rounded
 
 Values = dict[str, Array]
 
+_SPEEDS = ((0, -1, -2, -3, -5, -7, 1, 2), (-1, 1, 3))
+"""Doublings of the method's own speed: in its own region, and in each other."""
+
 
 @dataclass(frozen=True)
 class Dial:
@@ -23,6 +26,8 @@ class Dial:
     power: float
     follows_speed: bool = True
     is_searched: bool = True
+    elsewhere: float = 0.0
+    """The turn to a region of another kind of tuning, where the search also starts."""
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,20 @@ class Dials:
     @property
     def faster(self) -> Array:
         """The point of twice the speed."""
-        searched = [each for each in self.dials.values() if each.is_searched]
-        return np.concatenate([np.full(len(each.start), float(each.follows_speed)) for each in searched])
+        return self._point(lambda _, dial: float(dial.follows_speed))
+
+    @property
+    def starts(self) -> list[list[Array]]:
+        """A group for each region, with points of several speeds. The first of all is the method's own tuning."""
+        regions = [np.zeros(self.size)]
+        for name in (key for key, dial in self.dials.items() if dial.elsewhere):
+            turn = self._point(lambda key, dial, name=name: dial.elsewhere * (key == name))
+            regions += [each + turn for each in regions]
+        return [[each + doublings * self.faster for doublings in _SPEEDS[bool(k)]] for k, each in enumerate(regions)]
+
+    def _point(self, turn: Callable[..., float]) -> Array:
+        searched = {key: dial for key, dial in self.dials.items() if dial.is_searched}
+        return np.concatenate([np.full(len(dial.start), turn(key, dial)) for key, dial in searched.items()])
 
     def at(self, point: Array, speed: float = 1.0) -> Values:
         values, turns = {}, iter(point.tolist())

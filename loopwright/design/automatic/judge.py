@@ -15,7 +15,7 @@ from loopwright.design.models.sampled import SampledModel
 
 _RESPONSES = 24
 _WINDOWS = (10, 16)
-"""The IAE is summed over that many of the plant's response times, and over 2 to these powers of samples."""
+"""The transform covers that many of the plant's response times, and 2 to these powers of samples."""
 
 _FADING = math.log(1e3)
 _GROWTH = 1.05
@@ -34,13 +34,15 @@ class Figures:
     """By frequency."""
     noise: Array
     """The standard deviation of each command, as a share of its span."""
+    excursions: Array
+    """How far each command goes after a set-point step, likewise."""
 
 
 class Judge:
     """The figures mean something only for a stable loop."""
 
     def __init__(self, frame: Law, plant: SampledModel, trial: Trial) -> None:
-        self._frame, self._trial, self._scales = frame, trial, output_scales(frame, plant)
+        self._trial, self._scales = trial, output_scales(frame, plant)
         self._samples = 2 ** int(np.clip(math.ceil(math.log2(_RESPONSES * trial.pace.times.max())), *_WINDOWS))
         lowest = 2 * math.pi / self._samples
         self._frequencies = _grid(lowest / 100, 1 + plant.longest_delay, _bandwidth(frame, plant, trial))
@@ -51,30 +53,34 @@ class Judge:
         self._plant = plant.response_at(self._points)[:, :, : len(frame.inputs)]
 
     def figures(self, law: Law) -> Figures:
-        count, identity = len(self._frequencies), np.eye(len(law.outputs))
+        trial, count, identity = self._trial, len(self._frequencies), np.eye(len(law.outputs))
         feedback = feedback_path(law).response_at(self._points)
         sensitivity = np.asarray(np.linalg.inv(identity + self._plant @ feedback), complex)
-        power = np.abs(feedback[:count] @ sensitivity[:count]) ** 2 @ self._trial.noise**2
+        power = np.abs(feedback[:count] @ sensitivity[:count]) ** 2 @ trial.noise**2
         by_loads = sensitivity[count:] @ self._plant[count:]
         path = setpoint_path(law)
-        by_setpoints = identity - by_loads @ (path.response_at(self._points[count:]) if path else feedback[count:])
+        steering = (path.response_at(self._points[count:]) if path else feedback[count:]) * trial.setpoints
+        missed = np.diag(trial.setpoints) - by_loads @ steering
+        errors = self._steps(np.concatenate([missed, by_loads * trial.loads], axis=2)) / trial.setpoints[:, None]
+        commands = self._steps(steering - feedback[count:] @ by_loads @ steering)
+        # What is left at the end counts for as long again.
+        totals = np.abs(errors).sum(axis=0) + np.abs(errors[-len(errors) // 8 :]).mean(axis=0) * len(errors)
         return Figures(
-            self._iae(np.concatenate([by_setpoints * self._trial.setpoints, by_loads * self._trial.loads], axis=2)),
+            float(totals.sum(axis=0).mean() * law.sample_time),
             sensitivity_sizes(sensitivity[:count], self._scales),
             np.sqrt(np.trapezoid(power, self._frequencies, axis=0) / math.pi) / law.spans,
+            np.abs(commands).max(axis=(0, 2)) / law.spans,
         )
 
-    def _iae(self, errors: Complex) -> float:
-        """`errors` is [knot][output][step]. What is left at the end counts for as long again."""
-        if not np.isfinite(errors).all():
-            return math.inf
+    def _steps(self, responses: Complex) -> Array:
+        """From [knot][output][input] to the step responses, [sample][output][input]."""
         samples = self._samples
-        spectrum = CubicSpline(self._knots, errors)(np.linspace(0, math.pi, samples // 2 + 1))
-        changes = np.fft.irfft(spectrum, axis=0) * (self._radius ** np.arange(samples))[:, None, None]
+        if not np.isfinite(responses).all():
+            return np.full((samples // 2, *responses.shape[1:]), np.nan)
+        spectrum = CubicSpline(self._knots, responses)(np.linspace(0, math.pi, samples // 2 + 1))
         # The later half magnifies the error of the interpolation too much.
-        sizes = np.abs(changes[: samples // 2].cumsum(axis=0)) / np.abs(self._trial.setpoints)[:, None]
-        total = sizes.sum(axis=0) + sizes[-samples // 16 :].mean(axis=0) * len(sizes)
-        return float(total.sum(axis=0).mean() * self._frame.sample_time)
+        changes = np.fft.irfft(spectrum, axis=0)[: samples // 2]
+        return np.cumsum(changes * (self._radius ** np.arange(len(changes)))[:, None, None], axis=0)
 
 
 def _bandwidth(frame: Law, plant: SampledModel, trial: Trial) -> float:

@@ -19,11 +19,14 @@ _PROBE = 1 / 32
 _MARGIN = 0.003
 """The search aims this far within each bound, so that a bound which curves is still kept."""
 
-_PRICES = (20.0, 200.0)
+_START_PRICE = 2.0
+_PRICES = (8.0, 80.0)
 """Of a bound that is exceeded, against the cost."""
 
-_MOST_ROUNDS = 25
-_WORTHWHILE = 2e-3
+_LEADERS = 2
+_FIRST_ROUNDS = 3
+_MOST_ROUNDS = 20
+_WORTHWHILE = 4e-3
 _INERTIA = 1e-3
 
 
@@ -53,31 +56,40 @@ class Search:
         self._marks: dict[bytes, Mark | None] = {}
         self._visited: list[tuple[Array, Mark]] = []
 
-    def start(self, points: list[Array]) -> Array | None:
-        """The best of those that are allowed."""
-        marked = [(point, mark) for point in map(_on_lattice, points) if (mark := self._at(point))]
-        marked.sort(key=lambda each: each[1].merit(_PRICES[0] / 4))
-        return next((point for point, _ in marked if self._is_allowed(point)), None)
+    def any_allowed(self, starts: list[list[Array]]) -> Array | None:
+        return next((point for group in starts for point in group if self._at(point) and self._is_allowed(point)), None)
 
-    def best_from(self, start: Array) -> Array:
-        """If no point is found within the bounds, it is a compromise between them and the cost."""
-        mark = self._at(start)
-        assert mark
-        self._visited = [(start, mark)]
-        compromise = self._descend(start, mark, _PRICES[0])
+    def best(self, starts: list[list[Array]]) -> Array | None:
+        """From the best of each group of `starts`, of which the most promising is followed to its end.
+
+        If no point is found within the bounds, it is a compromise between them and the cost. None without a start.
+        """
+        price, dear = _PRICES
+        self._visited = [found for group in starts if (found := self._start(group))]
+        if not self._visited:
+            return None
+        leaders = sorted(self._visited, key=lambda each: each[1].merit(_START_PRICE))[:_LEADERS]
+        if len(leaders) > 1:
+            leaders = [self._descend(*each, price, _FIRST_ROUNDS) for each in leaders]
+        compromise = self._descend(*min(leaders, key=lambda each: each[1].merit(price)), price, _MOST_ROUNDS)
         if not compromise[1].is_within:
-            self._descend(*compromise, _PRICES[1])
+            self._descend(*compromise, dear, _MOST_ROUNDS)
         within = [each for each in self._visited if each[1].is_within]
         return min(within, key=lambda each: round(each[1].cost, 7))[0] if within else compromise[0]
+
+    def _start(self, points: list[Array]) -> tuple[Array, Mark] | None:
+        marked = [(point, mark) for point in points if (mark := self._at(point))]
+        marked.sort(key=lambda each: each[1].merit(_START_PRICE))
+        return next((each for each in marked if self._is_allowed(each[0])), None)
 
     def _at(self, point: Array) -> Mark | None:
         if (key := point.tobytes()) not in self._marks:
             self._marks[key] = self._mark(point)
         return self._marks[key]
 
-    def _descend(self, point: Array, mark: Mark, price: float) -> tuple[Array, Mark]:
+    def _descend(self, point: Array, mark: Mark, price: float, rounds: int) -> tuple[Array, Mark]:
         radii, last, idle = np.ones(len(point)), np.zeros(len(point)), 0
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(rounds):
             slopes = self._slopes(point, mark)
             while True:
                 step = _best_step(

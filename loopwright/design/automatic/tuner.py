@@ -9,19 +9,21 @@ import numpy as np
 from loopwright.design.analysis.margins import LoopResponse
 from loopwright.design.arrays import Array
 from loopwright.design.automatic.dials import Dials
-from loopwright.design.automatic.judge import Judge
+from loopwright.design.automatic.judge import Figures, Judge
 from loopwright.design.automatic.search import Mark, Search
 from loopwright.design.automatic.trial import Trial
+from loopwright.design.laws.condensed import condense
 from loopwright.design.laws.law import Law
+from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.storage import AnyLaw
+from loopwright.design.methods.predictive.checks import FLOAT32_CONDITION
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.stability import is_unstable
 from loopwright.errors import DesignError, LoopwrightError
 
-_STARTS = (0, -1, -2, -3, -5, -7, 1, 2)
-"""Doublings of the method's own speed."""
-
 _BANDS = 24
+_EXCURSION = 25.0
+"""The most that a predictive law's command may go in a set-point step, as a multiple of the noise that is allowed."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +50,7 @@ def best_tuning(
     def law_at(point: tuple[float, ...]) -> AnyLaw:
         return dials.law(dials.at(np.array(point)))
 
-    def searched(within: Bounds, starts: list[Array]) -> Found:
+    def searched(within: Bounds, starts: list[list[Array]]) -> Found:
         def mark(point: Array) -> Mark | None:
             try:
                 with np.errstate(all="ignore"):
@@ -57,25 +59,42 @@ def best_tuning(
                 return None
             # A peak for each band, so that the search sees a second one coming.
             peaks = [band.max() for band in np.array_split(figures.sensitivity, _BANDS)]
-            shares = np.append(np.divide(peaks, within.peak_sensitivity), figures.noise / within.actuator_noise)
+            shares = np.concatenate(
+                [
+                    np.divide(peaks, within.peak_sensitivity),
+                    figures.noise / within.actuator_noise,
+                    _strains(law_at(tuple(point)), figures, within),
+                ]
+            )
             usable = 0 < figures.iae < math.inf and np.isfinite(shares).all()
             return Mark(math.log(figures.iae), np.log(np.maximum(shares, 1e-9))) if usable else None
 
         search = Search(mark, lambda each: not is_unstable(law_at(tuple(each)), plant))
-        point = search.start(starts[:1]) if at_a_glance else None
-        point = search.start(starts) if point is None else point
+        point = search.any_allowed(starts) if at_a_glance else search.best(starts)
         if point is None:
             raise DesignError(
                 "the search found no stable tuning to start from. Check the `pairing`, or choose another method."
             )
-        point = point if at_a_glance else search.best_from(point)
         law = law_at(tuple(point))
         figures = judge.figures(law)
         return Found(point, figures.iae, Bounds(LoopResponse(law, plant).peak_sensitivity, float(figures.noise.max())))
 
-    found = searched(bounds, [doublings * dials.faster for doublings in _STARTS])
+    found = searched(bounds, dials.starts)
     # The search's own grid of frequencies can miss the very top of a peak.
-    if 1 < (excess := found.reached.peak_sensitivity / bounds.peak_sensitivity) < 1.05:
-        again = searched(replace(bounds, peak_sensitivity=bounds.peak_sensitivity / excess / 1.005), [found.point])
+    if not at_a_glance and 1 < (excess := found.reached.peak_sensitivity / bounds.peak_sensitivity) < 1.05:
+        again = searched(replace(bounds, peak_sensitivity=bounds.peak_sensitivity / excess / 1.005), [[found.point]])
         return again if again.reached.peak_sensitivity <= bounds.peak_sensitivity else found
     return found
+
+
+def _strains(law: AnyLaw, figures: Figures, bounds: Bounds) -> Array:
+    """Further figures over their bounds, without which a linear analysis would promise what no block can keep."""
+    # An actuator must get there in about the time that the loop takes.
+    most = np.array([valve.max_move for valve in law.inputs]) / law.spans * figures.iae / law.sample_time / 2
+    if not isinstance(law, PredictiveLaw):
+        return figures.excursions / most
+    # Its observer keeps the noise down, however hard it answers a set point.
+    strains = figures.excursions / np.minimum(most, _EXCURSION * bounds.actuator_noise)
+    if law.constrained and law.precision == "float32":
+        return np.append(strains, [2 * part.qp.hard_condition / FLOAT32_CONDITION for part in condense(law)])
+    return strains
