@@ -11,7 +11,7 @@ import numpy as np
 import loopwright as lw
 from loopwright.project.examples import copy_example
 from loopwright.project.pipeline import Stages, run_project
-from tests.papers import hannuja
+from tests.papers import HANNUJA, hannuja
 from tests.workloads import signals
 
 SHOWN = {
@@ -19,12 +19,6 @@ SHOWN = {
     "wood_berry": ["mse", "iae"],
     "three_tank": ["iae"],
     "quadruple_tank": ["overshoot", "settling_time", "iae", "interaction"],
-}
-# Table II's integral gain is read as an integral time. Table IX has a decoupler only with the gains of Table IV.
-HANNUJA = {
-    "II": ({"kp": [16.708, 62.9699], "ki": [16.708 / 3.57, 62.9699 / 2.02], "kd": [1.89, 1.69]}, "none"),
-    "IV": ({"kp": [19.9392, 55.9944], "ki": [3.9501, 33.8833], "kd": [32.9825, 19.5002]}, "dynamic"),
-    "VI": ({"kp": [116.708, 92.1532], "ki": [23.7918, 44.4998], "kd": [26.9293, 28.3099]}, "none"),
 }
 
 

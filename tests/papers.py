@@ -11,6 +11,12 @@ MEASURED_RESPONSE = {
 }
 NDT = {"kp": [0.41, -0.12], "ki": [0.074, -0.024]}
 WANG = {"kp": [0.216, -0.068], "ki": [0.076, -0.019], "kd": [0.017, -0.064]}
+# Table II's integral gain is read as an integral time. Table IX has a decoupler only with the gains of Table IV.
+HANNUJA = {
+    "II": ({"kp": [16.708, 62.9699], "ki": [16.708 / 3.57, 62.9699 / 2.02], "kd": [1.89, 1.69]}, "none"),
+    "IV": ({"kp": [19.9392, 55.9944], "ki": [3.9501, 33.8833], "kd": [32.9825, 19.5002]}, "dynamic"),
+    "VI": ({"kp": [116.708, 92.1532], "ki": [23.7918, 44.4998], "kd": [26.9293, 28.3099]}, "none"),
+}
 
 
 def hannuja(variant):
