@@ -12,9 +12,10 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
+from loopwright.design.models.sampled import MARGINAL
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import Episode
-from loopwright.design.stability import MARGINAL, closed_loop_poles
+from loopwright.design.stability import closed_loop_poles
 from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden

@@ -71,4 +71,5 @@ def simulated(scratch):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         halves = [half for half in (real, simulated) if half.__name__ in (sys.argv[1:] or [half.__name__])]
-        sys.exit(0 if all([each for half in halves for each in half(Path(folder))]) else 1)
+        met = [each for half in halves for each in half(Path(folder))]
+        sys.exit(0 if all(met) else 1)

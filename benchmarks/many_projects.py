@@ -40,8 +40,9 @@ def main(scratch):
             run = python("-m", "loopwright", "build", *projects, "--out", out, "--jobs", jobs)
             entries = json.loads((out / "index.json").read_text())["projects"]
             passed = sum(not each["status"] and bool(each["recommended"]) for each in entries)
+            gain = alone * count / run.seconds
             print(
-                f"{count} projects, --jobs {jobs}: {run.seconds:.0f} s, {alone * count / run.seconds:.1f} times as fast, "
+                f"{count} projects, --jobs {jobs}: {run.seconds:.0f} s, {gain:.1f} times as fast, "
                 f"{run.megabytes:.0f} MB in the largest process, {passed} verified and recommended",
                 flush=True,
             )

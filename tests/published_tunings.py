@@ -84,7 +84,7 @@ def compared(case):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         theirs = _marks(design(method, plant, name="published", **signals, **shared, **published), plant)
-        bounds = {"peak_sensitivity": max(theirs.peak, 1.05), "actuator_noise": min(theirs.noise, 1.0)}
+        bounds = {"peak_sensitivity": theirs.peak, "actuator_noise": min(theirs.noise, 1.0)}
         return theirs, _marks(
             design(method, plant, name="found", tune="auto", **signals, **shared, **own, **bounds), plant
         )

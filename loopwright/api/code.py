@@ -8,7 +8,7 @@ from typing import Any
 from loopwright.api.arguments import process_of, warn
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.storage import AnyLaw, load_law
-from loopwright.design.robustness import stability_warnings
+from loopwright.design.scenario_checks import stability_warnings
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.stability import check_stability, closed_loop_poles
 from loopwright.errors import InputError, VerificationError

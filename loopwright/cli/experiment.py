@@ -21,6 +21,7 @@ from loopwright.cli.link_options import (
     security,
 )
 from loopwright.cli.options import Project
+from loopwright.cli.running import warn
 from loopwright.verify.links.options import LinkOptions
 
 
@@ -84,7 +85,7 @@ def experiment(
     with ExitStack() as held, open_session(procedure, device, options) as session:
         print("\n".join(plan_summary(session, out)), flush=True)
         for warning in session.plan.warnings:
-            print(f"warning: {warning}", file=sys.stderr, flush=True)
+            warn(warning)
         if not write:
             print("Nothing was written, to the plant or to the log. To run this test, add --write.")
             return

@@ -1,6 +1,5 @@
 """The commands `serve` and `certificate`."""
 
-import sys
 from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Annotated
 import typer
 
 from loopwright.cli.link_options import DEFAULTS, Certificate, PrivateKey, Trust, Unit, User, WordOrder, security
+from loopwright.cli.running import warn
 from loopwright.errors import InputError
 from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress, SerialAddress, parse_serial
 from loopwright.verify.links.options import LinkOptions
@@ -75,20 +75,20 @@ def serve(
         if save_map:
             serving.save_map(hosted, save_map)
         for warning in hosted.warnings:
-            _warn(warning)
+            warn(warning)
         if isinstance(address, NetworkAddress) and not (address.is_loopback or certificate):
             remedy = (
                 "Pass --certificate and --trust" if link == ServedLink.OPCUA else "Modbus has no passwords, so beware"
             )
-            _warn(f"anyone who can reach {address} can read and write every value. {remedy}.")
+            warn(f"anyone who can reach {address} can read and write every value. {remedy}.")
         period = hosted.sample_seconds / (speed or 1.0)
         pace = "in lock step" if lock_step else f"in real time, a sample every {period:g} s,"
         print(f"Serving {hosted.title} {pace} at {address}", flush=True)
         if folder and not lock_step:
             print("It starts once every measurement has been written. Write the track values first.", flush=True)
-        missed = keep_time(hosted.host, period, lambda: bool(interrupts), _warn)
+        missed = keep_time(hosted.host, period, lambda: bool(interrupts), warn)
     if missed:
-        _warn(f"{missed} samples were left out.")
+        warn(f"{missed} samples were left out.")
     print("Stopped.")
 
 
@@ -115,7 +115,3 @@ def _address(link: ServedLink, host: str, port: int | None, serial: str | None) 
     if link == ServedLink.OPCUA:
         return NetworkAddress("opc.tcp", host, 4840 if port is None else port)
     return NetworkAddress("modbus", host, 5020 if port is None else port)
-
-
-def _warn(warning: str) -> None:
-    print(f"warning: {warning}", file=sys.stderr, flush=True)

@@ -3,8 +3,8 @@
 from itertools import combinations
 
 from loopwright.design.laws.law import Law
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import MARGINAL, closed_loop_poles
+from loopwright.design.models.sampled import MARGINAL, SampledModel
+from loopwright.design.stability import closed_loop_poles
 
 _MOST_STATES = 600
 """Each check takes the poles of the whole loop, which is slow beyond this."""
@@ -17,7 +17,7 @@ def is_small(plant: SampledModel) -> bool:
 def indispensable(law: Law, plant: SampledModel) -> tuple[int, ...]:
     """Inputs that leave the others unstable when they cannot move. An unstable plant is not examined."""
     inputs = range(len(law.inputs))
-    if plant.spectral_radius > 1 + MARGINAL or not is_small(plant):
+    if plant.grows or not is_small(plant):
         return ()
     counts = inputs[1:] if len(inputs) <= 4 else (1, len(inputs) - 1)
     for frozen in (each for count in counts for each in combinations(inputs, count)):

@@ -15,11 +15,10 @@ from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.laws.signals import Input, Measurement, Signal
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.numbers import round_down
 from loopwright.design.plants.process import Process
 from loopwright.design.predictive_loop import first_moves
-from loopwright.design.stability import MARGINAL
 from loopwright.errors import InputError
 
 MOST_SAMPLES = 1_000_000
@@ -72,8 +71,6 @@ def scenario_from_events(
     name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]], plant: Process | None = None
 ) -> Scenario:
     """The samples from time 0 to `duration`. `events` has the keys setpoints, disturbances, loads and leaks."""
-    if duration / law.sample_time > MOST_SAMPLES:
-        raise InputError(f"`duration` is more than {MOST_SAMPLES} samples. Shorten it.")
     scenario = Scenario.at_rest(name, law, math.floor(duration / law.sample_time + 1e-9) + 1, plant)
     if events.get("leaks") and not scenario.leaks.size:
         raise InputError("`leaks` needs a built-in plant with tanks. Choose one, or use `loads` instead.")

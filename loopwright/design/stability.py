@@ -9,15 +9,13 @@ from loopwright.design.laws.imc import ImcLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.linear_laws import feedback_path
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.nyquist import poles_outside
 from loopwright.design.predictive_loop import predictive_poles
 from loopwright.errors import DesignError
 
 MOST_STATES = 3000
 _QUICK_STATES = 300
-MARGINAL = 1e-7
-"""A pole this near the unit circle counts as on it."""
 
 
 def closed_loop_poles(law: Law, plant: SampledModel, frozen: Collection[int] = ()) -> Array | None:

@@ -17,7 +17,7 @@ from loopwright.verify.cosimulation import Verification
 from loopwright.verify.links.addresses import parse_url
 from loopwright.verify.links.connection import Connection, LinkError
 from loopwright.verify.links.device_block import DeviceBlock
-from loopwright.verify.links.device_check import check_device, failed_check, needed_points
+from loopwright.verify.links.device_check import ENGINE, check_device, needed_points
 from loopwright.verify.links.devices import open_device
 from loopwright.verify.links.options import LinkOptions
 from loopwright.verify.links.remote import reported_hash
@@ -50,7 +50,7 @@ class DeviceVerifier:
                     block = DeviceBlock(golden.law, connection, self._options.timeout, watch)
                     check = check_device(golden, block, title, host.c_results[part])
             except LinkError as error:
-                check = failed_check(title, str(error))
+                check = Check.failed(ENGINE, title, str(error))
         if interrupts:
             raise LinkError(f"{title}: {check.failure or 'stopped after the last scan.'}")
         return [check]

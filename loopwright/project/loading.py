@@ -16,6 +16,7 @@ from loopwright.design.laws.law import Law, Precision, check_distinct
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.numbers import significant
 from loopwright.design.plants.builtin import Stated, filled
 from loopwright.design.plants.process import Process
 from loopwright.design.text import read_text
@@ -201,7 +202,7 @@ def _operating_point(file: ProjectFile, log: Log | None) -> tuple[Stated, Stated
     with located("the signals' `nominal` values"):
         rest = builtin.operating_point(inputs, outputs)
     # The last digits of a solve differ between computers, and these numbers go into the law and its hash.
-    u, y = (np.array([float(f"{value:.12g}") for value in values]) for values in (rest.inputs, rest.outputs))
+    u, y = (np.array([significant(value, 12) for value in values]) for values in (rest.inputs, rest.outputs))
     return filled(inputs, u).tolist(), filled(outputs, y).tolist()
 
 

@@ -33,7 +33,7 @@ Share = Annotated[float, Field(gt=0, le=1)]
 Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
 Weights = Deviation | list[Deviation]
 Speed = Annotated[float, Field(ge=0.01, le=100)]
-Peak = Annotated[float, Field(ge=1.05, le=10)]
+Peak = Annotated[float, Field(gt=1, le=10)]
 Spread = Annotated[float, Field(ge=0, le=0.9)]
 Limit = Annotated[float, Field(ge=-math.inf)]
 Matrix = list[list[Number]]
@@ -61,7 +61,7 @@ _SWITCH = "true or false, without quotes"
 _SEED = "a whole number, 0 or more"
 _SPREAD = "a share from 0 to 0.9, such as 0.2"
 _SPEED = "a factor from 0.01 to 100, without quotes: 0.5 is gentler, and 2 faster"
-_PEAK = "a number from 1.05 to 10; 1.4 is cautious, and 2 bold"
+_PEAK = "a number above 1 and up to 10; 1.4 is cautious, and 2 bold"
 _NOISE_SHARE = "a share of the span, above 0 and up to 1, such as 0.01"
 _TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"

@@ -5,7 +5,7 @@ from functools import partial
 
 from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.analysis.plant import analyse_plant
-from loopwright.design.robustness import response_warnings, stability_warnings
+from loopwright.design.scenario_checks import response_warnings, stability_warnings
 from loopwright.design.scenarios import default_scenario
 from loopwright.design.simulation import simulate
 from loopwright.errors import InputError, located

@@ -38,6 +38,7 @@ class Workers:
     def __init__(self, jobs: int) -> None:
         self._jobs = min(jobs, _MOST_PROCESSES)
         self._pool: ProcessPoolExecutor | None = None
+        self._others = set(multiprocessing.active_children())
 
     def __enter__(self) -> Self:
         return self
@@ -45,7 +46,7 @@ class Workers:
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         if self._pool:
             # After an error or Ctrl-C, nobody waits for the work that is under way.
-            for process in self._processes if failure else ():
+            for process in set(multiprocessing.active_children()) - self._others if failure else ():
                 process.terminate()
             self._pool.shutdown(cancel_futures=True)
 
@@ -73,13 +74,8 @@ class Workers:
         if self._pool is None:
             # Spawning works alike on every system, and is safe beside threads.
             self._pool = ProcessPoolExecutor(self._jobs, multiprocessing.get_context("spawn"), _prepare)
-            self._others = set(multiprocessing.active_children())
         with _one_thread_each():
             return self._pool.submit(_run, cloudpickle.dumps(task))
-
-    @property
-    def _processes(self) -> set[multiprocessing.process.BaseProcess]:
-        return set(multiprocessing.active_children()) - self._others
 
 
 @contextmanager

@@ -9,6 +9,7 @@ import numpy as np
 from loopwright.design.analysis.margins import LoopResponse
 from loopwright.design.analysis.plant import PlantAnalysis
 from loopwright.design.laws.law import Law
+from loopwright.design.numbers import significant
 
 MOST_ZEROS = 12
 
@@ -44,5 +45,5 @@ def as_figures(value: Any) -> Any:
     if isinstance(value, list | np.ndarray):
         return list(map(as_figures, value))
     if isinstance(value, float):
-        return float(f"{value:.9g}") + 0.0 if math.isfinite(value) else None
+        return significant(value, 9) if math.isfinite(value) else None
     return value

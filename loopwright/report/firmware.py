@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from loopwright.design.numbers import significant
+
 
 @dataclass(frozen=True)
 class Use:
@@ -59,9 +61,9 @@ class Firmware:
         ]
 
     def share(self, scan: float, digits: int = 3) -> str:
-        percent = float(f"{100 * scan / self.sample_time:.2g}")
+        percent = significant(100 * scan / self.sample_time, 2)
         shown = f"{percent:g} %" if percent >= 0.01 else "below 0.01 %"
-        return f"{float(f'{1000 * scan:.{digits}g}'):g} of {1000 * self.sample_time:,.10g} ms ({shown})"
+        return f"{significant(1000 * scan, digits):g} of {1000 * self.sample_time:,.10g} ms ({shown})"
 
     def results(self) -> dict[str, Any]:
         uses = {"flash": self.memory.flash, "ram": self.memory.ram, "stack": self.memory.stack}
@@ -70,5 +72,5 @@ class Firmware:
             "image": self.image,
             **{kind: {"bytes": use.needed, "capacity": use.room} for kind, use in uses.items()},
             "sample_seconds": self.sample_time,
-            "estimated_scan_seconds": float(f"{self.estimated_scan:.2g}"),
+            "estimated_scan_seconds": significant(self.estimated_scan, 2),
         }

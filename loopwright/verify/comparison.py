@@ -31,6 +31,11 @@ class Check:
     operations: tuple[int, int] | None = None
     """Per scan, where the engine counts them: the median in the scenarios or else in all scans, and the most."""
 
+    @staticmethod
+    def failed(engine: str, title: str, failure: str) -> "Check":
+        """Before its first scan."""
+        return Check(engine, title, np.zeros(0), None, failure)
+
     @property
     def scans(self) -> int:
         return len(self.errors)

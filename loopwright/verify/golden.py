@@ -11,11 +11,10 @@ from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.signals import LARGEST
 from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.robustness import can_verify_on
+from loopwright.design.models.sampled import MARGINAL, SampledModel
+from loopwright.design.scenario_checks import can_verify_on
 from loopwright.design.scenarios import Scenario
 from loopwright.design.simulation import Episode, scenario_episode
-from loopwright.design.stability import MARGINAL
 from loopwright.verify.answers import Answered, Answerer
 from loopwright.verify.exercises import exercises_for
 from loopwright.verify.scans import format_rows

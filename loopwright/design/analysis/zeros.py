@@ -12,6 +12,7 @@ from loopwright.design.arrays import Complex
 from loopwright.design.models.elements import FAST, Element, Elements, elements_of, matrix_at
 from loopwright.design.models.matching import matched_filter
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.numbers import significant
 
 _MOST_DELAYED = 200
 _NEWTON_STEPS = 60
@@ -57,7 +58,7 @@ def in_right_half_plane(zeros: Complex) -> Complex:
 
 def _in_order(roots: Complex) -> Complex:
     roots = np.where(np.abs(roots.imag) < 1e-6 * np.abs(roots), roots.real, roots)
-    return np.array(sorted(roots, key=lambda root: (float(f"{abs(root):.7g}"), root.imag)), complex)
+    return np.array(sorted(roots, key=lambda root: (significant(abs(root), 7), root.imag)), complex)
 
 
 def _without_shared_delays(elements: Elements) -> Elements:

@@ -10,9 +10,8 @@ from loopwright.design.analysis.loop import ClosedLoop
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.runs import Loop, Runs, Score
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.plants.process import Plant, Process
-from loopwright.design.stability import MARGINAL
 
 MOST_GROWTH = 2.5
 """Of the IAE, from the model to any other plant."""

@@ -11,9 +11,8 @@ from loopwright.design.automatic.pace import Pace, pace_of
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.signals import Measurement, Output
 from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.numbers import significant
-from loopwright.design.stability import MARGINAL
 
 STEP_SHARE = 0.02
 """Of an input's span, or of how far that span moves an output."""
@@ -53,7 +52,7 @@ class Trial:
 def trial_of(frame: Law, plant: SampledModel, noise: Sequence[float | None], log: Log | None = None) -> Trial:
     """`noise` is as the user gives it. Where it is None, it is read off the log, or else assumed."""
     pace, spans = pace_of(frame, plant), frame.spans
-    ends = np.minimum(np.ceil(pace.times * (1 if plant.growth > 1e-7 else 3)), _LONGEST_RESPONSE).astype(int)
+    ends = np.minimum(np.ceil(pace.times * (1 if plant.grows else 3)), _LONGEST_RESPONSE).astype(int)
     responses = np.abs(plant.step_responses(int(ends.max()))[:, :, : len(spans)]) * spans
     reach = np.array([responses[:end, j].max() or 1.0 for j, end in enumerate(ends)])
     # Just off z = 1, so that an integrating plant has a gain too.

@@ -90,11 +90,11 @@ def best_tuning(
 def _strains(law: AnyLaw, figures: Figures, bounds: Bounds) -> Array:
     """Further figures over their bounds, without which a linear analysis would promise what no block can keep."""
     # An actuator must get there in about the time that the loop takes.
-    most = np.array([valve.max_move for valve in law.inputs]) / law.spans * figures.iae / law.sample_time / 2
+    most: Array = np.array([valve.max_move for valve in law.inputs]) / law.spans * figures.iae / law.sample_time / 2
     if not isinstance(law, PredictiveLaw):
         return figures.excursions / most
     # Its observer keeps the noise down, however hard it answers a set point.
-    strains = figures.excursions / np.minimum(most, _EXCURSION * bounds.actuator_noise)
+    strains: Array = figures.excursions / np.minimum(most, _EXCURSION * bounds.actuator_noise)
     if law.constrained and law.precision == "float32":
         return np.append(strains, [2 * part.qp.hard_condition / FLOAT32_CONDITION for part in condense(law)])
     return strains

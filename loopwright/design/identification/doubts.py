@@ -78,7 +78,7 @@ def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None)
             "`order` is higher than the log bears out, so the model has spurious poles that zeros nearly cancel. "
             "Lower `order`, or leave it out."
         )
-    if candidate.model.spectral_radius > 1 + 1e-7:
+    if candidate.model.grows:
         warnings.append('The model is unstable. Lower `order`, or choose "sopdt", which is stable or integrates.')
         grave.append(warnings[-1])
     return warnings, grave

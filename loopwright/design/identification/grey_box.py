@@ -17,6 +17,7 @@ from loopwright.design.identification.noise import Noise, Span
 from loopwright.design.identification.record import Record
 from loopwright.design.identification.regression import Baseline
 from loopwright.design.models.sampled import SampledModel
+from loopwright.design.numbers import significant
 from loopwright.errors import InputError
 
 _MOST_STARTS = 6
@@ -121,7 +122,7 @@ def estimate(box: GreyBox, record: Record, drift: bool | None, seed: int) -> Est
 
 
 def rounded_estimate(found: Estimate, digits: int) -> Estimate:
-    values = np.array([float(f"{value:.{digits}g}") for value in found.values])
+    values = np.array([significant(value, digits) for value in found.values])
     return replace(found, values=np.clip(values, found.box.low, found.box.high))
 
 

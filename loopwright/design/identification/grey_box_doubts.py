@@ -25,7 +25,7 @@ def standard_errors(found: Estimate) -> Array:
 
 
 def grey_box_warnings(found: Estimate, errors: Array) -> list[str]:
-    if found.model.growth > 1e-7:
+    if found.model.grows:
         unstable = "The model is unstable. If the plant is not, give `bounds` that keep it stable."
         return [unstable, *worded(_about_parameters(found, errors))]
     return worded([*_about_parameters(found, errors), *_about_gains(found), *_about_slowest(found)])

@@ -15,13 +15,14 @@ from loopwright.design.identification.subspace import StateModel
 from loopwright.design.models.convert import sampled_model
 from loopwright.design.models.sampled import SampledModel
 from loopwright.design.models.sampling import sample_state_space
+from loopwright.design.numbers import significant
 
 DIGITS = 6
 _FAITHFUL = 1e-5
 
 
 def rounded(value: float, digits: int = DIGITS) -> float:
-    return float(f"{value:.{digits}g}") + 0.0
+    return significant(value, digits)
 
 
 def model_of(keys: dict[str, Any], record: Record) -> SampledModel:

@@ -41,7 +41,7 @@ class Agent:
     @property
     def runs_away(self) -> bool:
         """Whether the model is unstable, and not merely integrating."""
-        return self.model.spectral_radius > 1 + 1e-7
+        return self.model.grows
 
     @property
     def blind_scans(self) -> int:

@@ -21,6 +21,7 @@ from loopwright.design.logs.log import Log
 from loopwright.design.logs.recordings import ordered
 from loopwright.design.logs.samples import samples_by_clock
 from loopwright.design.logs.sources import open_table
+from loopwright.design.numbers import significant
 from loopwright.errors import InputError
 
 _COLUMNS_AT_ONCE = 16
@@ -156,7 +157,7 @@ def _describe(column: Inspected, series: Series, clock: Clock, form: LogFormat, 
     column.low = min(float(values.min()), math.inf if column.low is None else column.low)
     column.high = max(float(values.max()), -math.inf if column.high is None else column.high)
     if has_time:
-        column.clock, column.period = clock.name, float(f"{period:.4g}") if period > 0 else None
+        column.clock, column.period = clock.name, significant(period, 4) if period > 0 else None
     gaps, kept = found.long_gaps, extreme_rows(values, _POINTS)
     for ends in gaps[:1000].tolist():
         start, end = (clock.shown(each, form) if has_time else f"row {each + 1:.0f}" for each in ends)

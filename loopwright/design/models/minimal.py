@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg import block_diag, schur, solve_sylvester
 
 from loopwright.design.arrays import Array
-from loopwright.design.models.sampled import SampledModel, Tap
+from loopwright.design.models.sampled import MARGINAL, SampledModel, Tap
 
 # Rounding moves a repeated integrator off the unit circle by about this much.
-_NOT_STABLE = 1 - 1e-7
+_NOT_STABLE = 1 - MARGINAL
 _RANK_TOLERANCE = 1e-9
 
 

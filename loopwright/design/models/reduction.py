@@ -9,6 +9,7 @@ from scipy.linalg import schur
 from loopwright.design.arrays import Array
 from loopwright.design.models.minimal import reachable
 from loopwright.design.models.sampled import SampledModel, Tap
+from loopwright.design.numbers import significant
 
 _SAME_RESPONSE = 1e-8
 _DUST = 1e-13
@@ -76,7 +77,7 @@ def still_to_come(model: SampledModel) -> SampledModel:
 
 def rounded(values: Array, digits: int = _DIGITS) -> Array:
     """The last digits differ between linear algebra libraries, and would change the law's hash."""
-    return np.array([float(f"{value:.{digits}g}") + 0.0 for value in values.ravel()]).reshape(values.shape)
+    return np.array([significant(value, digits) for value in values.ravel()]).reshape(values.shape)
 
 
 def _swept(matrix: Array, axis: int | None) -> Array:

@@ -19,6 +19,9 @@ Tap = tuple[int, int]
 LONGEST_DELAY = 100_000
 """In samples."""
 
+MARGINAL = 1e-7
+"""A pole this near the unit circle counts as on it."""
+
 _VALUES_AT_ONCE = 1_000_000
 
 
@@ -90,6 +93,10 @@ class SampledModel:
     def growth(self) -> float:
         """The logarithm of the factor by which an unstable model grows in a sample, and 0 for any other."""
         return math.log(max(self.spectral_radius, 1.0))
+
+    @property
+    def grows(self) -> bool:
+        return self.spectral_radius > 1 + MARGINAL
 
     @property
     def feedthrough(self) -> Array:

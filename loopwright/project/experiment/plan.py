@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwright.design.laws.signals import Input
+from loopwright.design.numbers import significant
 from loopwright.errors import InputError
 from loopwright.project.experiment.drivers import AbortError, Pattern
 from loopwright.project.experiment.limits import amount, first_breach, is_number
@@ -163,4 +164,4 @@ def _shares_of_room(
 def _two_digits(size: float) -> float:
     """Rounded down, so that it still fits."""
     digit = 10.0 ** (math.floor(math.log10(size)) - 1)
-    return float(f"{math.floor(size / digit + 1e-9) * digit:.2g}")
+    return significant(math.floor(size / digit + 1e-9) * digit, 2)

@@ -4,7 +4,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from loopwright.design.stability import MARGINAL
 from loopwright.errors import InputError, LoopwrightError, located
 from loopwright.project.experiment.layout import Layout, layout_for
 from loopwright.project.experiment.limits import Limit, abort_limits
@@ -36,7 +35,7 @@ def prepare(path: Path, request: Request) -> Procedure:
     request = request.with_identifiers({each.tag: each.name for each in project.frame().signals if each.tag})
     with located(project.path):
         layout = layout_for(project.file)
-        if project.process and not project.identified and project.process.linear.spectral_radius > 1 + MARGINAL:
+        if project.process and not project.identified and project.process.linear.grows:
             raise InputError(
                 "the model is unstable, so the plant would run away in an open-loop test. Record it under control, "
                 "with steps of the set points."

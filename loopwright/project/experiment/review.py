@@ -7,6 +7,7 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.methods.mupm.records import oscillation
+from loopwright.design.numbers import significant
 from loopwright.errors import DesignError
 from loopwright.project.experiment.drivers import RelayLoops
 from loopwright.project.experiment.limits import amount
@@ -47,7 +48,7 @@ def _relay_findings(
     except DesignError as error:
         yield f"warning: {error} The --hysteresis was {bands}."
         return
-    periods = [time_text(float(f"{2 * math.pi / each:.4g}"), procedure.project) for each in found.frequencies]
+    periods = [time_text(significant(2 * math.pi / each, 4), procedure.project) for each in found.frequencies]
     longest = periods[int(found.frequencies.argmin())]
     yield f"The ultimate period is {longest}, which is the --period of the sine test. The hysteresis was {bands}."
     if not found.is_common:

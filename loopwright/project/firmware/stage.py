@@ -25,7 +25,7 @@ from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.firmware.emulators import Emulator
 from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step
 from loopwright.verify.links.connection import Connection, LinkError
-from loopwright.verify.links.device_check import ENGINE, failed_check
+from loopwright.verify.links.device_check import ENGINE
 from loopwright.verify.links.options import LinkOptions
 from loopwright.verify.links.remote import reported_hash
 
@@ -110,7 +110,7 @@ class BoardStage:
                 checks.append(self._on_board(controller, host, firmware))
             controller.warnings += judge_scan(firmware)
         except VerificationError as error:
-            return [*checks, failed_check(f"Firmware for the {board.title}", str(error), BUILD)]
+            return [*checks, Check.failed(BUILD, f"Firmware for the {board.title}", str(error))]
         controller.firmware = firmware
         delivery.set_image(self.target, (image.elf, image.hex))
         return checks
@@ -160,7 +160,7 @@ class BoardStage:
                 check_identity(connection, controller.law, self._wiring.hash)
                 check, measured = check_in_lock_step(golden, connection, named, host.c_results[""], watch)
         except VerificationError as error:
-            return failed_check(named[1], str(error), named[0])
+            return Check.failed(*named, str(error))
         if measured and clock:
             firmware.measured_scan, firmware.measured_by = measured.longest_scan + sampling_time(self._wiring), clock
         return check

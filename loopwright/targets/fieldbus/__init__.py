@@ -4,6 +4,7 @@ from loopwright.codegen.program import Program
 from loopwright.design.laws.decoupled import DecoupledLaw
 from loopwright.design.laws.law import Law
 from loopwright.design.laws.pid import PidLaw
+from loopwright.design.wording import listed
 from loopwright.errors import InputError
 from loopwright.targets.fieldbus.diagram import Diagram
 from loopwright.targets.fieldbus.findings import TOPICS
@@ -58,9 +59,5 @@ def notes(law: Law) -> list[str]:
     lacks = [topic + f" ({', '.join(keys)})" * (len(keys) < len(VENDORS)) for topic, keys in lacking.items()]
     topics = list(dict.fromkeys(TOPICS[finding.kind] for _, finding in found if not finding.changes))
     if lacks:
-        return [f"fieldbus: The blocks lack {_listed(lacks)}. See the sheets on {_listed(['the effect', *topics])}."]
-    return [f"fieldbus: See the sheets on {_listed(topics)}."] if topics else []
-
-
-def _listed(items: list[str]) -> str:
-    return " and ".join(filter(None, (", ".join(items[:-1]), items[-1])))
+        return [f"fieldbus: The blocks lack {listed(lacks)}. See the sheets on {listed(['the effect', *topics])}."]
+    return [f"fieldbus: See the sheets on {listed(topics)}."] if topics else []

@@ -6,10 +6,10 @@ import numpy as np
 
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.nyquist import poles_outside
 from loopwright.design.simulation import Episode
-from loopwright.design.stability import MARGINAL, MOST_STATES
+from loopwright.design.stability import MOST_STATES
 from loopwright.verify.fieldbus.stated import StatedLaw
 
 Scan = Callable[[Array], Array]

@@ -23,10 +23,6 @@ def needed_points(law: Law) -> list[str]:
     return ["check_value", "law_hash", "scan_request", "scan_done", *pins]
 
 
-def failed_check(title: str, failure: str, engine: str = ENGINE) -> Check:
-    return Check(engine, title, np.zeros(0), None, failure)
-
-
 def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequence[Array]) -> Check:
     """The device must agree with the reference. Whether it equals the C is only noted, as a PLC may round otherwise."""
     episodes = [episode for episode in golden.episodes if block.can_retune or not episode.retuning]
@@ -38,7 +34,7 @@ def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequ
         if not check.failure or check.scans > len(comparison.results):
             block.check_undisturbed()
     except LinkError as error:
-        check = failed_check(title, str(error))
+        check = Check.failed(ENGINE, title, str(error))
     finally:
         try:
             block.hand_back()

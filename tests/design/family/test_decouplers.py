@@ -5,7 +5,7 @@ import pytest
 
 import loopwright as lw
 from loopwright.design.models.convert import sampled_model
-from loopwright.design.robustness import response_warnings
+from loopwright.design.scenario_checks import response_warnings
 from loopwright.design.scenarios import Scenario
 from tests.support import BOTH_EARLY, CASE_III, EARLY_CROSS, THREE_BY_THREE, WOOD_BERRY
 from tests.workloads import johansson, operate, steps, tuned

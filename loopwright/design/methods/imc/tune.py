@@ -18,10 +18,9 @@ from loopwright.design.methods.pid.loops import check_solvable
 from loopwright.design.methods.predictive.checks import check_model
 from loopwright.design.models.elements import Element, Elements, elements_of, matrix_at
 from loopwright.design.models.reduction import compact, rounded, tidied
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.models.sampling import sample_transfer
 from loopwright.design.models.transfer import TransferFunction
-from loopwright.design.stability import MARGINAL
 from loopwright.errors import DesignError, InputError
 
 MOST_STATES = 800

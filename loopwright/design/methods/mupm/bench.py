@@ -9,9 +9,8 @@ from loopwright.design.analysis.pairing import Pairing
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law
 from loopwright.design.methods.mupm.records import Record
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.plants.process import Process
-from loopwright.design.stability import MARGINAL
 from loopwright.errors import DesignError, InputError
 
 _CYCLES = 36
@@ -62,7 +61,7 @@ class Bench:
 
     def __init__(self, frame: Law, process: Process, pairing: Pairing) -> None:
         model = process.linear
-        if model.spectral_radius > 1 + MARGINAL:
+        if model.grows:
             raise DesignError('the plant is unstable, so it would run away in the open-loop tests. Use method "mpc".')
         self._process = process
         self._inputs, self._outputs = (list(side) for side in zip(*pairing, strict=True))

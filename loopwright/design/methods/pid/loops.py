@@ -21,9 +21,8 @@ from loopwright.design.methods.pid.reduction import Loop
 from loopwright.design.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
 from loopwright.design.models.matching import matched_filter
 from loopwright.design.models.network import Network
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.nyquist import poles_outside
-from loopwright.design.stability import MARGINAL
 from loopwright.errors import DesignError
 
 

@@ -7,9 +7,8 @@ import numpy as np
 
 from loopwright.design.integrity import is_small
 from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.predictive_loop import first_moves, predictive_poles
-from loopwright.design.stability import MARGINAL
 
 GAIN_ERRORS = (1.2, 0.8)
 

@@ -5,8 +5,7 @@ from scipy.linalg import LinAlgError, block_diag, schur, solve_discrete_are
 
 from loopwright.design.arrays import Array
 from loopwright.design.models.reduction import in_basis, observable_basis, tap_steps, tidied
-from loopwright.design.models.sampled import SampledModel, velocity_form
-from loopwright.design.stability import MARGINAL
+from loopwright.design.models.sampled import MARGINAL, SampledModel, velocity_form
 from loopwright.errors import DesignError, InputError
 
 Observer = tuple[SampledModel, Array, Array]

@@ -16,8 +16,7 @@ from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.methods.predictive.checks import is_solvable
 from loopwright.design.methods.predictive.tuning import source_spans
 from loopwright.design.models.reduction import compact, rounded, tidied
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import MARGINAL
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.errors import InputError
 
 InternalModel = Literal["realigned", "parallel"]

@@ -127,7 +127,7 @@ def _check_settings(settings: VrftSettings) -> list[str]:
         raise InputError('the "older" criterion always filters with Td. Leave out `filter` and `spectral_correction`.')
     if settings.reference.spectral_radius >= 1 - 1e-12:
         raise InputError("`reference` is not stable. Put its poles inside the unit circle, or in the left half-plane.")
-    if settings.filter and settings.filter.spectral_radius > 1 + 1e-7:
+    if settings.filter and settings.filter.grows:
         raise InputError("`filter` is unstable. Put its poles inside the unit circle, or in the left half-plane.")
     gain = settings.reference.response_at(1.0)[0].real
     if np.allclose(gain, np.eye(len(gain)), rtol=0, atol=0.01):

@@ -7,11 +7,11 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.laws.law import Law, Status
 from loopwright.design.laws.signals import LARGEST
-from loopwright.design.models.sampled import SampledModel
+from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.plants.process import listed
 from loopwright.design.scenarios import Scenario
 from loopwright.design.simulation import Response
-from loopwright.design.stability import MARGINAL, closed_loop_poles
+from loopwright.design.stability import closed_loop_poles
 
 _MOST_POINTS = 20
 _SHORTEST_RAMP = 3
