@@ -17,7 +17,7 @@ from loopwright.verify.vendors.openplc import read_openplc
 from tests.link_rig import eventually, serving
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
-from tests.support import TANK, write_log, write_project
+from tests.support import TANK, write_files, write_log, write_project
 from tests.verify.links.test_openplc_bench import OpenPlc
 
 BRIEF_TANK = TANK + "[scenarios.step]\nduration = 10\nsetpoints = [{ at = 0, level = 1 }]\n"
@@ -36,6 +36,14 @@ def test_replay_prints_the_rows_that_are_shown(page, tank):
     Path("scans.csv").write_text("level_sp,level_pv,valve_track\n0,0,40\n2.5,0.5,40\n")
     (replayed,) = page.shell()
     assert replayed.err == ""
+
+
+@runs("docs/commands.md", "sh")
+def test_many_projects_get_a_folder_each_and_an_index(page):
+    write_files({f"loops/{name}.toml": BRIEF_TANK for name in ("north", "south")}, Path())
+    (built,) = page.shell()
+    assert "2 of 2 projects passed" in built.out
+    assert {each.name for each in Path("out").glob("[!.]*")} == {"north", "south", "index.html", "index.json"}
 
 
 @runs("docs/logs.md", "sh")

@@ -9,14 +9,12 @@ import loopwright as lw
 from loopwright.project import schema
 from tests.manual.markdown import PAGES, ROOT, blocks, broken_links, prose
 
-NOT_RUN = {"README.md"}
-
 
 def test_every_fenced_block_is_run_by_exactly_one_test():
     modules = [import_module(f"tests.manual.{path.stem}") for path in Path(__file__).parent.glob("test_*.py")]
     tests = [test for module in modules for name, test in vars(module).items() if name.startswith("test_")]
     counts = Counter(block for test in tests for block in getattr(test, "blocks", ()))
-    printed = [block for page in PAGES if page.name not in NOT_RUN for block in blocks(page)]
+    printed = [block for page in PAGES for block in blocks(page)]
     assert printed
     assert {str(block): counts[block] for block in printed if counts[block] != 1} == {}
 

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from loopwright.project.schema import RobustnessTable
 from tests.link_rig import served_plant
 from tests.logged_plants import binary, lag, respond
 from tests.manual.harness import runs
@@ -76,6 +77,19 @@ def test_a_scenario_has_ramps_leaks_noise_and_another_plant(page):
     assert scenario.noise.std(axis=0) == pytest.approx([0.002, 0, 0.005], rel=0.1)
     assert scenario.differs
     assert response.pv[-40:].mean(axis=0) == pytest.approx([0.6, 0.6, 0.5], abs=0.05)
+
+
+@runs("docs/automatic.md#the-search", "toml")
+def test_the_search_keeps_the_bound_that_is_given(page):
+    (controller,) = page.toml(before=COLUMN + builtin("wood_berry")).outcome.controllers
+    assert 1.35 < controller.loop.response.peak_sensitivity <= 1.4
+
+
+@runs("docs/automatic.md#robustness", "toml")
+def test_the_variations_that_are_shown_are_the_defaults(page):
+    shown = page.toml(before=TANK).project.file.robustness
+    assert shown.model_fields_set == set(RobustnessTable.model_fields)
+    assert shown.model_dump() == RobustnessTable().model_dump()
 
 
 @runs("docs/pid.md", "toml")

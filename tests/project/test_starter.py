@@ -72,7 +72,10 @@ def test_guesses_are_marked_until_they_are_confirmed(loopwright, start, log, tmp
 
     def marks():
         done = loopwright("compare", project, "--out", out)
-        page, results = (out / "report.html").read_text(encoding="utf-8"), json.loads((out / "results.json").read_text())
+        page, results = (
+            (out / "report.html").read_text(encoding="utf-8"),
+            json.loads((out / "results.json").read_text()),
+        )
         assert "pfc was left out: " in page
         places = (done.err, page, " ".join(results["recommended"]["cautions"]))
         return [{text in each for each in places} for text in ("1 s, is a guess", "are guessed: min = 0 and max = 100")]
@@ -89,7 +92,9 @@ def test_a_given_sample_time_is_no_guess_and_scales_the_model(start, log, tmp_pa
     keys = start(*write_step_test(log, QUICK, rows=400, time=None), "--sample-time", 5)
     assert (keys["sample_time"], "guessed" in keys) == (5, False)
     slower = model_of([["2*exp(-10*s)/(40*s+1)"]], 5.0)
-    assert load_project(tmp_path / "plant").plant.step_responses(60) == pytest.approx(slower.step_responses(60), abs=0.03)
+    assert load_project(tmp_path / "plant").plant.step_responses(60) == pytest.approx(
+        slower.step_responses(60), abs=0.03
+    )
 
 
 def test_a_log_that_is_far_too_fast_is_resampled(start, log):

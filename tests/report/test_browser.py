@@ -40,10 +40,9 @@ gpc = {{ method = "gpc", constrained = false }}
 SECTIONS = [
     "Warnings",
     "The data and the model",
-    "The plant",
+    "Pairing and zeros",
     "Responses",
     "Comparison",
-    "Margins",
     "Gains and settings",
     "Pins and registers",
     "Verification",
@@ -60,7 +59,9 @@ def out(tmp_path_factory):
     folder = tmp_path_factory.mktemp("pages")
     write_step_test(folder / "test.csv", PLANTS["crossed pairs"])
     fragile = TANK.replace("kp = [1.5]", "kp = [3.3]")
-    write_files({"column.toml": PROJECT, "fragile #1 & co.toml": fragile, "typo.toml": f'"{MARKUP}" = 1\n{TANK}'}, folder)
+    write_files(
+        {"column.toml": PROJECT, "fragile #1 & co.toml": fragile, "typo.toml": f'"{MARKUP}" = 1\n{TANK}'}, folder
+    )
     done = command("build", folder / "*.toml", "--out", folder / "out", "--jobs", 1)
     assert "2 of 3 projects passed" in done.stdout, done.stderr
     return folder / "out"
@@ -168,7 +169,9 @@ def test_users_text_stays_text(page, show):
 def test_nothing_is_wider_than_a_laptop_or_a_sheet_of_paper(page, width, media, show):
     browser = show(page, width, media)
     whole = {"x": 0, "y": 0, "width": width, "height": browser.execute_script("return document.body.scrollHeight")}
-    shot = browser.execute_cdp_cmd("Page.captureScreenshot", {"captureBeyondViewport": True, "clip": whole | {"scale": 1}})
+    shot = browser.execute_cdp_cmd(
+        "Page.captureScreenshot", {"captureBeyondViewport": True, "clip": whole | {"scale": 1}}
+    )
     kept(f"{Path(page).stem}_{media}.png", shot["data"])
     assert browser.execute_script(OVERFLOWING) == []
     browser.execute_script("document.querySelector('td').style.minWidth = '2000px'")
@@ -191,10 +194,8 @@ def test_each_controllers_line_differs_in_more_than_colour(show):
     drawing = base64.b64decode(picture.partition(",")[2]).decode()
     legend = drawing[drawing.index('id="legend_1"') :]
     entries = re.findall(r'<g id="line2d_\d+">(.*?)<g id="text_\d+">.*?>([^<>]+)</text>', legend, re.S)
-    looks = {name: (*re.findall(r"dasharray: ([^;]+)", line), *re.findall(r'href="(.+?)"', line)) for line, name in entries}
-    assert {"pi", "decoupled", "imc", "gpc"} <= looks.keys()
-    dashes = [tuple(each for each in look if not each.startswith("#")) for look in looks.values()]
-    assert len(set(dashes[:4])) == 4
+    dashes = {name: tuple(re.findall(r"dasharray: ([^;]+)", line)) for line, name in entries}
+    assert len({dashes[name] for name in ("pi", "decoupled", "imc", "gpc")}) == 4
 
 
 def test_the_index_puts_failures_first_and_its_links_open(show):

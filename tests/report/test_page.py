@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from loopwright.report.drawing import _thinned
+from loopwright.report.drawing import Line, _look, _marks, _thinned
 from tests.support import TANK, write_project
 
 UNIT = "<script>alert(1)</script> $x^$ 米"
@@ -49,3 +49,9 @@ def test_thinning_keeps_single_peaks():
     samples, kept = _thinned(values)
     assert len(kept) < 3100
     assert dict(zip(samples[kept != 0], kept[kept != 0], strict=True)) == {12_345: 5, 99_999: -7}
+
+
+def test_twelve_curves_differ_without_their_colours():
+    lines, times = [Line(np.zeros(50), series=k, marked=True) for k in range(12)], np.arange(50.0)
+    assert len({(_look(each)["linestyle"], _marks(each, times)["marker"]) for each in lines}) == 12
+    assert len({tuple(_marks(each, times)["markevery"]) for each in lines[:4]}) == 4

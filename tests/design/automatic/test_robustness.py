@@ -111,7 +111,9 @@ def test_the_iae_is_that_of_the_steps_which_the_results_list(compared):
 
 
 def test_a_slow_actuator_that_only_large_steps_upset_is_a_fault(compared):
-    text = TANK.replace("2*exp(-1.5*s)/(10*s+1)", "0.2*exp(-1.5*s)/s").replace("[[outputs]]", "max_move = 0.2\n[[outputs]]")
+    text = TANK.replace("2*exp(-1.5*s)/(10*s+1)", "0.2*exp(-1.5*s)/s").replace(
+        "[[outputs]]", "max_move = 0.2\n[[outputs]]"
+    )
     found = compared(text.replace("1.5]", "1.0]").replace("0.125", "0.06"))["controllers"]["pi"]["robustness"]
     assert "does not settle at its set points after a large step" in found["faults"]
     assert math.isfinite(found["iae"])
