@@ -92,8 +92,8 @@ def compared(case):
 
 def _marks(law, plant):
     """The IAE is from the reference, scan by scan, and not from the frequency responses that the search uses."""
-    model = process_of(law, plant).linear
-    trial = trial_of(law, model, [None] * len(law.outputs))
+    process = process_of(law, plant)
+    model, trial = process.linear, trial_of(law, process, [None] * len(law.outputs))
     # The papers' loops have no limits.
     free = replace(law, inputs=[replace(each, min=-np.inf, max=np.inf) for each in law.inputs])
     iae = Runs(law, trial, 0).score(ScannedLoop(free, reference_for(free)), model).iae

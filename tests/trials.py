@@ -6,6 +6,7 @@ import numpy as np
 
 import loopwright as lw
 from loopwright.design.automatic.trial import trial_of
+from loopwright.design.plants.process import Process
 from tests.step_tests import model_of
 
 LAG = [["2*exp(-3*s)/(20*s+1)"]]
@@ -45,4 +46,4 @@ def by_name(name, **more):
 
 def model_and_trial(law, plant):
     model = model_of(plant, law.sample_time)
-    return model, trial_of(law, model, [None] * len(plant))
+    return model, trial_of(law, Process(model, model), [None] * len(plant))

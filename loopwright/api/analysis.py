@@ -37,7 +37,7 @@ def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayL
     warn(process.warnings)
     response = simulation.simulate(law, process.simulated, scenario)
     lost = response.time[np.isnan(response.pv).any(axis=1)]
-    if len(lost) and process.simulated is not process.linear:
+    if len(lost) and process.is_nonlinear:
         warn([f"From {lost[0]:g} {law.time_unit} on `pv` is NaN: the plant ran away or left its equations' domain."])
     return response
 

@@ -56,8 +56,8 @@ class Project:
     @cached_property
     def trial(self) -> Trial:
         """The steps by which its controllers are tuned and compared. It needs a model."""
-        assert self.plant
-        return trial_of(self.frame(), self.plant, [each.noise for each in self.file.outputs], self.log)
+        assert self.process
+        return trial_of(self.frame(), self.process, [each.noise for each in self.file.outputs], self.log)
 
     @property
     def uncertainty(self) -> Uncertainty:

@@ -44,7 +44,7 @@ def tune_on(
     @cache
     def trial() -> Trial:
         assert process
-        return trial_of(frame, process.linear, [None] * len(frame.outputs))
+        return trial_of(frame, process, [None] * len(frame.outputs))
 
     adjustment = adjustment or Adjustment(frame, process.linear if process else None, trial)
     return adjustment.of(table).tuning(table, partial(_as_written, frame=frame, process=process, read=read))

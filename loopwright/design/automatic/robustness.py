@@ -78,15 +78,18 @@ def robustness_of(
     decaying = 1 - MARGINAL if poles is None else float(np.max(poles[poles < 1 - MARGINAL], initial=0.5))
     runs = Runs(law, trial, -1 / math.log(decaying))
 
-    def score(plant: Plant, size: float = 1.0) -> Score:
-        return runs.score(loop_for(plant), plant, size)
+    def score(plant: Plant, size: float = 1.0, hopeless: float = math.inf) -> Score:
+        return runs.score(loop_for(plant), plant, size, hopeless)
 
+    nominal, large = score(model), score(model, trial.large)
+    # A nonlinear plant that runs away gets ever slower to integrate.
+    usual = next((each.iae for each in (large, nominal) if each.settles), trial.pace.times.max() * law.sample_time)
     return Robustness(
         engine,
-        score(model),
+        nominal,
         [score(each) for each in varied],
-        score(model, trial.large),
-        None if process.simulated is model else score(process.simulated, trial.large),
+        large,
+        score(process.simulated, trial.large, 2 * MOST_GROWTH * usual) if process.is_nonlinear else None,
         closed.response.peak_sensitivity if closed.response else None,
         float(Judge(law, model, trial).figures(law).noise.max()) if closed.response else None,
     )

@@ -79,11 +79,11 @@ class Runs:
         self._shortest = min(math.ceil(_RESPONSES * trial.pace.times.max() / 8), _LONGEST // 32)
         self._longest = min(max(32 * self._shortest, 24 * slowest), _LONGEST)
 
-    def score(self, loop: Loop, plant: Plant, size: float = 1.0) -> Score:
-        """With steps of `size` times the trial's."""
-        scores = []
-        for pins, loads in self._steps(size):
-            scores.append(self._step(loop, plant, pins, loads, size))
+    def score(self, loop: Loop, plant: Plant, size: float = 1.0, hopeless: float = math.inf) -> Score:
+        """With steps of `size` times the trial's. A step is given up once it alone makes the IAE `hopeless`."""
+        scores, steps = [], list(self._steps(size))
+        for pins, loads in steps:
+            scores.append(self._step(loop, plant, pins, loads, size, hopeless * len(steps) / self._law.sample_time))
             if not scores[-1].settles:
                 return scores[-1]
         return Score(float(np.mean([each.iae for each in scores])), max(each.offset for each in scores))
@@ -98,7 +98,7 @@ class Runs:
         for loads in np.diag(size * trial.loads):
             yield law.resting_scan(), loads
 
-    def _step(self, loop: Loop, plant: Plant, pins: Array, loads: Array, size: float) -> Score:
+    def _step(self, loop: Loop, plant: Plant, pins: Array, loads: Array, size: float, most: float) -> Score:
         """The run is doubled until its later half is calm."""
         law, outputs, reset = self._law, len(self._law.outputs), self._law.resting_scan()
         reset[-1] = 1.0
@@ -112,7 +112,7 @@ class Runs:
             with np.errstate(all="ignore"):
                 errors, swings = np.abs(wanted - rows[:, :outputs]) / scales[:outputs], np.ptp(rows, axis=0) / scales
                 total, done = total + float(errors.sum()), done + len(rows)
-            if not total < 1e9 * done:
+            if not total < min(1e9 * done, most):
                 break
             calm = swings[:outputs].max() < _CALM and swings[outputs:].max() < _CALM_COMMAND
             # A load has not shown yet while the dead time lasts.

@@ -1,7 +1,7 @@
 """The steps by which controllers are tuned and compared. They follow from the plant alone, so all get the same."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,10 +9,11 @@ import numpy as np
 from loopwright.design.arrays import Array
 from loopwright.design.automatic.pace import Pace, pace_of
 from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import Measurement, Output
+from loopwright.design.laws.signals import Measurement, Output, Signal
 from loopwright.design.logs.log import Log
 from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.design.numbers import significant
+from loopwright.design.plants.process import Process
 
 STEP_SHARE = 0.02
 """Of an input's span, or of how far that span moves an output."""
@@ -20,6 +21,9 @@ STEP_SHARE = 0.02
 _LARGE = 5.0
 _MOST_ROOM = 0.8
 _LARGEST_EFFORT = 0.04
+_NEAR_OUTPUT, _NEAR_INPUT = 0.25, 0.5
+"""The most of its operating point that a large step is, on a nonlinear plant."""
+
 _ASSUMED_NOISE = 1e-3
 _LEAST_NOISE = 2e-4
 """Both are shares of how far the inputs' spans move an output."""
@@ -49,9 +53,10 @@ class Trial:
     """Steps this many times as large meet the limits and the nonlinearity, and the inputs can still hold them."""
 
 
-def trial_of(frame: Law, plant: SampledModel, noise: Sequence[float | None], log: Log | None = None) -> Trial:
+def trial_of(frame: Law, process: Process, noise: Sequence[float | None], log: Log | None = None) -> Trial:
     """`noise` is as the user gives it. Where it is None, it is read off the log, or else assumed."""
-    pace, spans = pace_of(frame, plant), frame.spans
+    plant, spans = process.linear, frame.spans
+    pace = pace_of(frame, plant)
     ends = np.minimum(np.ceil(pace.times * (1 if plant.grows else 3)), _LONGEST_RESPONSE).astype(int)
     responses = np.abs(plant.step_responses(int(ends.max()))[:, :, : len(spans)]) * spans
     reach = np.array([responses[:end, j].max() or 1.0 for j, end in enumerate(ends)])
@@ -70,15 +75,28 @@ def trial_of(frame: Law, plant: SampledModel, noise: Sequence[float | None], log
         STEP_SHARE * valve.span * (1 if valve.start - _LARGE * STEP_SHARE * valve.span >= valve.min else -1)
         for valve in frame.inputs
     ]
+    if process.is_nonlinear:
+        setpoints = _near(frame.outputs, setpoints, _NEAR_OUTPUT)
+        loads, disturbances = (
+            _near(frame.inputs, loads, _NEAR_INPUT),
+            _near(frame.disturbances, disturbances, _NEAR_INPUT),
+        )
+    ranges = np.abs(_near(frame.outputs, reach, _NEAR_OUTPUT / STEP_SHARE)) if process.is_nonlinear else reach
     deviations = [
         _noise(log.signals[output.name] if log else None, size) if given is None else given
-        for output, given, size in zip(frame.outputs, noise, reach, strict=True)
+        for output, given, size in zip(frame.outputs, noise, ranges, strict=True)
     ]
     largest = np.abs([output.nominal for output in frame.outputs]) + reach / 10
     floors = [significant(_ROUNDING_STEPS * float(each), 2) for each in np.spacing(largest.astype(frame.precision))]
     deviations = np.maximum(deviations, floors).tolist()
     large = _large(frame, plant, reach, np.array([*setpoints, *disturbances]))
     return Trial(pace, np.array(setpoints), np.array(loads), np.array(disturbances), np.array(deviations), large)
+
+
+def _near(signals: Sequence[Signal], steps: Iterable[float], share: float) -> list[float]:
+    """A linear model would ask a tank to be less than empty."""
+    most = [significant(share * abs(each.nominal) / _LARGE, 2) or math.inf for each in signals]
+    return [min(max(step, -size), size) for step, size in zip(steps, most, strict=True)]
 
 
 def _rooms(frame: Law, moves: Array) -> Array:

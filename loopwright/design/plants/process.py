@@ -45,6 +45,10 @@ class Process:
     linear_at: Callable[[Array], SampledModel | None] = lambda _: None
     """The linearisation at rest at other outputs, where the plant is nonlinear and that is known."""
 
+    @property
+    def is_nonlinear(self) -> bool:
+        return self.simulated is not self.linear
+
     def with_gains(self, gains: Sequence[float]) -> "Process":
         """The plant on which a change of each manipulated variable has `gains` times the effect."""
         factors = np.append(gains, np.ones(self.linear.inputs - len(gains)))

@@ -127,6 +127,22 @@ def test_a_nonlinear_plant_is_run_as_well(loopwright, compared, tmp_path):
     assert 1e-3 < abs(found["nonlinear"]["iae"] / found["large_step_iae"] - 1) < 0.2
 
 
+def test_open_limits_do_not_lead_to_steps_that_would_empty_a_tank(loopwright, compared, tmp_path):
+    loopwright("new", tmp_path / "example", "--example", "three_tank")
+    results = compared(
+        (tmp_path / "example/project.toml").read_text(encoding="utf-8").partition("[controllers.pfc_siso")[0]
+    )
+    assert [abs(step) * results["trial"]["large"] for step in results["trial"]["setpoints"].values()] == [0.125] * 3
+    assert results["recommended"]["controller"] == "pfc"
+
+
+def test_a_hopeless_run_is_given_up():
+    law, model, trial = by_name("pi")
+    runs, loop = Runs(law, trial, 0), ScannedLoop(law, reference_for(law))
+    usual = runs.score(loop, model).iae
+    assert [runs.score(loop, model, 1.0, most).iae for most in (usual, usual / 10)] == [usual, math.inf]
+
+
 def test_without_a_compiler_the_reference_gives_the_same_figures(compared, monkeypatch):
     compiled = compared(TANK)["controllers"]["pi"]["robustness"]
     monkeypatch.setenv("CC", "no-such-compiler")

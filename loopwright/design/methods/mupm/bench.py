@@ -77,7 +77,7 @@ class Bench:
 
     def _step(self, step: Array) -> Record:
         title, model = "the simulated step test", self._process.linear
-        if self._process.simulated is not model:
+        if self._process.is_nonlinear:
             return self._run(title, lambda k, _: step * (k > 0) if k <= self._settling else None)
         # A slow lag makes this test long, and a linear plant need not run it sample by sample.
         drive = np.zeros((self._settling + 1, model.inputs))
