@@ -60,7 +60,7 @@ class Scenario:
 
     def events(self, law: Law) -> NDArray[np.int_]:
         """The samples at which anything but the noise steps, or begins to ramp."""
-        rest = Scenario.at_rest("", law, 1, self.plant)
+        rest = replace(Scenario.at_rest("", law, 1), leaks=0 * self.leaks[:1])
         keys = ("setpoints", "disturbances", "input_loads", "output_loads", "leaks")
         values = np.hstack([np.vstack([getattr(rest, key), getattr(self, key)]) for key in keys])
         moving = np.diff(values, axis=0, prepend=values[:1]) != 0

@@ -143,7 +143,7 @@ def _useful_jobs(path: Path, stages: Stages, jobs: int) -> int:
     if jobs == 1 or stages.board or stages.extra_checks:
         return 1
     tables = read_project_file(path)[1].controllers.values()
-    slow = [table for table in tables if stages.targets or stages.report or table.tune]
+    slow = [table for table in tables if stages.link or table.tune]
     return min(jobs, len(slow)) if len(slow) >= _WORTH_SHARING else 1
 
 

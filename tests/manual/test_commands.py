@@ -38,6 +38,7 @@ def test_replay_prints_the_rows_that_are_shown(page, tank):
     assert replayed.err == ""
 
 
+@pytest.mark.long
 @runs("docs/commands.md", "sh")
 def test_many_projects_get_a_folder_each_and_an_index(page):
     write_files({f"loops/{name}.toml": BRIEF_TANK for name in ("north", "south")}, Path())

@@ -36,8 +36,9 @@ def law_of(study):
 
 
 def response_of(study):
-    study.simulate()
-    (response,) = study.outcome.controllers[0].responses.values()
+    (controller,) = study.outcome.controllers
+    study.simulate(controller)
+    (response,) = controller.responses.values()
     return response
 
 

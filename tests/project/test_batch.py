@@ -74,7 +74,7 @@ def test_code_that_fails_is_never_recommended(loopwright, tmp_path):
     write_files({"a.toml": TANK, "b.toml": TANK}, tmp_path)
     out = tmp_path / "out"
     loopwright("generate", tmp_path / "b.toml", "--out", out / "b")
-    spoil(out / "b/pi/st/tank_pi.st", "0.125", "0.135")
+    spoil(out / "b/pi/st/tank_pi.st", "0.125];", "0.135];")
     assert loopwright("build", tmp_path / "?.toml", "--out", out, "-j", 1).status == 1
     assert [(each["status"], each["verified"], each["recommended"]) for each in entries(out).values()] == [
         (0, 1, "pi"),

@@ -51,7 +51,12 @@ STEPS = "\n[scenarios.s]\nduration = 50\n"
         ("kp = [1.5]\nki = [0.125]", "kp = [1, 5]", "controllers.pi: the gains are 2×2", "1 rows"),
         (PID, PID + '\ndecoupler = "magic"', "controllers.pi: `decoupler`", '"none"'),
         (PID, 'method = "vrft"\nsettling_time = 20', "controllers.pi: VRFT", "Add a [data]"),
-        (PID, VRFT.replace("settling_time = 20", ""), "controllers.pi: VRFT", "`settling_time` or `reference`"),
+        (
+            TANK[TANK.index("[plant]") :],
+            "[controllers.pi]\n" + VRFT.replace("settling_time = 20", ""),
+            "controllers.pi: VRFT",
+            "`settling_time` or `reference`",
+        ),
         (PID, VRFT, "controllers.pi: valve never moves in log.csv", "Record a test"),
         (PID, VRFT.replace("log.csv", "gone.csv"), "gone.csv does not exist", "Check the name"),
         (PID, VRFT.replace("log.csv", "gaps.csv"), "data: gaps.csv, line 3, column 'level'", "Write a number"),

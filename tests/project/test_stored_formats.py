@@ -59,6 +59,18 @@ def test_a_stored_transfer_matrix_means_the_same_plant(loopwright, tmp_path):
     assert results["controllers"]["given"]["largest_pole"] == pytest.approx(0.7)
 
 
+def test_the_stored_keys_of_automatic_design_mean_the_same(loopwright, tmp_path):
+    assert loopwright("compare", STORED / "automatic.toml", "--out", tmp_path).status == 0
+    results = json.loads((tmp_path / "results.json").read_text())
+    bare, searched = results["controllers"].values()
+    # Half of SIMC's T/(2·K·L), with its integral time T.
+    assert (bare["kp"], bare["ki"]) == ([[0.625]], [[0.0625]])
+    assert 1.48 < searched["margins"]["peak_sensitivity"] <= 1.5
+    assert results["trial"]["variations"] == {"runs": 4, "gain": 0.1, "time_constant": 0.3, "delay": 0.5, "seed": 7}
+    assert (results["trial"]["noise"], results["left_out"]) == ({"level": 0.05}, {"pfc": "It has a dead time."})
+    assert len(results["recommended"]["cautions"]) == 2
+
+
 def test_stored_tags_keep_their_pins_and_a_stored_export_its_samples(loopwright, tmp_path):
     assert loopwright("generate", STORED / "tagged", "--out", tmp_path).status == 0
     stored, now = (load_law(folder / "controller.json") for folder in (STORED / "tagged", tmp_path / "PI-1"))

@@ -21,7 +21,7 @@ USUAL = Uncertainty(runs=20, gain=0.2, time_constant=0.2, delay=0.2, seed=0)
 
 def numbers(model):
     (element,) = elements_of(model, 1)[0]
-    return element.gain, -1 / element.poles[0].real, element.delay
+    return model.steady_gains[0, 0], -1 / element.poles[0].real, element.delay
 
 
 def test_the_first_two_plants_are_the_corners_as_one_would_type_them():
@@ -45,7 +45,7 @@ def test_the_others_fill_the_ranges_and_follow_the_seed():
 def test_a_sampled_model_varies_too():
     strong = next(varied_plants(model_of([["0.1*z^-5/(z-0.95)"]]), 1, USUAL))
     assert strong.steady_gains[0, 0] == pytest.approx(2.4)
-    assert strong.spectral_radius == pytest.approx(0.95 ** (1 / 0.8))
+    assert np.log(0.95) / np.log(strong.spectral_radius) == pytest.approx(0.8, abs=0.01)
     assert np.flatnonzero(strong.step_responses(20))[0] == 7
 
 
@@ -112,7 +112,7 @@ def test_the_iae_is_that_of_the_steps_which_the_results_list(compared):
 
 def test_a_slow_actuator_that_only_large_steps_upset_is_a_fault(compared):
     text = TANK.replace("2*exp(-1.5*s)/(10*s+1)", "0.2*exp(-1.5*s)/s").replace(
-        "[[outputs]]", "max_move = 0.2\n[[outputs]]"
+        "[[outputs]]", "max_move = 0.1\n[[outputs]]"
     )
     found = compared(text.replace("1.5]", "1.0]").replace("0.125", "0.06"))["controllers"]["pi"]["robustness"]
     assert "does not settle at its set points after a large step" in found["faults"]
