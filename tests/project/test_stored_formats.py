@@ -63,8 +63,8 @@ def test_the_stored_keys_of_automatic_design_mean_the_same(loopwright, tmp_path)
     assert loopwright("compare", STORED / "automatic.toml", "--out", tmp_path).status == 0
     results = json.loads((tmp_path / "results.json").read_text())
     bare, searched = results["controllers"].values()
-    # Half of SIMC's T/(2·K·L), with its integral time T.
-    assert (bare["kp"], bare["ki"]) == ([[0.625]], [[0.0625]])
+    # Half of SIMC's T/(2·K·L), and an integral time of T and a sample.
+    assert (bare["kp"][0][0], bare["ki"][0][0]) == pytest.approx((0.625, 0.625 / 11))
     assert 1.48 < searched["margins"]["peak_sensitivity"] <= 1.5
     assert results["trial"]["variations"] == {"runs": 4, "gain": 0.1, "time_constant": 0.3, "delay": 0.5, "seed": 7}
     assert (results["trial"]["noise"], results["left_out"]) == ({"level": 0.05}, {"pfc": "It has a dead time."})

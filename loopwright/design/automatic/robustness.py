@@ -62,7 +62,7 @@ class Robustness:
         if self.peak_sensitivity and self.peak_sensitivity > MOST_PEAK:
             faults.append(f"has a peak sensitivity of {self.peak_sensitivity:.3g}")
         if self.noise and self.noise > MOST_NOISE:
-            faults.append(f"shakes an actuator by {100 * self.noise:.0f} % of its span with noise")
+            faults.append(f"shakes an actuator by {100 * self.noise:.0f} % of its span with the readings' `noise`")
         return faults
 
 

@@ -55,7 +55,10 @@ def _wishes(project: Project) -> dict[str, list[Proposal] | str]:
         "mupm": ultimate,
         "vrft": [_proposal("vrft", "vrft", "a PI from every output to every input, fitted to the log itself")],
         "imc": [_proposal("imc", "imc", "runs the model beside the plant, and inverts it")],
-        "pfc": [_proposal("pfc", "pfc", "steers every output along a reference, one sample ahead")],
+        "pfc": [
+            _proposal("pfc", "pfc", "steers every output along a reference, one sample ahead", internal_model=model)
+            for model in ("parallel", "realigned")
+        ],
         "gpc": [_proposal("gpc", "gpc", "plans its moves within the limits, from past readings and moves")],
         "mpc": [_proposal("mpc", "mpc", "plans its moves within the limits, with a Kalman filter")],
         "dmpc": [_proposal("dmpc", "dmpc", "the same, with an agent for each loop", **agents)]

@@ -46,7 +46,8 @@ def test_a_sampled_model_varies_too():
     strong = next(varied_plants(model_of([["0.1*z^-5/(z-0.95)"]]), 1, USUAL))
     assert strong.steady_gains[0, 0] == pytest.approx(2.4)
     assert np.log(0.95) / np.log(strong.spectral_radius) == pytest.approx(0.8, abs=0.01)
-    assert np.flatnonzero(strong.step_responses(20))[0] == 7
+    late = model_of([["0.1*z^-6/(z-0.95)"]])
+    assert np.flatnonzero(strong.step_responses(20))[0] == np.flatnonzero(late.step_responses(20))[0]
 
 
 @pytest.mark.parametrize("name", ["pid", "decoupled", "imc", "dmpc"])
@@ -121,7 +122,7 @@ def test_a_slow_actuator_that_only_large_steps_upset_is_a_fault(compared):
 
 def test_a_nonlinear_plant_is_run_as_well(loopwright, compared, tmp_path):
     loopwright("new", tmp_path / "example", "--example", "quadruple_tank")
-    text = (tmp_path / "example/project.toml").read_text(encoding="utf-8").partition("[controllers.")[0]
+    text = (tmp_path / "example/non_minimum_phase.toml").read_text(encoding="utf-8").partition("[controllers.")[0]
     found = compared(text + '[controllers.pi]\nmethod = "pid"\n')["controllers"]["pi"]["robustness"]
     assert found["nonlinear"]["settled"]
     assert 1e-3 < abs(found["nonlinear"]["iae"] / found["large_step_iae"] - 1) < 0.2
@@ -133,7 +134,8 @@ def test_open_limits_do_not_lead_to_steps_that_would_empty_a_tank(loopwright, co
         (tmp_path / "example/project.toml").read_text(encoding="utf-8").partition("[controllers.pfc_siso")[0]
     )
     assert [abs(step) * results["trial"]["large"] for step in results["trial"]["setpoints"].values()] == [0.125] * 3
-    assert results["recommended"]["controller"] == "pfc"
+    found = results["controllers"]["pfc"]["robustness"]
+    assert found["nonlinear"]["iae"] == pytest.approx(found["large_step_iae"], rel=0.05)
 
 
 def test_a_hopeless_run_is_given_up():

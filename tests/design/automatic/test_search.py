@@ -67,7 +67,8 @@ def test_a_pi_is_as_good_as_the_best_of_a_grid(peak, noise):
 @pytest.mark.long
 @pytest.mark.parametrize("name", METHODS)
 def test_every_method_ends_at_one_of_its_bounds_and_within_both(name):
-    law, model, trial = by_name(name, tune="auto", peak_sensitivity=1.5, actuator_noise=0.005)
+    keys = {"internal_model": "parallel"} if name == "pfc" else {}
+    law, model, trial = by_name(name, tune="auto", peak_sensitivity=1.5, actuator_noise=0.005, **keys)
     figures = Judge(law, model, trial).figures(law)
     shares = [lw.analyse_loop(law, METHODS[name][1])["peak_sensitivity"] / 1.5, figures.noise.max() / 0.005]
     assert 0.95 < max(shares) <= 1
