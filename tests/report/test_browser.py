@@ -38,7 +38,6 @@ imc = {{ method = "imc" }}
 gpc = {{ method = "gpc", constrained = false }}
 """
 SECTIONS = [
-    "Warnings",
     "The data and the model",
     "Pairing and zeros",
     "Responses",
@@ -51,7 +50,7 @@ SECTIONS = [
 # The elements that pass the right edge, or whose content is cut off or needs a scroll bar.
 OVERFLOWING = """return [...document.body.querySelectorAll("*")].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1 ||
-    (each.clientWidth && each.scrollWidth > each.clientWidth + 1)).map(each => each.outerHTML.slice(0, 120))"""
+    (each.clientWidth && each.scrollWidth > each.clientWidth + 1)).map(each => each.outerHTML.slice(0, 120)).slice(0, 9)"""
 
 
 @pytest.fixture(scope="module")

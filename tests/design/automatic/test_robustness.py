@@ -123,9 +123,14 @@ def test_a_slow_actuator_that_only_large_steps_upset_is_a_fault(compared):
 def test_a_nonlinear_plant_is_run_as_well(loopwright, compared, tmp_path):
     loopwright("new", tmp_path / "example", "--example", "quadruple_tank")
     text = (tmp_path / "example/non_minimum_phase.toml").read_text(encoding="utf-8").partition("[controllers.")[0]
-    found = compared(text + '[controllers.pi]\nmethod = "pid"\n')["controllers"]["pi"]["robustness"]
-    assert found["nonlinear"]["settled"]
-    assert 1e-3 < abs(found["nonlinear"]["iae"] / found["large_step_iae"] - 1) < 0.2
+    gaps = []
+    for span in (1.0, 0.1):
+        narrow = text.replace("min = 0.0\nmax = 10.0", f"min = {3.15 - span / 2}\nmax = {3.15 + span / 2}")
+        found = compared(narrow + '[controllers.pi]\nmethod = "pid"\n')["controllers"]["pi"]["robustness"]
+        assert found["nonlinear"]["settled"]
+        gaps.append(found["nonlinear"]["iae"] / found["large_step_iae"] - 1)
+    # What a linearisation leaves out is in proportion to the steps, and those to the span.
+    assert gaps[0] / gaps[1] == pytest.approx(10, rel=0.2), gaps
 
 
 def test_open_limits_do_not_lead_to_steps_that_would_empty_a_tank(loopwright, compared, tmp_path):
