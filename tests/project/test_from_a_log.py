@@ -57,7 +57,7 @@ def test_a_plant_goes_from_its_log_to_verified_code_that_controls_the_true_plant
     assert (run.status, results["verified"]) == (0, True)
     assert min(results["identification"]["held_out_fit"].values()) > 95
     assert list(results["plant"]["suggested_pairing"].values()) == [f"u{i}" for i in own]
-    assert "The identified model" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "Held-out fit" in (tmp_path / "report.html").read_text(encoding="utf-8")
     for name in names:
         law = lw.load_law(tmp_path / name / "controller.json")
         setpoints = np.tile([each.nominal + j - 1 for j, each in enumerate(law.outputs)], (700, 1))
