@@ -50,7 +50,8 @@ SECTIONS = [
 # The elements that pass the right edge, or whose content is cut off or needs a scroll bar.
 OVERFLOWING = """return [...document.body.querySelectorAll("*")].filter(each =>
     each.getBoundingClientRect().right > document.documentElement.clientWidth + 1 ||
-    (each.clientWidth && each.scrollWidth > each.clientWidth + 1)).map(each => each.outerHTML.slice(0, 120)).slice(0, 9)"""
+    (each.clientWidth && each.scrollWidth > each.clientWidth + 1)
+    ).slice(0, 9).map(each => each.outerHTML.slice(0, 120))"""
 
 
 @pytest.fixture(scope="module")
