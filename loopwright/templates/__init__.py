@@ -31,7 +31,11 @@ def _environment() -> Environment:
 
 def _prose(text: str) -> Markup:
     """A message, with the keys that it names in backticks as code."""
-    return Markup(re.sub(r"`([\w .\[\]-]+)`", r"<code>\1</code>", str(escape(text))))
+
+    def marked(pair: re.Match[str]) -> str:
+        return f"<code>{pair[1]}</code>" if re.fullmatch(r"[\w .\[\]-]+", pair[1]) else pair[0]
+
+    return Markup(re.sub(r"`([^`]*)`", marked, str(escape(text))))
 
 
 def _cdata(text: str) -> Markup:

@@ -201,5 +201,6 @@ def test_each_controllers_line_differs_in_more_than_colour(show):
 def test_the_index_puts_failures_first_and_its_links_open(show):
     browser = show("index.html")
     assert texts(browser, "tbody td:first-child") == ["typo", "column", "fragile #1 & co"]
+    assert texts(browser, ".failure code") == ["controllers"]
     browser.find_element("link text", "fragile #1 & co").click()
     assert texts(browser, "h1") == ["tank"]
