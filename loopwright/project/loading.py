@@ -10,7 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from loopwright.design.automatic.trial import Trial, trial_of
-from loopwright.design.automatic.variations import Uncertainty
+from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
 from loopwright.design.identification.fit import Identified
 from loopwright.design.laws.law import Law, Precision, check_distinct
 from loopwright.design.laws.signals import Disturbance, Input, Output, Signal
@@ -61,7 +61,10 @@ class Project:
 
     @property
     def uncertainty(self) -> Uncertainty:
-        return Uncertainty(**self.file.robustness.model_dump())
+        table = self.file.robustness
+        is_doubted = self.identified and self.identified.distrust and table.delay
+        hidden = significant(HIDDEN_SHARE * float(self.trial.pace.times.min()), 2) if is_doubted else 0.0
+        return Uncertainty(**table.model_dump(), hidden_delay=hidden)
 
     def frame(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> Law:
         """The times and signals of every law, with the name of one controller's block."""

@@ -75,9 +75,12 @@ def _trial(outcome: Outcome) -> dict[str, Any] | None:
         key: {signal.name: as_figures(size) for signal, size in zip(signals, getattr(trial, key), strict=True)}
         for key, signals in owners.items()
     }
+    variations = asdict(outcome.uncertainty)
+    hidden_delay = variations.pop("hidden_delay") * law.sample_time
     return sizes | {
         "large": trial.large,
-        "variations": asdict(outcome.uncertainty),
+        "variations": variations,
+        "hidden_delay": as_figures(hidden_delay),
         "advised_sample_time": outcome.advised_sample_time,
     }
 

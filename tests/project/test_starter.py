@@ -195,10 +195,17 @@ def test_the_ufrgs_log_gives_a_controller_that_works_on_the_published_model(shar
 @pytest.mark.long
 def test_the_tclab_log_gives_a_controller_and_says_first_that_its_model_is_doubtful(shared_log, tmp_path):
     columns = ["--inputs", "Heater 1,Heater 2", "--outputs", "Temperature 1,Temperature 2"]
-    choice, _ = built(tmp_path / "lab", "--from", shared_log("tclab_2x2_steps_1s.txt"), *columns)
+    choice, law = built(tmp_path / "lab", "--from", shared_log("tclab_2x2_steps_1s.txt"), *columns)
     assert choice["model_trusted"] is False
     page = (tmp_path / "lab/out/report.html").read_text(encoding="utf-8")
     assert page.index("Do not trust the model.") < page.index("Recommended, if the model is right")
+    assert "any path was up to 13 s late" in page
+    # The fit gives heater 2 no dead time, yet both sensors lag as the first does. The least IAE relies on that error.
+    lagging = [["0.6/(180*s+1)", "0.08/(180*s+1)/(90*s+1)"], ["0.2/(180*s+1)/(90*s+1)", "0.28/(150*s+1)"]]
+    kit = model_of([[f"{path}/(15*s+1)" for path in row] for row in lagging])
+    boldest = lw.load_law(tmp_path / "lab/out/dmpc/controller.json")
+    assert not is_unstable(law, kit)
+    assert ClosedLoop(law, kit).response.peak_sensitivity < 2 < ClosedLoop(boldest, kit).response.peak_sensitivity
 
 
 @pytest.mark.long

@@ -12,6 +12,9 @@ from loopwright.design.models.sampling import assemble, slowed
 _LEAST_DELAY = 0.5
 """In samples: what a path may be late by, however short its own dead time."""
 
+HIDDEN_SHARE = 0.1
+"""Of the quickest response time: the lag of a sensor or an actuator that a poor log can hide from the fit."""
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -22,6 +25,8 @@ class Uncertainty:
     time_constant: float
     delay: float
     seed: int
+    hidden_delay: float = 0.0
+    """In samples: what any path may be late by, where the model is not to be trusted."""
 
 
 def varied_plants(model: SampledModel, controlled: int, spread: Uncertainty) -> Iterator[SampledModel]:
@@ -41,12 +46,12 @@ def _varied(model: SampledModel, controlled: int, spread: Uncertainty, draw: Cal
     varied = []
     for part in parts:
         own = slowed(part, shared or 1 - spread.time_constant * draw())
-        delays = np.array([_late(delay, spread.delay, draw()) for delay in part.delays])
+        delays = np.array([_late(delay, spread, draw()) for delay in part.delays])
         delays = np.minimum(delays if part.continuous else np.round(delays), LONGEST_DELAY)
         varied.append(replace(own, b=own.b * gains, d=own.d * gains, delays=delays))
     return assemble(varied, controlled)
 
 
-def _late(delay: float, share: float, draw: float) -> float:
-    least = _LEAST_DELAY if share and draw > 0 else 0.0
-    return delay + draw * max(share * delay, least)
+def _late(delay: float, spread: Uncertainty, draw: float) -> float:
+    least = max(_LEAST_DELAY, spread.hidden_delay) if spread.delay and draw > 0 else 0.0
+    return delay + draw * max(spread.delay * delay, least)

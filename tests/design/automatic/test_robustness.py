@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -40,6 +41,11 @@ def test_the_others_fill_the_ranges_and_follow_the_seed():
     assert np.ptp(shares, axis=0).min() > 1.9
     assert np.abs(np.corrcoef(shares.T) - np.eye(3)).max() < 0.2
     assert drawn(1).tolist() == drawn(1).tolist() != drawn(2).tolist()
+
+
+def test_a_hidden_delay_makes_a_path_late_and_never_early():
+    strong, weak, *_ = varied_plants(model_of(LAG), 1, replace(USUAL, hidden_delay=2.5))
+    assert [numbers(each)[2] for each in (strong, weak)] == pytest.approx([5.5, 2.4])
 
 
 def test_a_sampled_model_varies_too():
