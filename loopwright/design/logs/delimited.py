@@ -34,7 +34,9 @@ def _separator(lines: list[str]) -> str:
         split = [cells for cells in rows if len(cells) > 1 and count_data(cells)]
         # In "1,5 2,5" the comma is a decimal mark, which leaves a space inside the cell "5 2".
         spaced = separator == "," and any(_TWO_NUMBERS.fullmatch(cell) for row in split for cell in row)
-        if 2 * len(split) >= len(rows) > 0 and not spaced:
+        # A header with no rows under it, such as "Heater 1 (%),Heater 2 (%)", has numbers among its words.
+        lone_header = separator == " " and len(rows) == 1 and 2 * count_data(rows[0]) < len(rows[0])
+        if 2 * len(split) >= len(rows) > 0 and not spaced and not lone_header:
             return separator
     return ","
 

@@ -115,6 +115,7 @@ def test_the_decimal_mark_is_the_stated_or_the_proven_one(tmp_path, cells, decim
         ("time;valve;level\n0;1,250;1\n2;2,500;2\n", "decimals or thousands.*`decimal`"),
         ("time;valve;level\n0;980;1\n2;1.020;2\n", "decimals or thousands.*`decimal`"),
         ("time,valve,level\n", "no rows of numbers"),
+        ("Time (sec),Heater 1 (%),Temperature 1 (degC)\n", "no rows of numbers"),
         ("", "no rows of numbers"),
         (b"PK\x03\x04\x00\x00\x08", "cannot be read as a workbook"),
         (b"\x89PNG\r\n\x1a\n" + bytes(range(256)), "not a text file"),
