@@ -1,7 +1,7 @@
 """The steps by which controllers are tuned and compared. They follow from the plant alone, so all get the same."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -75,13 +75,12 @@ def trial_of(frame: Law, process: Process, noise: Sequence[float | None], log: L
         STEP_SHARE * valve.span * (1 if valve.start - _LARGE * STEP_SHARE * valve.span >= valve.min else -1)
         for valve in frame.inputs
     ]
+    ranges = reach.tolist()
     if process.is_nonlinear:
         setpoints = _near(frame.outputs, setpoints, _NEAR_OUTPUT)
-        loads, disturbances = (
-            _near(frame.inputs, loads, _NEAR_INPUT),
-            _near(frame.disturbances, disturbances, _NEAR_INPUT),
-        )
-    ranges = np.abs(_near(frame.outputs, reach, _NEAR_OUTPUT / STEP_SHARE)) if process.is_nonlinear else reach
+        loads = _near(frame.inputs, loads, _NEAR_INPUT)
+        disturbances = _near(frame.disturbances, disturbances, _NEAR_INPUT)
+        ranges = _near(frame.outputs, ranges, _NEAR_OUTPUT / STEP_SHARE)
     deviations = [
         _noise(log.signals[output.name] if log else None, size) if given is None else given
         for output, given, size in zip(frame.outputs, noise, ranges, strict=True)
@@ -93,7 +92,7 @@ def trial_of(frame: Law, process: Process, noise: Sequence[float | None], log: L
     return Trial(pace, np.array(setpoints), np.array(loads), np.array(disturbances), np.array(deviations), large)
 
 
-def _near(signals: Sequence[Signal], steps: Iterable[float], share: float) -> list[float]:
+def _near(signals: Sequence[Signal], steps: Sequence[float], share: float) -> list[float]:
     """A linear model would ask a tank to be less than empty."""
     most = [significant(share * abs(each.nominal) / _LARGE, 2) or math.inf for each in signals]
     return [min(max(step, -size), size) for step, size in zip(steps, most, strict=True)]
