@@ -5,9 +5,8 @@ import warnings
 import numpy as np
 
 import loopwright as lw
+from loopwright.api.arguments import process_of
 from loopwright.design.automatic.trial import trial_of
-from loopwright.design.plants.process import Process
-from tests.step_tests import model_of
 
 LAG = [["2*exp(-3*s)/(20*s+1)"]]
 STATES = [["2/(20*s+1)", "0"], ["0", "-1.5/(12*s+1)"]]
@@ -45,5 +44,5 @@ def by_name(name, **more):
 
 
 def model_and_trial(law, plant):
-    model = model_of(plant, law.sample_time)
-    return model, trial_of(law, Process(model, model), [None] * len(plant))
+    process = process_of(law, plant)
+    return process.linear, trial_of(law, process, [None] * len(plant))

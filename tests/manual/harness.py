@@ -19,6 +19,7 @@ import pytest
 
 from loopwright.project.loading import load_project
 from loopwright.project.study import Study
+from loopwright.verify.engines.st.machine import FunctionBlock
 from tests.manual.markdown import ROOT, blocks
 from tests.manual.terminal import Terminal
 from tests.support import Run, write_project
@@ -77,6 +78,11 @@ class Page(Terminal):
         # With the blank lines, a traceback shows the page's own line.
         exec(compile("\n" * block.line + block.text, block.page, "exec"), self.names)
         return self.names
+
+    def iecst(self, called, variables):
+        """Wraps the page's call of the block in the file `called` in one that declares `variables`, to be scanned."""
+        text = f"FUNCTION_BLOCK caller\nVAR\n{variables}END_VAR\n{self.take('iecst').text}\nEND_FUNCTION_BLOCK\n"
+        return FunctionBlock(text, FunctionBlock(Path(called).read_text(encoding="utf-8")))
 
     def _as_shown(self, line, shown):
         """`...` stands for any text. Warnings and notes are looked for on standard error, and may be left out."""

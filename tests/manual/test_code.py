@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from loopwright.verify.engines.st.machine import FunctionBlock
 from loopwright.verify.links.maps import read_register_map
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
@@ -24,16 +23,11 @@ int main(void) {
     printf("%%g %%d", (double)out.valve_mv, (int)out.status);
 }
 """
-ST_CALLER = """\
-FUNCTION_BLOCK caller
-VAR
+ST_VARIABLES = """\
     tank : tank_pi;
     LT101 : REAL := 34.0;
     FC101 : REAL := 40.0;
     Hand : BOOL;
-END_VAR
-%s
-END_FUNCTION_BLOCK
 """
 
 
@@ -67,8 +61,7 @@ def test_the_calls_in_st_and_c_drive_a_generated_block(page):
     write_project(Path())
     page.run("loopwright generate project.toml --out out")
 
-    block = FunctionBlock(Path("out/pi/st/tank_pi.st").read_text(encoding="utf-8"))
-    caller = FunctionBlock(ST_CALLER % page.take("iecst").text, block)
+    caller = page.iecst("out/pi/st/tank_pi.st", ST_VARIABLES)
     commands = []
     for hand in (False, False, True):
         caller["Hand"] = hand

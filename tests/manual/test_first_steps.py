@@ -8,13 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from loopwright.verify.engines.st.machine import FunctionBlock
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT
 
-CALLER = """\
-FUNCTION_BLOCK caller
-VAR
+ST_VARIABLES = """\
     tanks : tanks_mpc;
     Sp1 : REAL := 20.0;
     Sp2 : REAL := 35.0;
@@ -24,9 +21,6 @@ VAR
     FV2 : REAL := 47.75;
     Hand1 : BOOL;
     Hand2 : BOOL;
-END_VAR
-%s
-END_FUNCTION_BLOCK
 """
 
 
@@ -82,7 +76,7 @@ def test_the_tutorial(page):
     assert read("plc/mpc/controller.json") == read("out/mpc/controller.json")
     assert 'name="tanks_mpc_selftest"' in read("plc/mpc/codesys/tanks_mpc.xml")
 
-    caller = FunctionBlock(CALLER % page.take("iecst").text, FunctionBlock(read("plc/mpc/st/tanks_mpc.st")))
+    caller = page.iecst("plc/mpc/st/tanks_mpc.st", ST_VARIABLES)
     for hand in (True, True, False, False):
         caller["Hand1"] = caller["Hand2"] = hand
         caller.scan()

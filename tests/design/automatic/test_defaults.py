@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import loopwright as lw
+from loopwright.api.arguments import process_of
 from loopwright.design.automatic.pace import pace_of
 from loopwright.design.automatic.trial import reading_noise, trial_of
-from loopwright.design.plants.process import Process
 from tests.step_tests import model_of
 from tests.support import make_law
 from tests.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
@@ -89,4 +89,4 @@ def test_noise_is_read_off_a_log_with_steps_and_a_spike():
     readings = 50 * np.sin(time / 200) + 20 * (time > 900) + 300 * (time == 77)
     readings += np.random.default_rng(0).normal(0, 0.1, len(time))
     assert reading_noise(readings) == pytest.approx(0.1, rel=0.08)
-    assert trial_of(SINGLE, Process(model_of(LAG), model_of(LAG)), [0.7]).noise.tolist() == [0.7]
+    assert trial_of(SINGLE, process_of(SINGLE, LAG), [0.7]).noise.tolist() == [0.7]
