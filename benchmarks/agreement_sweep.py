@@ -12,17 +12,17 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
-from loopwright.design.models.sampled import MARGINAL
-from loopwright.design.scenarios import default_scenario
-from loopwright.design.simulation import Episode
-from loopwright.design.stability import closed_loop_poles
+from loopwright.analysis.default_scenario import default_scenario
+from loopwright.analysis.stability import closed_loop_poles
+from loopwright.models.sampled import MARGINAL
+from loopwright.simulation.closed_loop import Episode
 from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
-from tests.random_family import random_family_loop
-from tests.random_laws import random_loop, random_scans
-from tests.random_predictive import random_predictive_loop
-from tests.support import write_code
+from tests.rigs.builders import write_code
+from tests.rigs.random_family import random_family_loop
+from tests.rigs.random_laws import random_loop, random_scans
+from tests.rigs.random_predictive import random_predictive_loop
 
 KINDS = {"pid": random_loop, "family": random_family_loop, "predictive": random_predictive_loop}
 COUNTS = {"pid": 200, "family": 200, "predictive": 100}

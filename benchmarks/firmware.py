@@ -12,16 +12,16 @@ from typing import NamedTuple
 
 from benchmarks.agreement_sweep import KINDS
 from loopwright import VerificationError
-from loopwright.project.firmware.scan_cost import ESTIMATE_MARGIN, estimated_scan
-from loopwright.report.firmware import Memory
+from loopwright.firmware.scan_cost import ESTIMATE_MARGIN, estimated_scan
+from loopwright.firmware.usage import Memory
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.firmware import unfit
 from loopwright.verify.comparison import Comparison
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import make_golden
 from tests.firmware.rig import build, in_lock_step
-from tests.support import WOOD_BERRY, open_engine, write_code
-from tests.workloads import tuned, w1, w2
+from tests.rigs.builders import WOOD_BERRY, open_engine, write_code
+from tests.rigs.workloads import tuned, w1, w2
 
 NAMED = {
     "decoupled PI": lambda: tuned("pid", WOOD_BERRY, limits=0.5, rule="simc", decoupler="dynamic").law,

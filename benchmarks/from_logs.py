@@ -10,9 +10,9 @@ from pathlib import Path
 
 import loopwright as lw
 from benchmarks.processes import python
-from loopwright.design.analysis.loop import ClosedLoop
-from loopwright.design.stability import is_unstable
-from tests.step_tests import PLANTS, model_of, write_step_test
+from loopwright.analysis.loop import ClosedLoop
+from loopwright.analysis.stability import is_unstable
+from tests.rigs.step_tests import PLANTS, model_of, write_step_test
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 REAL = {

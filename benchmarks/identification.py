@@ -13,7 +13,7 @@ import numpy as np
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
 
-from tests.logged_plants import binary, identified, noisy, random_plant, respond, step_errors, steps
+from tests.rigs.logged_plants import binary, identified, noisy, random_plant, respond, step_errors, steps
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 STRUCTURES = ("fopdt", "sopdt", "oe", "arx", "subspace", "auto")

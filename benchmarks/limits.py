@@ -8,7 +8,7 @@ import tempfile
 from pathlib import Path
 
 from benchmarks.processes import python
-from tests.oversized import CASES, changed
+from tests.rigs.oversized import CASES, changed
 
 MOST_SECONDS, MOST_MEGABYTES = 10, 1000
 

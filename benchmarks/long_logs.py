@@ -14,7 +14,7 @@ import pandas as pd
 from scipy.signal import lfilter
 
 from benchmarks.processes import python
-from tests.log_forms import NAMES, write_project
+from tests.rigs.log_forms import NAMES, write_project
 
 MOST_SECONDS, MOST_MEGABYTES = 10, 1000
 PLANT_POLE, REFERENCE_POLES = 0.95, np.array([0.97, 0.98])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.processes import python
-from tests.support import TANK
+from tests.rigs.builders import TANK
 
 COUNTS = (20, 200)
 JOBS = 2

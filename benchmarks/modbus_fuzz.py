@@ -11,12 +11,12 @@ from functools import partial
 from pathlib import Path
 
 from loopwright.verify.engines.compiler import find_compiler
-from tests.modbus_fuzz.cases import Cases
-from tests.modbus_fuzz.rig import Fault, Rig
-from tests.random_family import random_family_loop
-from tests.random_laws import random_loop
-from tests.random_predictive import random_predictive_loop
-from tests.support import write_code
+from tests.rigs.builders import write_code
+from tests.rigs.modbus_fuzz.cases import Cases
+from tests.rigs.modbus_fuzz.rig import Fault, Rig
+from tests.rigs.random_family import random_family_loop
+from tests.rigs.random_laws import random_loop
+from tests.rigs.random_predictive import random_predictive_loop
 
 KINDS = (random_loop, random_family_loop, random_predictive_loop)
 FIRST_SEED = 1000

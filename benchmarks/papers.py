@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 
 import loopwright as lw
-from loopwright.project.examples import copy_example
-from loopwright.project.pipeline import Stages, run_project
-from tests.papers import HANNUJA, hannuja
-from tests.workloads import signals
+from loopwright.pipeline.stages import Stages, run_project
+from loopwright.pipeline.starter.examples import copy_example
+from tests.rigs.papers import HANNUJA, hannuja
+from tests.rigs.workloads import signals
 
 SHOWN = {
     "pilot_plant": ["itae"],

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.verify.engines.compiler import find_compiler
-from tests.random_qps import KINDS, answers
+from tests.rigs.random_qps import KINDS, answers
 
 PER_HESSIAN = 40
 FIRST_SEED = 1000

@@ -11,12 +11,12 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from benchmarks.agreement_sweep import KINDS
-from loopwright.project.code import code_files, known_scans
-from loopwright.project.examples import example_names
+from loopwright.pipeline.code import code_files, known_scans
+from loopwright.pipeline.starter.examples import example_names
 from loopwright.targets import DEFAULT_TARGETS, VENDORS
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import make_golden
-from tests.support import command, write_files
+from tests.rigs.builders import command, write_files
 
 WANTED = {"modbus", "opcua", "openplc_bench", *VENDORS, *(f"{vendor}_selftest" for vendor in VENDORS)}
 RANDOM_LAWS = 30

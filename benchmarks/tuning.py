@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.published_tunings import CASES, compared
+from tests.rigs.published_tunings import CASES, compared
 
 MATCHED = 1.02
 

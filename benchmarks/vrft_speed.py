@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import loopwright
-from tests.peer import pyvrft_parameters
+from tests.rigs.peer import pyvrft_parameters
 
 USUAL_LOG = Path(__file__).parents[2] / "shared" / "data" / "ufrgs_pilot_2x2.csv"
 POLES = (0.97, 0.98)

@@ -5,7 +5,9 @@ import pytest
 
 from loopwright.cli.app import main
 from loopwright.verify.engines.compiler import find_compiler
-from tests.support import Run, unavailable
+from tests.rigs.builders import Run, unavailable
+
+pytest_plugins = ["tests.rigs.link_fixtures"]
 
 
 @pytest.fixture(scope="session")

@@ -15,17 +15,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from loopwright import InputError
-from loopwright.design.logs.form import LogFormat
-from loopwright.design.logs.inspection import inspect_log
-from loopwright.design.models.expression import parse_transfer
 from loopwright.errors import LoopwrightError
+from loopwright.logs.form import LogFormat
+from loopwright.logs.inspection import inspect_log
+from loopwright.models.expression import parse_transfer
+from loopwright.pipeline.study import Study
 from loopwright.project import schema
 from loopwright.project.loading import load_project
-from loopwright.project.study import Study
 from loopwright.report.inspection import inspection_results
-from tests import log_forms
-from tests.design.test_expression import value_at
-from tests.support import TANK, seeded, write_project
+from tests.models.test_expression import value_at
+from tests.rigs import log_forms
+from tests.rigs.builders import TANK, seeded, write_project
 
 ROOT = Path(__file__).parents[1]
 ROWS = np.random.default_rng(0).integers(0, 9000, (24, 4)) / 100

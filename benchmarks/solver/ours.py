@@ -12,8 +12,8 @@ from loopwright.codegen.algorithms.solver.workspace import Solver
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
-from loopwright.design.laws.condensed import Condensed
-from loopwright.design.laws.law import Law, Pin
+from loopwright.laws.condensed import Condensed
+from loopwright.laws.law import Law, Pin
 from loopwright.targets import c, emit
 
 

@@ -6,15 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.solver.problem import Array, Problem, SoftRows
-from loopwright.design.laws.condensed import Condensed, condense
-from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.pid import PidGains, PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.references import reference_for
-from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import run_episode, scenario_episode
-from tests.workloads import W1_SETPOINTS, W2_SETPOINTS, design, steps, w1, w2
+from loopwright.laws.condensed import Condensed, condense
+from loopwright.laws.law import Law, Status
+from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.sampled import SampledModel
+from loopwright.simulation.closed_loop import run_episode, scenario_episode
+from loopwright.simulation.references import reference_for
+from loopwright.simulation.scenarios import Scenario
+from tests.rigs.workloads import W1_SETPOINTS, W2_SETPOINTS, design, steps, w1, w2
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopwright.analysis import performance as figures
+from loopwright.analysis import plant as plants
+from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.margins import LoopResponse
+from loopwright.analysis.stability import check_stability, closed_loop_poles
 from loopwright.api.arguments import frame_of, process_of, samples, warn
-from loopwright.design import simulation
-from loopwright.design.analysis import performance as figures
-from loopwright.design.analysis import plant as plants
-from loopwright.design.analysis.margins import LoopResponse
-from loopwright.design.laws.law import Law, TimeUnit
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.signals import Disturbance, Input, Output
-from loopwright.design.linear_laws import feedback_path
-from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import Response
-from loopwright.design.stability import check_stability, closed_loop_poles
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.models.signals import Disturbance, Input, Output
 from loopwright.report.analysis import margin_results, plant_results
+from loopwright.simulation import closed_loop as simulation
+from loopwright.simulation.closed_loop import Response
+from loopwright.simulation.scenarios import Scenario
+from loopwright.support.units import TimeUnit
 
 
 def simulate(law: Law, plant: Any, setpoints: ArrayLike, *, disturbances: ArrayLike | None = None) -> Response:

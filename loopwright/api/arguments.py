@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Precision, TimeUnit
-from loopwright.design.laws.signals import LARGEST
-from loopwright.design.plants.convert import as_process
-from loopwright.design.plants.process import Process
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law, Precision
+from loopwright.models.plants.convert import as_process
+from loopwright.models.plants.process import Process
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST, TimeUnit
 
 
 def plain(value: Any) -> Any:

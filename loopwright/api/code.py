@@ -5,19 +5,19 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from loopwright.analysis.default_scenario import default_scenario
+from loopwright.analysis.scenario_checks import stability_warnings
+from loopwright.analysis.stability import check_stability, closed_loop_poles
 from loopwright.api.arguments import process_of, warn
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import AnyLaw, load_law
-from loopwright.design.scenario_checks import stability_warnings
-from loopwright.design.scenarios import default_scenario
-from loopwright.design.stability import check_stability, closed_loop_poles
 from loopwright.errors import InputError, VerificationError
-from loopwright.project.delivery import Delivery
+from loopwright.laws.law import Law
+from loopwright.laws.storage import AnyLaw, load_law
+from loopwright.pipeline.delivery import Delivery
+from loopwright.pipeline.stages import Stages, raise_failures, run_project
+from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.project.pipeline import Stages, raise_failures, run_project
-from loopwright.project.study import Study
-from loopwright.project.transaction import check_complete, commit
 from loopwright.report.results import results_of, verification_results
+from loopwright.support.transaction import check_complete, commit
 from loopwright.targets import DEFAULT_TARGETS, check_fit, chosen_targets
 from loopwright.verify.cosimulation import Link, Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden

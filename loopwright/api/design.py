@@ -7,23 +7,24 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
+from loopwright.analysis.loop import ClosedLoop
 from loopwright.api.arguments import frame_of, plain, process_of, samples, warn
-from loopwright.design.analysis.loop import ClosedLoop
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.law import Law, Precision, TimeUnit, check_sample_time
-from loopwright.design.laws.pid import PidGains, PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.laws.signals import Disturbance, Input, Output
-from loopwright.design.logs.log import Log, LogFormat, read_log
 from loopwright.design.methods.design import Tuning
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import Criterion, VrftSettings
 from loopwright.design.methods.vrft.tune import tune as tune_vrft
-from loopwright.design.models.convert import sampled_model
 from loopwright.errors import InputError, located
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.law import Law, Precision
+from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.logs.log import Log, LogFormat, read_log
+from loopwright.models.convert import sampled_model
+from loopwright.models.signals import Disturbance, Input, Output
 from loopwright.project.methods import tune_on
 from loopwright.project.parsing import parse_controller
 from loopwright.project.schema import ImcTable, MupmTable, PidTable, PredictiveTable
+from loopwright.support.units import TimeUnit, check_sample_time
 
 
 def vrft(

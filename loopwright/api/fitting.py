@@ -9,20 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.api.arguments import samples, warn
-from loopwright.design.arrays import Array
-from loopwright.design.identification import fit as black_box
-from loopwright.design.identification.excitation import log_warnings
-from loopwright.design.identification.grey_box import GreyBox, estimate, rounded_estimate
-from loopwright.design.identification.grey_box_doubts import grey_box_warnings, standard_errors, time_constants
-from loopwright.design.identification.held_out import Split, percent_fit
-from loopwright.design.identification.record import Record
-from loopwright.design.identification.settings import Settings, Structure
-from loopwright.design.identification.writing import rounded
-from loopwright.design.laws.law import check_sample_time
-from loopwright.design.models.convert import sampled_model
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.plants.nonlinear import is_nonlinear
 from loopwright.errors import InputError, located
+from loopwright.identification import fit as black_box
+from loopwright.identification.excitation import log_warnings
+from loopwright.identification.grey_box import GreyBox, estimate, rounded_estimate
+from loopwright.identification.grey_box_doubts import grey_box_warnings, standard_errors, time_constants
+from loopwright.identification.held_out import Split, percent_fit
+from loopwright.identification.record import Record
+from loopwright.identification.settings import Settings, Structure
+from loopwright.identification.writing import rounded
+from loopwright.models.convert import sampled_model
+from loopwright.models.plants.nonlinear import is_nonlinear
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
+from loopwright.support.units import check_sample_time
 
 _PARAMETER_DIGITS = 9
 

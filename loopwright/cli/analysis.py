@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
+from loopwright.analysis.plant import PlantAnalysis
 from loopwright.cli.summary import aligned
-from loopwright.design.analysis.plant import PlantAnalysis
 
 
 def plant_summary(analysis: PlantAnalysis) -> Iterator[str]:

@@ -29,8 +29,8 @@ from loopwright.cli.new import new
 from loopwright.cli.options import Board, Force, Jobs, Json, Out, Plots, Project, Targets
 from loopwright.cli.running import BOTH, note, run, show
 from loopwright.cli.serve import new_certificate, serve
+from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError, LoopwrightError, described
-from loopwright.verify.links.options import LinkOptions
 from loopwright.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -85,7 +85,7 @@ def identify(
 ) -> None:
     """Fit a model to the log, and show how far it can be trusted."""
     from loopwright.cli.identification import identification_summary
-    from loopwright.project.inquiry import IDENTIFICATION, identify_project
+    from loopwright.pipeline.inquiry import IDENTIFICATION, identify_project
     from loopwright.report.identification import identification_results
 
     identified, warnings = identify_project(project, out, force=force)
@@ -98,7 +98,7 @@ def identify(
 def analyse(project: Project, as_json: Json = False) -> None:
     """Show the plant's gains, relative gains, pairing and zeros."""
     from loopwright.cli.analysis import plant_summary
-    from loopwright.project.inquiry import analyse_project
+    from loopwright.pipeline.inquiry import analyse_project
     from loopwright.report.analysis import plant_results
 
     analysis, warnings = analyse_project(project)
@@ -164,7 +164,7 @@ def verify(
     options = LinkOptions(map_file, unit, word_order, timeout, security(certificate, private_key, trust, user))
     verifier = stage = None
     if board is not None:
-        from loopwright.project.firmware.stage import BoardStage
+        from loopwright.pipeline.board import BoardStage
         from loopwright.project.loading import load_project
 
         if replace(options, timeout=DEFAULTS.timeout) != DEFAULTS:
@@ -178,7 +178,7 @@ def verify(
     elif emulate:
         raise InputError("--emulate needs a board. Add --board stm32f405, or --board arduino.")
     elif device is not None:
-        from loopwright.project.device import DeviceVerifier
+        from loopwright.pipeline.device import DeviceVerifier
 
         verifier = DeviceVerifier(project, device, options, controller, note)
     elif controller is not None or options != DEFAULTS:
@@ -197,7 +197,7 @@ def replay(
     engine: Annotated[EngineChoice, typer.Option(help="What runs the scans.")] = EngineChoice.REFERENCE,
 ) -> None:
     """Run scans through the files on disk, and print the outputs as CSV."""
-    from loopwright.project.transaction import check_complete
+    from loopwright.support.transaction import check_complete
     from loopwright.verify.replay import replay
 
     check_complete(controller)

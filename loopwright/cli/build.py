@@ -19,7 +19,7 @@ def build(
     jobs: Jobs = None,
 ) -> None:
     """Design, generate, verify over Modbus, and write the report. Many projects each get a folder, and an index."""
-    from loopwright.project.batch import expanded
+    from loopwright.pipeline.batch import expanded
 
     paths, targets = expanded(projects), (*BOTH, *(target or ()))
     if len(paths) == 1:
@@ -30,9 +30,9 @@ def build(
 
 def _build_many(paths: Sequence[Path], out: Path, targets: Sequence[str], force: bool, jobs: int | None) -> None:
     from loopwright.cli.summary import aligned
-    from loopwright.project.batch import INDEX, build_many
-    from loopwright.project.pipeline import Stages
-    from loopwright.project.workers import usual_jobs
+    from loopwright.pipeline.batch import INDEX, build_many
+    from loopwright.pipeline.stages import Stages
+    from loopwright.support.workers import usual_jobs
 
     stages = Stages(targets, "modbus", report=True)
     entries = build_many(paths, out, stages, force=force, jobs=jobs or usual_jobs(), progress=progress)

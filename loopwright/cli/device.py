@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from loopwright.errors import VerificationError
-from loopwright.project.firmware.stage import FIRMWARE_ENGINES
-from loopwright.project.pipeline import REPORT
-from loopwright.report.content import Outcome
+from loopwright.pipeline.board import FIRMWARE_ENGINES
+from loopwright.pipeline.stages import REPORT
+from loopwright.report.outcome import Outcome
 from loopwright.verify.links.device_check import ENGINE
 
 

@@ -22,7 +22,7 @@ from loopwright.cli.link_options import (
 )
 from loopwright.cli.options import Project
 from loopwright.cli.running import warn
-from loopwright.verify.links.options import LinkOptions
+from loopwright.comms.options import LinkOptions
 
 
 class Kind(StrEnum):
@@ -71,11 +71,11 @@ def experiment(
     """Run a step, PRBS, relay or sine test on a live plant, and log it. Nothing moves without --write."""
     from loopwright.cli.experiment_plan import plan_summary
     from loopwright.cli.experiment_progress import Progress
-    from loopwright.project.experiment.logfile import check_target
-    from loopwright.project.experiment.procedure import prepare
-    from loopwright.project.experiment.request import Request
-    from loopwright.project.experiment.session import open_session
-    from loopwright.project.interrupts import caught_interrupts
+    from loopwright.live.experiment.logfile import check_target
+    from loopwright.live.experiment.procedure import prepare
+    from loopwright.live.experiment.request import Request
+    from loopwright.live.experiment.session import open_session
+    from loopwright.support.interrupts import caught_interrupts
 
     options = LinkOptions(map_, unit, word_order, timeout, security(certificate, private_key, trust, user))
     request = Request(test.value, inputs, amplitude, limit, duration, rest, bit_time, seed, period, hysteresis)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterator
 from pathlib import Path
 
-from loopwright.design.laws.signals import Signal
-from loopwright.project.experiment.limits import Limit, amount
-from loopwright.project.experiment.schedule import time_text
-from loopwright.project.experiment.session import Session
+from loopwright.live.experiment.limits import Limit, amount
+from loopwright.live.experiment.schedule import time_text
+from loopwright.live.experiment.session import Session
+from loopwright.models.signals import Signal
 
 _TITLES = {"step": "Step", "prbs": "PRBS", "relay": "Relay", "sine": "Sine"}
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from typing import Self, TextIO
 
 from loopwright.cli.experiment_plan import clock_time
-from loopwright.project.experiment.schedule import time_text
-from loopwright.project.experiment.session import Session
+from loopwright.live.experiment.schedule import time_text
+from loopwright.live.experiment.session import Session
 
 _REDRAW = 0.1
 _LINES = 20

@@ -31,7 +31,7 @@ def flash(
     force: Force = False,
 ) -> None:
     """Verify the code, build its firmware, program a board, and read the law's hash back."""
-    from loopwright.project.firmware.flashing import Flashing
+    from loopwright.pipeline.flashing import Flashing
 
     job = Flashing(project, board, controller, device, programmer, timeout, note, dry_run=dry_run, emulate=emulate)
     outcome = run(project, out, force, targets=BOTH, link="direct", report=True, board=job.stage)

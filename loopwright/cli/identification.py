@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from loopwright.cli.summary import aligned
-from loopwright.design.identification.fit import Identified
+from loopwright.identification.fit import Identified
 from loopwright.report.identification import percent, plant_table
 
 

@@ -14,7 +14,7 @@ from loopwright.cli.running import show
 from loopwright.errors import InputError
 
 if TYPE_CHECKING:
-    from loopwright.design.logs.inspection import Inspected, Inspection
+    from loopwright.logs.inspection import Inspected, Inspection
 
 _WIDTH = 40
 _BARS, _PLAIN_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
@@ -38,8 +38,8 @@ def inspect(
     force: Force = False,
 ) -> None:
     """Show what is read from a log, and what is assumed. The options are the keys of [data]."""
-    from loopwright.design.logs.form import LogFormat
-    from loopwright.project.inquiry import INSPECTION, inspect_file, is_project
+    from loopwright.logs.form import LogFormat
+    from loopwright.pipeline.inquiry import INSPECTION, inspect_file, is_project
     from loopwright.report.inspection import inspection_results
 
     form = keys.log_format(context)

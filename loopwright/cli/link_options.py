@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from loopwright.verify.links.options import KEY_PASSWORD, PASSWORD, LinkOptions, Security
+from loopwright.comms.options import KEY_PASSWORD, PASSWORD, LinkOptions, Security
 
 DEFAULTS = LinkOptions()
 

@@ -10,7 +10,7 @@ import typer
 from loopwright.errors import InputError
 
 if TYPE_CHECKING:
-    from loopwright.design.logs.form import LogFormat
+    from loopwright.logs.form import LogFormat
 
 _KEYS = ("time", "time_unit", "decimal", "date_order", "sheet", "encoding", "tag", "value", "quality", "good")
 
@@ -35,7 +35,7 @@ Good = Annotated[list[str] | None, _text("A quality that means good; repeatable.
 
 def log_format(context: typer.Context) -> "LogFormat":
     """From the command's parameters that are named like the keys."""
-    from loopwright.design.logs.form import LogFormat
+    from loopwright.logs.form import LogFormat
 
     given = {key: value for key in _KEYS if (value := context.params[key])}
     named: dict[str, Any] = {key: _named(given[key]) for key in ("sheet", "tag", "value", "quality") if key in given}

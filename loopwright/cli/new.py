@@ -51,9 +51,9 @@ def new(
         return
     if example is not None:
         raise InputError("--example and --from are two ways to start. Leave one out.")
-    from loopwright.design.laws.law import check_sample_time
-    from loopwright.project.starter.columns import Request
-    from loopwright.project.starter.start import start_from_log
+    from loopwright.pipeline.starter.columns import Request
+    from loopwright.pipeline.starter.start import start_from_log
+    from loopwright.support.units import check_sample_time
 
     request = Request(inputs or (), outputs or (), disturbances or (), sample_time, log.log_format(context))
     with log.naming_options("new", "sample_time"):
@@ -72,7 +72,7 @@ def new(
 
 
 def _copy(example: str, folder: Path) -> None:
-    from loopwright.project.examples import copy_example
+    from loopwright.pipeline.starter.examples import copy_example
 
     project, *others = copy_example(example, folder)
     print(f"Wrote {project}. Next:\n{_build_line(project, folder / 'out')}")

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from loopwright.project.device import DeviceVerifier
-    from loopwright.project.firmware.stage import BoardStage
-    from loopwright.report.content import Outcome
+    from loopwright.pipeline.board import BoardStage
+    from loopwright.pipeline.device import DeviceVerifier
+    from loopwright.report.outcome import Outcome
     from loopwright.verify.cosimulation import Link
 
 BOTH = ("c", "st")
@@ -50,8 +50,8 @@ def run(
     jobs: int | None = None,
 ) -> "Outcome":
     from loopwright.cli.summary import ending, summary
-    from loopwright.project.pipeline import REPORT, Stages, raise_failures, run_project
-    from loopwright.project.workers import usual_jobs
+    from loopwright.pipeline.stages import REPORT, Stages, raise_failures, run_project
+    from loopwright.support.workers import usual_jobs
 
     stages = Stages(targets, link, report, device.checks if device else None, board)
     outcome = run_project(project, out, stages, force=force, jobs=jobs or usual_jobs(), progress=progress)

@@ -9,9 +9,9 @@ import typer
 
 from loopwright.cli.link_options import DEFAULTS, Certificate, PrivateKey, Trust, Unit, User, WordOrder, security
 from loopwright.cli.running import warn
+from loopwright.comms.addresses import LOOPBACK, NetworkAddress, SerialAddress, parse_serial
+from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError
-from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress, SerialAddress, parse_serial
-from loopwright.verify.links.options import LinkOptions
 
 
 class ServedLink(StrEnum):
@@ -52,9 +52,9 @@ def serve(
     user: User = None,
 ) -> None:
     """Host a compiled block or a simulated plant over Modbus or OPC UA, until Ctrl-C."""
-    from loopwright.project import serving
-    from loopwright.project.interrupts import caught_interrupts
-    from loopwright.verify.links.clock import keep_time
+    from loopwright.comms.clock import keep_time
+    from loopwright.live import serving
+    from loopwright.support.interrupts import caught_interrupts
 
     options = LinkOptions(unit=unit, word_order=word_order, security=security(certificate, private_key, trust, user))
     address = _address(link, host, port, serial)
@@ -96,7 +96,7 @@ def new_certificate(
     name: Annotated[Path, typer.Argument(metavar="NAME", help="The files are NAME.der and NAME.key.pem.")],
 ) -> None:
     """Make a self-signed OPC UA certificate and its key, for a client or a server on this computer."""
-    from loopwright.verify.links.certificates import make_certificate
+    from loopwright.comms.certificates import make_certificate
 
     public, key, thumbprint = make_certificate(name)
     print(f"Wrote {public}, with the thumbprint {thumbprint}. Give it to the other end to trust.")

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from loopwright.design.laws.pid import PidLaw
+from loopwright.laws.pid import PidLaw
 from loopwright.report.comparison import short_table
-from loopwright.report.content import Cost, Outcome
 from loopwright.report.identification import fit_summary
+from loopwright.report.outcome import Cost, Outcome
 from loopwright.verify.comparison import Check
 
 

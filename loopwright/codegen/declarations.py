@@ -10,9 +10,9 @@ from typing import Any, TypeVar, cast
 
 from loopwright.codegen.names import Names
 from loopwright.codegen.program import ZERO, Role, Variable, type_of
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Pin, Tunable
-from loopwright.design.laws.signals import with_unit
+from loopwright.laws.law import Pin, Tunable
+from loopwright.models.signals import with_unit
+from loopwright.support.arrays import Array
 
 Value = TypeVar("Value", bool, int, float, list[bool], list[int], list[float])
 

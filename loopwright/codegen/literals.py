@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from loopwright.design.laws.law import Precision
+from loopwright.laws.law import Precision
 
 
 def real_digits(value: float, precision: Precision) -> str:

@@ -7,11 +7,11 @@ from loopwright.codegen.algorithms.predictive_block import PredictiveBlock
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Program
 from loopwright.codegen.reader import read_program
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.predictive import PredictiveLaw
 
 
 @lru_cache(maxsize=16)

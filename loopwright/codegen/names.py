@@ -3,8 +3,8 @@
 import re
 from itertools import count
 
-from loopwright.design.laws.law import LONGEST_NAME
 from loopwright.errors import InputError
+from loopwright.laws.law import LONGEST_NAME
 
 _C = """
     auto bool break case char const continue default do double else enum extern false float for goto if in

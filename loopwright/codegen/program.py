@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
-from loopwright.design.laws.law import PinType, Precision
+from loopwright.laws.law import PinType, Precision
 
 Type = PinType
 Number = bool | int | float

@@ -30,7 +30,7 @@ from loopwright.codegen.program import (
 )
 from loopwright.codegen.pruning import without_dead_stores
 from loopwright.codegen.source import AlgorithmError
-from loopwright.design.laws.law import Precision
+from loopwright.laws.law import Precision
 
 _OPTIONAL = (Role.STATE, Role.CONSTANT, Role.SCRATCH)
 

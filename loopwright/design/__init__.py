@@ -1,1 +1,1 @@
-"""Logs, models, methods, laws with their references, and simulation."""
+"""The design methods, the search for a tuning, robustness and the recommendation."""

@@ -1,1 +1,1 @@
-"""The project file, and the pipeline that runs the stages."""
+"""The project file: its tables, reading and editing it, and loading what it refers to."""

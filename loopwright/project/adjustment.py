@@ -5,16 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.automatic.dials import Dial, Dials, Values, pid_at_speed, pid_dials
 from loopwright.design.automatic.trial import Trial
 from loopwright.design.automatic.tuner import Bounds, best_tuning
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.methods.design import Tuning, Workings
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import DesignError, InputError
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.storage import AnyLaw
+from loopwright.models.sampled import SampledModel
 from loopwright.project.dials import table_dials
 from loopwright.project.predictive import predictive_law
 from loopwright.project.schema import (
@@ -27,6 +26,7 @@ from loopwright.project.schema import (
     PredictiveTable,
     VrftTable,
 )
+from loopwright.support.arrays import Array
 
 Design = Callable[[MethodTable], Tuning]
 

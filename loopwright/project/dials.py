@@ -7,9 +7,9 @@ import numpy as np
 
 from loopwright.design.automatic.dials import Dial, Values
 from loopwright.design.automatic.pace import Pace
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.predictive import LONGEST_HORIZON, PredictiveLaw
-from loopwright.design.laws.storage import AnyLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.predictive import LONGEST_HORIZON, PredictiveLaw
+from loopwright.laws.storage import AnyLaw
 from loopwright.project.schema import GpcTable, HorizonTable, MethodTable, ObserverTable
 
 Rewrite = Callable[[Values], MethodTable]

@@ -1,8 +1,8 @@
 """From a project's log and the keys of its [plant] table to an identified model."""
 
-from loopwright.design.identification.fit import Identified, Record, Settings, identify
-from loopwright.design.logs.log import Log
 from loopwright.errors import InputError
+from loopwright.identification.fit import Identified, Record, Settings, identify
+from loopwright.logs.log import Log
 from loopwright.project.schema import IdentifiedTable, ProjectFile
 
 

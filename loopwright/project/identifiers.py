@@ -6,7 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 
-from loopwright.design.laws.signals import is_legal_name
+from loopwright.models.signals import is_legal_name
 
 _PAIRS = (
     "äae öoe üue ßss æae øoe åaa œoe łl đd þth ðd ıi аa бb вv гg дd еe ёe жzh зz иi йy кk лl мm нn оo пp рr сs тt уu "

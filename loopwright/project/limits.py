@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
-from loopwright.design.scenarios import MOST_SAMPLES
-from loopwright.design.text import MEGABYTE
 from loopwright.errors import InputError
 from loopwright.project.schema import ProjectFile
+from loopwright.simulation.scenarios import MOST_SAMPLES
+from loopwright.support.text import MEGABYTE
 
 LARGEST_PROJECT = 4 * MEGABYTE
 MOST_ENTRIES = {"inputs": 100, "outputs": 100, "disturbances": 100, "controllers": 200, "scenarios": 200}

@@ -11,17 +11,15 @@ import numpy as np
 
 from loopwright.design.automatic.trial import Trial, trial_of
 from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
-from loopwright.design.identification.fit import Identified
-from loopwright.design.laws.law import Law, Precision, check_distinct
-from loopwright.design.laws.signals import Disturbance, Input, Output, Signal
-from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.numbers import significant
-from loopwright.design.plants.builtin import Stated, filled
-from loopwright.design.plants.process import Process
-from loopwright.design.text import read_text
 from loopwright.errors import InputError, located, nearest
-from loopwright.project.firmware.wiring import read_wirings
+from loopwright.identification.fit import Identified
+from loopwright.laws.law import Law, Precision, check_distinct
+from loopwright.logs.log import Log
+from loopwright.models.plants.builtin import Stated, filled
+from loopwright.models.plants.process import Process
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Disturbance, Input, Output, Signal
+from loopwright.project.boards import read_wirings
 from loopwright.project.identification import identify_plant
 from loopwright.project.limits import LARGEST_PROJECT
 from loopwright.project.logs import read_data
@@ -29,6 +27,8 @@ from loopwright.project.naming import block_name
 from loopwright.project.parsing import parse_project, signal_place
 from loopwright.project.plant import read_builtin, read_plant
 from loopwright.project.schema import IdentifiedTable, PlantTable, ProjectFile, SignalTable
+from loopwright.support.numbers import significant
+from loopwright.support.text import read_text
 from loopwright.targets import Wirings
 
 PROJECT_FILE = "project.toml"

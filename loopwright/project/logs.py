@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from loopwright.design.logs.form import LogFormat, Named
-from loopwright.design.logs.log import Log, read_log
 from loopwright.errors import InputError
+from loopwright.logs.form import LogFormat, Named
+from loopwright.logs.log import Log, read_log
 from loopwright.project.schema import OutputTable, ProjectFile, SignalTable
 
 

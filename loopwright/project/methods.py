@@ -5,12 +5,12 @@ from functools import cache, partial
 
 from loopwright.design.automatic.trial import Trial, trial_of
 from loopwright.design.automatic.tuner import Bounds
-from loopwright.design.laws.law import Law
 from loopwright.design.methods.design import Tuning
 from loopwright.design.methods.imc.tune import imc
 from loopwright.design.methods.predictive.checks import design_warnings
-from loopwright.design.plants.process import Process
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.models.plants.process import Process
 from loopwright.project.adjustment import Adjustment
 from loopwright.project.loading import Project
 from loopwright.project.logs import read_further_log

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing, paired, pairing_advice, steady_gains
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.logs.log import Log
+from loopwright.analysis.pairing import Pairing, paired, pairing_advice, steady_gains
 from loopwright.design.methods.design import Numbers, Tuning, for_each
 from loopwright.design.methods.mupm.bench import Bench
 from loopwright.design.methods.mupm.point import POINTS, Point
 from loopwright.design.methods.mupm.records import Record
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.mupm.tune import Findings, from_bench, from_records, gains_from_steps, mupm, paired_gains
-from loopwright.design.models.convert import check_shape
-from loopwright.design.models.elements import elements_of
-from loopwright.design.plants.process import Process
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
+from loopwright.logs.log import Log
+from loopwright.models.convert import check_shape
+from loopwright.models.elements import elements_of
+from loopwright.models.plants.process import Process
 from loopwright.project.pid import pairing_of, pid_options
 from loopwright.project.schema import MupmTable
+from loopwright.support.arrays import Array
 
 LogReader = Callable[[str], Log]
 

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from loopwright.design.laws.law import LONGEST_NAME
-from loopwright.design.laws.signals import LONGEST_SIGNAL_NAME
 from loopwright.errors import InputError, located
+from loopwright.laws.law import LONGEST_NAME
+from loopwright.models.signals import LONGEST_SIGNAL_NAME
 from loopwright.project.identifiers import distinct_identifiers, identifier
 
 SIGNAL_KEYS = ("inputs", "outputs", "disturbances")

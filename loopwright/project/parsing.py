@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
-from loopwright.design.laws.law import check_sample_time
-from loopwright.design.plants.catalogue import PLANTS
 from loopwright.errors import InputError, located, nearest
+from loopwright.models.plants.catalogue import PLANTS
 from loopwright.project import schema
 from loopwright.project.limits import check_counts, check_sizes, check_text
 from loopwright.project.naming import check_names, rename_signals
 from loopwright.project.schema import ProjectFile, Table
+from loopwright.support.units import check_sample_time
 
 SomeTable = TypeVar("SomeTable", bound=Table)
 

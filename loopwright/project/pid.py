@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing, Stated, read_pairing, steady_gains
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidGains
+from loopwright.analysis.pairing import Pairing, Stated, read_pairing, steady_gains
 from loopwright.design.methods.design import Tuning
 from loopwright.design.methods.pid.assembly import decoupler_warnings, on_pairs, pid_law
 from loopwright.design.methods.pid.loops import paired_loops
 from loopwright.design.methods.pid.tune import RuleSettings, by_rule
-from loopwright.design.models.elements import elements_of
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidGains
+from loopwright.models.elements import elements_of
+from loopwright.models.sampled import SampledModel
 from loopwright.project.schema import PidFamilyTable, PidTable
 
 _GAINS = ("kp", "ki", "kd")

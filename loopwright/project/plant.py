@@ -5,18 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import Signal
-from loopwright.design.models.convert import check_shape, sampled_model
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.models.sampling import sample_state_space
-from loopwright.design.plants.builtin import BuiltinPlant
-from loopwright.design.plants.catalogue import builtin_plant
-from loopwright.design.plants.convert import as_process, rest_at_nominal
-from loopwright.design.plants.process import Process
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
+from loopwright.models.convert import check_shape, sampled_model
+from loopwright.models.plants.builtin import BuiltinPlant
+from loopwright.models.plants.catalogue import builtin_plant
+from loopwright.models.plants.convert import as_process, rest_at_nominal
+from loopwright.models.plants.process import Process
+from loopwright.models.sampled import SampledModel
+from loopwright.models.sampling import sample_state_space
+from loopwright.models.signals import Signal
 from loopwright.project.schema import Matrix, PlantTable, ProjectFile, ScenarioPlantTable
+from loopwright.support.arrays import Array
 
 _BUILTIN_KEYS = {"builtin", "variant", "constants"}
 

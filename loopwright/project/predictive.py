@@ -2,13 +2,13 @@
 
 from dataclasses import fields
 
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import PredictiveLaw
 from loopwright.design.methods.predictive.horizon import dmpc, gpc, mpc
 from loopwright.design.methods.predictive.pfc import pfc
 from loopwright.design.methods.predictive.tuning import Settings
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.sampled import SampledModel
 from loopwright.project.schema import GpcTable, MpcTable, PfcTable, PredictiveTable
 
 

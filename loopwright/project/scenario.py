@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 
-from loopwright.design.events import measurement_noise
-from loopwright.design.laws.law import Law
-from loopwright.design.scenarios import Scenario, scenario_from_events
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
 from loopwright.project.loading import Project
 from loopwright.project.plant import read_differing_plant
+from loopwright.simulation.events import measurement_noise
+from loopwright.simulation.scenarios import Scenario, scenario_from_events
 
 
 def read_scenario(name: str, project: Project, law: Law) -> Scenario:

@@ -8,15 +8,15 @@ from typing import Annotated, Literal, get_args
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from loopwright.design.identification.settings import Settings, Structure
-from loopwright.design.laws.decoupled import DecouplerKind
-from loopwright.design.laws.law import Precision, TimeUnit
-from loopwright.design.laws.predictive import LONGEST_HORIZON, Padding
-from loopwright.design.laws.signals import LARGEST
-from loopwright.design.logs.form import ColumnUnit, DateOrder, Decimal
 from loopwright.design.methods.mupm.point import NamedPoint
 from loopwright.design.methods.pid.single import Rule
 from loopwright.design.methods.vrft.tune import Criterion
+from loopwright.identification.settings import Settings, Structure
+from loopwright.laws.decoupled import DecouplerKind
+from loopwright.laws.law import Precision
+from loopwright.laws.predictive import LONGEST_HORIZON, Padding
+from loopwright.logs.form import ColumnUnit, DateOrder, Decimal
+from loopwright.support.units import LARGEST, TimeUnit
 from loopwright.targets.boards.board import Parity
 
 FORMAT = 1

@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.logs.log import Log, joins_of
 from loopwright.design.methods.design import Tuning, Workings
 from loopwright.design.methods.vrft.baseline import tune_logged
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import VrftSettings, first_order_reference
-from loopwright.design.models.convert import sampled_model
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.models.sampling import assemble, slowed
-from loopwright.design.numbers import significant
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.logs.log import Log, joins_of
+from loopwright.models.convert import sampled_model
+from loopwright.models.sampled import SampledModel
+from loopwright.models.sampling import assemble, slowed
 from loopwright.project.loading import Project
 from loopwright.project.logs import read_further_log
 from loopwright.project.schema import Transfers, VrftTable
+from loopwright.support.arrays import Array
+from loopwright.support.numbers import significant
 
 
 def vrft_tuning(table: VrftTable, frame: Law, project: Project, faster: Array) -> Tuning:

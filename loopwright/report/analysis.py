@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.margins import LoopResponse
-from loopwright.design.analysis.plant import PlantAnalysis
-from loopwright.design.laws.law import Law
-from loopwright.design.numbers import significant
+from loopwright.analysis.margins import LoopResponse
+from loopwright.analysis.plant import PlantAnalysis
+from loopwright.laws.law import Law
+from loopwright.support.numbers import significant
 
 MOST_ZEROS = 12
 

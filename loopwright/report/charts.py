@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import Input, Output
-from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import SampledModel
-from loopwright.report.content import Controller
+from loopwright.laws.law import Law
+from loopwright.logs.log import Log
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Input, Output
 from loopwright.report.drawing import Chart, Line, Panel, draw, draw_loci
+from loopwright.report.outcome import Controller
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.report.content import Controller, Outcome
+from loopwright.report.outcome import Controller, Outcome
 
 _NONE = "–"
 

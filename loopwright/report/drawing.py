@@ -12,9 +12,8 @@ import matplotlib.style
 import numpy as np
 from matplotlib.figure import Figure
 
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.extremes import extreme_rows
-from loopwright.design.laws.signals import LARGEST
+from loopwright.support.arrays import Array, Complex, extreme_rows
+from loopwright.support.units import LARGEST
 
 _MOST_POINTS = 3000
 _PLANES_ACROSS = 4

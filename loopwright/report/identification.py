@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopwright.design.identification.fit import Identified
+from loopwright.identification.fit import Identified
 
 if TYPE_CHECKING:
     from loopwright.report.drawing import Chart

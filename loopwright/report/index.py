@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from loopwright.report.content import Outcome
+from loopwright.report.outcome import Outcome
 from loopwright.version import __version__
 
 FORMAT = 1

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
-from loopwright.design.logs.inspection import Inspected, Inspection
+from loopwright.logs.inspection import Inspected, Inspection
 
 if TYPE_CHECKING:
     from loopwright.report.drawing import Chart

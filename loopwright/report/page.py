@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from loopwright.design.identification.fit import Identified
-from loopwright.design.laws.storage import law_hash
-from loopwright.design.logs.inspection import Inspection
+from loopwright.design.automatic.recommendation import kind_of
+from loopwright.identification.fit import Identified
+from loopwright.laws.storage import law_hash
+from loopwright.logs.inspection import Inspection
 from loopwright.report import charts, comparison, identification, inspection, wiring
-from loopwright.report.content import Outcome
 from loopwright.report.index import Entry
-from loopwright.report.recommendation import kind_of
+from loopwright.report.outcome import Outcome
 from loopwright.templates import render
 from loopwright.version import __version__
 

@@ -4,14 +4,14 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.storage import AnyLaw, law_hash
+from loopwright.design.automatic.recommendation import Entrant
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.storage import AnyLaw, law_hash
 from loopwright.report.analysis import as_figures, plant_results
-from loopwright.report.content import Controller, Cost, Outcome
 from loopwright.report.identification import identification_results
-from loopwright.report.recommendation import Entrant
+from loopwright.report.outcome import Controller, Cost, Outcome
 from loopwright.verify.cosimulation import Verification
 from loopwright.version import __version__
 

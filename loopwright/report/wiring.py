@@ -4,8 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from loopwright.design.laws.law import Law, Pin
-from loopwright.report.content import Controller
+from loopwright.laws.law import Law, Pin
+from loopwright.report.outcome import Controller
 from loopwright.targets.registers import register_rows
 
 Item = TypeVar("Item", bound=Hashable)

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from loopwright.codegen.callers.self_test import KnownScans
 from loopwright.codegen.lowering import program_for
 from loopwright.codegen.program import Program
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
 from loopwright.targets import c, fieldbus, st
 from loopwright.targets.boards import BOARD_TARGETS, firmware, models_of
 from loopwright.targets.boards.board import Wiring

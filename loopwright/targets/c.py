@@ -2,7 +2,7 @@
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.program import Program, Role, Variable
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.header import block_header
 from loopwright.targets.modbus import server_files
 from loopwright.templates import render

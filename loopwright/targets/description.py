@@ -1,9 +1,9 @@
 """What the header of a generated block says about its law."""
 
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.laws.storage import law_hash
 
 
 def describe(law: Law) -> list[str]:

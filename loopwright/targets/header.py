@@ -6,8 +6,8 @@ from collections.abc import Iterable
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.literals import comment_text
 from loopwright.codegen.program import Program
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
 from loopwright.targets.description import describe
 from loopwright.version import __version__
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.callers.example import resting_values
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
 from loopwright.targets.header import companion_header
 from loopwright.targets.registers import CHECK_VALUE, MAP_VERSION, Register, register_csv, register_map, words_of
 from loopwright.templates import render

@@ -6,8 +6,8 @@ from typing import Literal
 
 import numpy as np
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
 from loopwright.targets.spreadsheet import csv_text
 
 MAP_VERSION = 1

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.program import Program, Role, Variable
 from loopwright.codegen.st_printer import StPrinter
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.header import block_header
 from loopwright.templates import render
 

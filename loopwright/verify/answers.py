@@ -11,15 +11,15 @@ from functools import partial
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import Agent, PredictiveLaw
-from loopwright.design.references import reference_for
-from loopwright.design.references.decoupled import DecoupledReference
-from loopwright.design.references.modes import Readings
-from loopwright.design.references.predictive import Estimate, PredictiveReference
-from loopwright.design.simulation import Episode, run_episode
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import Agent, PredictiveLaw
+from loopwright.simulation.closed_loop import Episode, run_episode
+from loopwright.simulation.references import reference_for
+from loopwright.simulation.references.decoupled import DecoupledReference
+from loopwright.simulation.references.modes import Readings
+from loopwright.simulation.references.predictive import Estimate, PredictiveReference
+from loopwright.support.arrays import Array
 
 _TWIN_ERROR = 0.01
 _TWIN_DITHER = 5e-4

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Status
-from loopwright.design.simulation import Block, Episode, run_episode
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Status
+from loopwright.simulation.closed_loop import Block, Episode, run_episode
+from loopwright.support.arrays import Array
 from loopwright.verify.answers import tolerance
 from loopwright.verify.engines.st.engine import StEngine
 from loopwright.verify.golden import Golden

@@ -8,11 +8,11 @@ from typing import Literal
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.law import Status
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.law import Status
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.support.arrays import Array
 from loopwright.verify.answers import tolerance
 from loopwright.verify.comparison import Check, Comparison, Opener
 from loopwright.verify.engines.c import c_engine
@@ -138,3 +138,6 @@ def _advice(golden: Golden, checks: Sequence[Check]) -> str:
             f'the rounding of float32. Set precision = "float64"{others}.'
         )
     return ""
+
+
+FAILED = "VERIFICATION-FAILED.txt"

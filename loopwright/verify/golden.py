@@ -7,14 +7,14 @@ from itertools import accumulate
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import LARGEST
-from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.scenario_checks import can_verify_on
-from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import Episode, scenario_episode
+from loopwright.analysis.scenario_checks import can_verify_on
+from loopwright.laws.law import Law
+from loopwright.logs.log import Log
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.simulation.closed_loop import Episode, scenario_episode
+from loopwright.simulation.scenarios import Scenario
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST
 from loopwright.verify.answers import Answered, Answerer
 from loopwright.verify.exercises import exercises_for
 from loopwright.verify.scans import format_rows
@@ -140,3 +140,6 @@ def _log_episode(law: Law, log: Log) -> Episode:
     pins[:, law.columns(law.inputs, "track")] = log.matrix([valve.name for valve in law.inputs])
     pins[:, -1] = rows % (10 * _ROWS_PER_SET_POINT) == 0
     return Episode(f"scans made from {log.name}", pins)
+
+
+GOLDEN = "golden.csv"

@@ -6,11 +6,11 @@ from typing import Literal
 
 import numpy as np
 
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import load_law
-from loopwright.design.references import reference_for
-from loopwright.design.simulation import Block
 from loopwright.errors import InputError, located
+from loopwright.laws.law import Law
+from loopwright.laws.storage import load_law
+from loopwright.simulation.closed_loop import Block
+from loopwright.simulation.references import reference_for
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.engines.st.engine import StEngine

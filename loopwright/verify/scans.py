@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Pin, Precision
-from loopwright.design.logs.form import Decimal
-from loopwright.design.logs.numbers import parse_number
-from loopwright.design.text import read_text
 from loopwright.errors import InputError, nearest
+from loopwright.laws.law import Law, Pin, Precision
+from loopwright.logs.form import Decimal
+from loopwright.logs.numbers import parse_number
+from loopwright.support.arrays import Array
+from loopwright.support.text import read_text
 
 _FLAGS = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0}
 

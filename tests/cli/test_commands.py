@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from tests.support import TANK, command, tree, write_project
+from tests.rigs.builders import TANK, command, tree, write_project
 
 REAL_LOG = """
 name = "pilot"

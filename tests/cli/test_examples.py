@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.support import command, tree
+from tests.rigs.builders import command, tree
 
 
 @pytest.fixture

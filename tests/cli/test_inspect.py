@@ -2,8 +2,8 @@ import json
 
 import pytest
 
-from tests.small_logs import table
-from tests.support import TANK, write_project
+from tests.rigs.builders import TANK, write_project
+from tests.rigs.small_logs import table
 
 GAPPY = table(
     [2 * k for k in range(100) if not 40 <= k < 70], level=["Bad" if k == 5 else k for k in range(70)], header="t [min]"

@@ -3,7 +3,7 @@ from contextlib import ExitStack
 import numpy as np
 import pytest
 
-from tests.support import open_engine, write_code
+from tests.rigs.builders import open_engine, write_code
 
 
 class Bench:

@@ -6,15 +6,15 @@ benchmarks.agreement_sweep has many more seeds.
 import numpy as np
 import pytest
 
-from loopwright.design.scenarios import default_scenario
-from loopwright.design.simulation import Episode, run_episode
-from loopwright.design.stability import closed_loop_poles
+from loopwright.analysis.default_scenario import default_scenario
+from loopwright.analysis.stability import closed_loop_poles
+from loopwright.simulation.closed_loop import Episode, run_episode
 from loopwright.verify.answers import Answerer
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
-from tests.random_laws import random_loop, random_scans
-from tests.random_predictive import random_predictive_loop
-from tests.support import SANITIZED, STRICT, open_engine, write_code
+from tests.rigs.builders import SANITIZED, STRICT, open_engine, write_code
+from tests.rigs.random_laws import random_loop, random_scans
+from tests.rigs.random_predictive import random_predictive_loop
 
 ALLOWED = {"float32": 1e-4, "float64": 1e-9}
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from loopwright import Disturbance, PidGains
-from tests.support import full_pid, make_law
+from tests.rigs.builders import full_pid, make_law
 
 PI = PidGains([2.0, 1.0], [0.5, 0.25])
 

@@ -6,17 +6,17 @@ import re
 import numpy as np
 import pytest
 
-from loopwright.design.scenarios import default_scenario
-from loopwright.design.simulation import Episode
-from loopwright.design.stability import closed_loop_poles
+from loopwright.analysis.default_scenario import default_scenario
+from loopwright.analysis.stability import closed_loop_poles
+from loopwright.simulation.closed_loop import Episode
 from loopwright.verify.answers import Answerer
 from loopwright.verify.comparison import Comparison
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
-from tests.random_family import random_family_loop
-from tests.random_laws import random_scans
-from tests.support import EARLY_CROSS, SANITIZED, STRICT, WOOD_BERRY, open_engine, write_code
-from tests.workloads import tuned
+from tests.rigs.builders import EARLY_CROSS, SANITIZED, STRICT, WOOD_BERRY, open_engine, write_code
+from tests.rigs.random_family import random_family_loop
+from tests.rigs.random_laws import random_scans
+from tests.rigs.workloads import tuned
 
 # The decoupler is u1 = x1 − 0.5·x2 and u2 = x2 − 0.25·x1, at once or a scan later.
 COUPLED = [["2/(9*s+1)", "1/(9*s+1)"], ["1/(9*s+1)", "4/(9*s+1)"]]

@@ -8,8 +8,8 @@ import pytest
 from loopwright import Disturbance
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.lowering import program_for
-from tests.support import open_engine, write_code
-from tests.workloads import design, w1
+from tests.rigs.builders import open_engine, write_code
+from tests.rigs.workloads import design, w1
 
 HALVING = [["1/(z-0.5)", "0.5/(z-0.5)"], ["0", "1/(z-0.5)"]]
 """y⁺ = y/2 + B·u. With one step, one move and no weight on it, Δu = B⁻¹·(sp − y − Δy/2)."""

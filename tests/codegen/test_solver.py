@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from loopwright.design.laws.qp import Qp
-from loopwright.design.references.qp import Limits, ReferenceQp
+from loopwright.laws.qp import Qp
+from loopwright.simulation.references.qp import Limits, ReferenceQp
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.st.engine import StEngine
-from tests.random_qps import Case, answers, judge, random_cases, random_qp, soft_matrix
-from tests.solver_rig import write_solver
-from tests.support import SANITIZED, STRICT, spoil
+from tests.rigs.builders import SANITIZED, STRICT, spoil
+from tests.rigs.random_qps import Case, answers, judge, random_cases, random_qp, soft_matrix
+from tests.rigs.solver import write_solver
 
 
 @pytest.mark.long

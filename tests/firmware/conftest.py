@@ -1,11 +1,11 @@
 import pytest
 
 from loopwright import InputError
-from loopwright.project.firmware.tools import CrossTools
+from loopwright.firmware.tools import CrossTools
 from loopwright.targets.boards import BOARDS
 from loopwright.verify.firmware.simavr import has_simavr
 from tests.firmware.rig import OVEN, avr_program, booted_avr, build_project
-from tests.support import unavailable
+from tests.rigs.builders import unavailable
 
 # The user's own code in the main loop, which misbehaves on request.
 MISCHIEF = """\

@@ -13,12 +13,16 @@ from typing import NamedTuple
 import pytest
 from pymodbus.framer import FramerRTU
 
-from loopwright.design.laws.law import Law
-from loopwright.project.firmware.image import Image, build_image
-from loopwright.project.firmware.serial_line import firmware_map
-from loopwright.project.firmware.tools import CrossTools
+from loopwright.comms.addresses import SerialAddress
+from loopwright.comms.modbus_client import ModbusConnection
+from loopwright.comms.options import LinkOptions
+from loopwright.comms.wires import SerialWire
+from loopwright.firmware.image import Image, build_image
+from loopwright.firmware.serial_line import firmware_map
+from loopwright.firmware.tools import CrossTools
+from loopwright.laws.law import Law
+from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.project.study import Study
 from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.board import Wiring
@@ -28,12 +32,8 @@ from loopwright.verify.firmware.emulators import Emulator
 from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step
 from loopwright.verify.firmware.qemu import QemuPort
 from loopwright.verify.firmware.simavr import SimavrPort, build_simavr
-from loopwright.verify.links.addresses import SerialAddress
-from loopwright.verify.links.modbus_client import ModbusConnection
-from loopwright.verify.links.options import LinkOptions
-from loopwright.verify.links.wires import SerialWire
-from tests.support import spoil, write_files, write_project
-from tests.vendor_rig import results_of_c
+from tests.rigs.builders import spoil, write_files, write_project
+from tests.rigs.vendors import results_of_c
 
 WARNINGS = ("-Wall", "-Wextra", "-Werror")
 

@@ -7,13 +7,13 @@ from dataclasses import replace
 
 import pytest
 
-from loopwright.design.references import reference_for
-from loopwright.project.firmware import tools
+from loopwright.firmware import tools
+from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.project.study import Study
+from loopwright.simulation.references import reference_for
 from loopwright.targets.boards import BOARDS
 from tests.firmware.rig import booted_avr, build, build_project, cable
-from tests.support import TANK, spoil, tree, write_project
+from tests.rigs.builders import TANK, spoil, tree, write_project
 
 BOARD = """
 [scenarios.brief]
@@ -45,7 +45,7 @@ def programs(tmp_path, monkeypatch):
             path.write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" > "$0.log"\necho "no probe" >&2\nexit {status}\n')
             path.chmod(0o755)
         found = {name: str(path) for name, path in paths.items()}
-        monkeypatch.setattr("loopwright.project.firmware.flashing.find_program", found.get)
+        monkeypatch.setattr("loopwright.pipeline.flashing.find_program", found.get)
 
     return install
 

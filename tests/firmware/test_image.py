@@ -9,16 +9,16 @@ import pytest
 from loopwright import PidGains, VerificationError
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.lowering import program_for
-from loopwright.project.firmware.scan_cost import judge_scan
-from loopwright.project.firmware.stack import stack_bound
-from loopwright.report.firmware import Firmware
+from loopwright.firmware.scan_cost import judge_scan
+from loopwright.firmware.stack import stack_bound
+from loopwright.firmware.usage import Firmware
 from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.timing import Timing, untimeable
 from loopwright.targets.boards.wiring import register_wiring
 from tests.firmware.rig import build
-from tests.support import make_law
-from tests.workloads import w1, w2
+from tests.rigs.builders import make_law
+from tests.rigs.workloads import w1, w2
 
 PI = PidGains(1.5, 0.1)
 

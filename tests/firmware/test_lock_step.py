@@ -5,13 +5,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from loopwright import PidGains
+from loopwright.comms.connection import LinkError
 from loopwright.verify.firmware.lock_step import check_identity
 from loopwright.verify.golden import make_golden
-from loopwright.verify.links.connection import LinkError
 from tests.firmware.rig import build, in_lock_step
-from tests.random_predictive import random_predictive_loop
-from tests.support import WOOD_BERRY, full_pid, make_law
-from tests.workloads import design, tuned, w1, w2
+from tests.rigs.builders import WOOD_BERRY, full_pid, make_law
+from tests.rigs.random_predictive import random_predictive_loop
+from tests.rigs.workloads import design, tuned, w1, w2
 
 
 def decoupled_pi(decoupler="dynamic"):

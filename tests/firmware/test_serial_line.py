@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.firmware.rig import OVEN, booted_avr, booted_stm32, build_project, cable, frame
-from tests.link_rig import eventually
+from tests.rigs.links import eventually
 
 GAP = 0.0021
 """Just over 3.5 characters."""

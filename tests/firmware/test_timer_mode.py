@@ -6,7 +6,7 @@ import pytest
 
 from loopwright.targets.boards.registers import FirmwareStatus as Flag
 from tests.firmware.rig import OVEN, booted_avr, booted_stm32, build_project
-from tests.link_rig import eventually
+from tests.rigs.links import eventually
 
 HANG, DAWDLE, CRASH = 1, 2, 3
 HEATER = "PD5"

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 import pytest
 
 from tests.manual.harness import Page
-from tests.support import Run
+from tests.rigs.builders import Run
 
 
 @pytest.fixture

@@ -17,12 +17,12 @@ from pathlib import Path
 
 import pytest
 
+from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.project.study import Study
 from loopwright.verify.engines.st.machine import FunctionBlock
 from tests.manual.markdown import ROOT, blocks
 from tests.manual.terminal import Terminal
-from tests.support import Run, write_project
+from tests.rigs.builders import Run, write_project
 
 
 def runs(place, *languages):

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
-from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress, parse_url
-from tests.link_rig import Served, serve_command
-from tests.support import Run
+from loopwright.comms.addresses import LOOPBACK, NetworkAddress, parse_url
+from tests.rigs.builders import Run
+from tests.rigs.links import Served, serve_command
 
 _TIMEOUT = "10"
 """In seconds, and the longest that mbpoll allows. The defaults are too short for a busy computer."""

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from loopwright.verify.links.maps import read_register_map
+from loopwright.comms.maps import read_register_map
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
-from tests.support import STRICT, write_project
+from tests.rigs.builders import STRICT, write_project
 
 C_CALLER = """\
 #include <stdio.h>

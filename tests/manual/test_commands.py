@@ -6,19 +6,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from loopwright.design.laws.storage import load_law
-from loopwright.project.serving import hosted_block, hosted_plant, save_map
-from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress
-from loopwright.verify.links.connection import LinkError
-from loopwright.verify.links.devices import open_device
-from loopwright.verify.links.modbus_host import serve_tcp
-from loopwright.verify.links.options import PASSWORD, LinkOptions, Security
+from loopwright.comms.addresses import LOOPBACK, NetworkAddress
+from loopwright.comms.connection import LinkError
+from loopwright.comms.devices import open_device
+from loopwright.comms.modbus_host import serve_tcp
+from loopwright.comms.options import PASSWORD, LinkOptions, Security
+from loopwright.laws.storage import load_law
+from loopwright.live.serving import hosted_block, hosted_plant, save_map
 from loopwright.verify.vendors.openplc import read_openplc
-from tests.link_rig import eventually, serving
+from tests.live.test_openplc_bench import OpenPlc
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
-from tests.support import TANK, write_files, write_log, write_project
-from tests.verify.links.test_openplc_bench import OpenPlc
+from tests.rigs.builders import TANK, write_files, write_log, write_project
+from tests.rigs.links import eventually, serving
 
 BRIEF_TANK = TANK + "[scenarios.step]\nduration = 10\nsetpoints = [{ at = 0, level = 1 }]\n"
 ON_THE_DEVICE = r"passed +On the device at \S+ +\d+ scans.*identical to the C"

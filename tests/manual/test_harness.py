@@ -9,7 +9,7 @@ import pytest
 from loopwright import InputError
 from tests.manual.harness import runs
 from tests.manual.markdown import blocks, broken_links
-from tests.support import TANK, write_project
+from tests.rigs.builders import TANK, write_project
 
 Failed = pytest.fail.Exception
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from loopwright.project.schema import RobustnessTable
-from tests.link_rig import served_plant
-from tests.logged_plants import binary, lag, respond
 from tests.manual.harness import runs
-from tests.support import TANK, write_log
+from tests.rigs.builders import TANK, write_log
+from tests.rigs.links import served_plant
+from tests.rigs.logged_plants import binary, lag, respond
 
 TANK_SIGNALS = TANK[: TANK.index("[plant]")]
 SIMC = '[controllers.pi]\nmethod = "pid"\nrule = "simc"\n'

@@ -5,12 +5,12 @@ from pathlib import Path
 import pytest
 from jsonschema import Draft7Validator
 
-from tests.support import TANK
+from tests.rigs.builders import TANK
 
 ROOT = Path(__file__).parents[2]
 PUBLISHED = (ROOT / "docs" / "project.schema.json").read_text(encoding="utf-8")
 VALIDATOR = Draft7Validator(json.loads(PUBLISHED))
-PROJECTS = sorted([*ROOT.glob("loopwright/examples/*/*.toml"), *ROOT.glob("tests/project/format_1/**/*.toml")])
+PROJECTS = sorted([*ROOT.glob("loopwright/examples/*/*.toml"), *ROOT.glob("tests/compatibility/format_1/**/*.toml")])
 
 
 def test_the_published_schema_is_current_and_a_new_project_points_to_its_copy(loopwright, tmp_path):

@@ -4,7 +4,7 @@ import shutil
 
 import pytest
 
-from tests.oversized import CASES
+from tests.rigs.oversized import CASES
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.support import TANK, spoil, tree, write_project
+from tests.rigs.builders import TANK, spoil, tree, write_project
 
 PID = 'method = "pid"\nkp = [1.5]\nki = [0.125]'
 VRFT = 'method = "vrft"\nsettling_time = 20\n[data]\nfile = "log.csv"'

@@ -9,10 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from loopwright import InputError, load_law
-from loopwright.design.laws.storage import law_to_json
+from loopwright.laws.storage import law_to_json
 from loopwright.project.identifiers import distinct_identifiers
 from loopwright.project.loading import load_project
-from tests.support import TANK, seeded, tree, write_project
+from tests.rigs.builders import TANK, seeded, tree, write_project
 
 TAGGED = """\
 name = "Kessel 3 (Süd)"

@@ -6,11 +6,11 @@ import math
 import numpy as np
 import pytest
 
+from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.project.study import Study
 from loopwright.report.results import results_of
 from loopwright.verify.golden import make_golden
-from tests.support import TANK, write_log, write_project
+from tests.rigs.builders import TANK, write_log, write_project
 
 THREE = """
 name = "rig"

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from selenium import webdriver
 
-from tests.step_tests import PLANTS, write_step_test
-from tests.support import TANK, command, write_files
+from tests.rigs.builders import TANK, command, write_files
+from tests.rigs.step_tests import PLANTS, write_step_test
 
 pytestmark = pytest.mark.long
 

@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from loopwright.report.drawing import Line, _look, _marks, _thinned
-from tests.support import TANK, write_project
+from tests.rigs.builders import TANK, write_project
 
 UNIT = "<script>alert(1)</script> $x^$ 米"
 

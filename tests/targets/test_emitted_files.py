@@ -11,8 +11,8 @@ from loopwright import Disturbance, Input, Output, PidGains
 from loopwright.targets import emit
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import make_golden
-from tests.support import STRICT, full_pid, make_law, write_code
-from tests.workloads import design, w1, w2
+from tests.rigs.builders import STRICT, full_pid, make_law, write_code
+from tests.rigs.workloads import design, w1, w2
 
 SNAPSHOTS = Path(__file__).parent / "snapshots"
 ZIG = (sys.executable, "-m", "ziglang", "cc")

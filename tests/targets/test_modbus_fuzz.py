@@ -9,10 +9,10 @@ import pytest
 from loopwright import PidGains
 from loopwright.targets import registers
 from loopwright.verify.links.modbus import modbus_server
-from tests.modbus_fuzz.cases import Cases, Entry
-from tests.modbus_fuzz.oracle import Device
-from tests.modbus_fuzz.rig import Fault, Rig
-from tests.support import SANITIZED, STRICT, make_law, spoil, write_code
+from tests.rigs.builders import SANITIZED, STRICT, make_law, spoil, write_code
+from tests.rigs.modbus_fuzz.cases import Cases, Entry
+from tests.rigs.modbus_fuzz.oracle import Device
+from tests.rigs.modbus_fuzz.rig import Fault, Rig
 
 # Nothing is optimised away, so every stray read takes place.
 QUICK = ("-O0",)

@@ -11,7 +11,7 @@ import pytest
 
 from loopwright import PidGains
 from loopwright.verify.links.modbus import modbus_server
-from tests.support import SANITIZED, STRICT, make_law, write_code
+from tests.rigs.builders import SANITIZED, STRICT, make_law, write_code
 
 
 class Server:

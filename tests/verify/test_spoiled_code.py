@@ -10,8 +10,8 @@ from loopwright.verify.cosimulation import Comparison
 from loopwright.verify.engines import process
 from loopwright.verify.engines.st.engine import StEngine
 from loopwright.verify.golden import make_golden
-from tests.support import TANK, full_pid, open_engine, spoil, write_code, write_project
-from tests.workloads import w1
+from tests.rigs.builders import TANK, full_pid, open_engine, spoil, write_code, write_project
+from tests.rigs.workloads import w1
 
 C, ST = "c/tank_pi.c", "st/tank_pi.st"
 

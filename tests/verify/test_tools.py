@@ -4,8 +4,8 @@ import pytest
 
 from loopwright import InputError, VerificationError, verify_code
 from loopwright.verify.engines import compiler as compilers
-from tests.random_predictive import random_predictive_loop
-from tests.support import full_pid, spoil, tree, write_code, write_project
+from tests.rigs.builders import full_pid, spoil, tree, write_code, write_project
+from tests.rigs.random_predictive import random_predictive_loop
 
 
 @pytest.mark.parametrize("name", ["gcc", "clang"])

@@ -7,8 +7,8 @@ from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, e
 from loopwright.codegen.algorithms.pid import PidBlock, control, defer
 from loopwright.codegen.algorithms.sharing import Sharing, share, stiffness
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.laws.decoupled import STUCK_SHARE, DecoupledLaw
-from loopwright.design.laws.tables import FilterTables
+from loopwright.laws.decoupled import STUCK_SHARE, DecoupledLaw
+from loopwright.laws.tables import FilterTables
 
 
 class Path:

@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwright.codegen.algorithms.products import Matrix, SparseMatrix, multiply, multiply_sparse
 from loopwright.codegen.declarations import SHORT, Declarations, each_of
-from loopwright.design.laws.tables import FilterTables
+from loopwright.laws.tables import FilterTables
 
 _MOST_WRITTEN_OUT = 64
 

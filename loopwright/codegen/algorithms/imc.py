@@ -13,8 +13,8 @@ from loopwright.codegen.algorithms.modes import (
 )
 from loopwright.codegen.algorithms.sharing import Sharing, share
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.tables import FilterTables
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.tables import FilterTables
 
 
 class ImcBlock(Block):

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
-from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.signals import LARGEST, Input, Measurement, with_unit
+from loopwright.laws.law import Law, Status
+from loopwright.models.signals import Input, Measurement, with_unit
+from loopwright.support.units import LARGEST
 
 
 class Valve:

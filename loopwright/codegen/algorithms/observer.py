@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwright.codegen.algorithms.products import Place, SparseMatrix, multiply_sparse
 from loopwright.codegen.declarations import SHORT, Declarations, each_of
-from loopwright.design.laws.condensed import Condensed, Line
+from loopwright.laws.condensed import Condensed, Line
 
 
 class Observer:

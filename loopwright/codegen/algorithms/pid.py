@@ -2,8 +2,8 @@
 
 from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
 from loopwright.codegen.declarations import SHORT, Declarations, each_of
-from loopwright.design.laws.pid import SPANS_OWED, PidLaw
-from loopwright.design.laws.signals import with_unit
+from loopwright.laws.pid import SPANS_OWED, PidLaw
+from loopwright.models.signals import with_unit
 
 
 class History:

@@ -10,8 +10,8 @@ import numpy as np
 
 from loopwright.codegen.algorithms.products import Matrix, multiply, multiply_add
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Precision
+from loopwright.laws.law import Precision
+from loopwright.support.arrays import Array
 
 
 def _power_of_two_above(sizes: Array) -> Array:

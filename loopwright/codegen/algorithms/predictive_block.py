@@ -8,10 +8,10 @@ from loopwright.codegen.algorithms.observer import Observer
 from loopwright.codegen.algorithms.products import Matrix
 from loopwright.codegen.algorithms.solver.workspace import Solver
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.laws.condensed import Band, Condensed, condense
-from loopwright.design.laws.law import Status
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.laws.signals import with_unit
+from loopwright.laws.condensed import Band, Condensed, condense
+from loopwright.laws.law import Status
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.signals import with_unit
 
 
 class Target:

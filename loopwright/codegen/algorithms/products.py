@@ -6,7 +6,7 @@ from itertools import count
 import numpy as np
 
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.arrays import Array
+from loopwright.support.arrays import Array
 
 Place = tuple[list[float], int]
 """An array, and a position in it."""

@@ -5,7 +5,7 @@ still hold. Design makes sure that no pivot is zero, whichever inputs are pinned
 """
 
 from loopwright.codegen.declarations import Declarations
-from loopwright.design.arrays import Array
+from loopwright.support.arrays import Array
 
 
 class Sharing:

@@ -7,8 +7,8 @@ from loopwright.codegen.callers.self_test import INSTANCE
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import ZERO, Call, Number, Program, Role
 from loopwright.codegen.reader import read_program
-from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.signals import with_unit
+from loopwright.laws.law import Law, Status
+from loopwright.models.signals import with_unit
 
 
 def resting_values(law: Law) -> dict[str, Number]:

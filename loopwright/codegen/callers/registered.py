@@ -12,9 +12,9 @@ from loopwright.codegen.callers.self_test import INSTANCE, RESULTS
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Binary, Call, Expression, Literal, Number, Program, Role
 from loopwright.codegen.reader import read_program
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import with_unit
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
+from loopwright.models.signals import with_unit
 
 _TEST_INSTANCE = "self_test"
 

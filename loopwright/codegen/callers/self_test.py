@@ -8,9 +8,10 @@ import numpy as np
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import ZERO, Call, Element, Program, Role
 from loopwright.codegen.reader import read_program
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Pin, Status
-from loopwright.design.laws.signals import LARGEST, with_unit
+from loopwright.laws.law import Law, Pin, Status
+from loopwright.models.signals import with_unit
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST
 
 INSTANCE = "block"
 RESULTS: tuple[tuple[str, Any, str], ...] = (

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.automatic.pace import Pace
-from loopwright.design.laws.pid import PidGains, PidLaw
-from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.methods.pid.assembly import DIGITS
-from loopwright.design.models.reduction import rounded
+from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.laws.storage import AnyLaw
+from loopwright.models.reduction import rounded
+from loopwright.support.arrays import Array
 
 Values = dict[str, Array]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from loopwright.design.analysis.margins import output_scales, sensitivity_sizes
-from loopwright.design.arrays import Array, Complex
+from loopwright.analysis.linear_laws import feedback_path, setpoint_path
+from loopwright.analysis.margins import output_scales, sensitivity_sizes
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.laws.law import Law
-from loopwright.design.linear_laws import feedback_path, setpoint_path
-from loopwright.design.models.sampled import SampledModel
+from loopwright.laws.law import Law
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array, Complex
 
 _RESPONSES = 24
 _WINDOWS = (10, 16)

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import relative_gains, steady_gains, suggested_pairing
-from loopwright.design.analysis.zeros import in_right_half_plane, transmission_zeros
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.models.elements import Element, elements_of
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.numbers import round_down
+from loopwright.analysis.pairing import relative_gains, steady_gains, suggested_pairing
+from loopwright.analysis.zeros import in_right_half_plane, transmission_zeros
+from loopwright.laws.law import Law
+from loopwright.models.elements import Element, elements_of
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
+from loopwright.support.numbers import round_down
 
 _SHORTEST = 5.0
 _SHORTEST_RAMP = 30.0

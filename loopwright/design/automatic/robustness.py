@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.analysis.loop import ClosedLoop
+from loopwright.analysis.loop import ClosedLoop
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.runs import Loop, Runs, Score
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.plants.process import Plant, Process
+from loopwright.models.plants.process import Plant, Process
+from loopwright.models.sampled import MARGINAL, SampledModel
 
 MOST_GROWTH = 2.5
 """Of the IAE, from the model to any other plant."""

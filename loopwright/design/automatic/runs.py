@@ -7,11 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.laws.law import Law
-from loopwright.design.plants.process import Plant
-from loopwright.design.simulation import Block
+from loopwright.laws.law import Law
+from loopwright.models.plants.process import Plant
+from loopwright.simulation.closed_loop import Block
+from loopwright.support.arrays import Array
 
 _RESPONSES = 12
 _LONGEST = 400_000

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linprog
 
-from loopwright.design.arrays import Array
+from loopwright.support.arrays import Array
 
 REACH = 10.0
 _LATTICE = 1 / 512

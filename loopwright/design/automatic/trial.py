@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.automatic.pace import Pace, pace_of
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import Measurement, Output, Signal
-from loopwright.design.logs.log import Log
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.numbers import significant
-from loopwright.design.plants.process import Process
+from loopwright.laws.law import Law
+from loopwright.logs.log import Log
+from loopwright.models.plants.process import Process
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.signals import Measurement, Output, Signal
+from loopwright.support.arrays import Array
+from loopwright.support.numbers import significant
 
 STEP_SHARE = 0.02
 """Of an input's span, or of how far that span moves an output."""

@@ -6,20 +6,20 @@ from functools import lru_cache
 
 import numpy as np
 
-from loopwright.design.analysis.margins import LoopResponse
-from loopwright.design.arrays import Array
+from loopwright.analysis.margins import LoopResponse
+from loopwright.analysis.stability import is_unstable
 from loopwright.design.automatic.dials import Dials
 from loopwright.design.automatic.judge import Figures, Judge
 from loopwright.design.automatic.search import Mark, Search
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.laws.condensed import condense
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.laws.storage import AnyLaw
 from loopwright.design.methods.predictive.checks import FLOAT32_CONDITION
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import is_unstable
 from loopwright.errors import DesignError, LoopwrightError
+from loopwright.laws.condensed import condense
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.laws.storage import AnyLaw
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
 
 _BANDS = 24
 _EXCURSION = 25.0

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.models.sampled import LONGEST_DELAY, MARGINAL, Part, SampledModel
-from loopwright.design.models.sampling import assemble, slowed
+from loopwright.models.sampled import LONGEST_DELAY, MARGINAL, Part, SampledModel
+from loopwright.models.sampling import assemble, slowed
 
 _LEAST_DELAY = 0.5
 """In samples: what a path may be late by, however short its own dead time."""

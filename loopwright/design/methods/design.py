@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.signals import Signal
-from loopwright.design.laws.storage import AnyLaw
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
+from loopwright.laws.storage import AnyLaw
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Signal
+from loopwright.support.arrays import Array
 
 Numbers = float | Sequence[float]
 

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.program import Program, Role
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
 from loopwright.targets.boards.board import Board, Programmer, Toolchain, Wiring
 from loopwright.targets.boards.firmware import Sources
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from loopwright.codegen.program import Program
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 
 Parity = Literal["none", "even", "odd"]
 Pair = tuple[float, float]

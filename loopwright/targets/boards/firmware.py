@@ -5,8 +5,8 @@ from typing import Any
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.literals import real_digits
-from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.signals import LARGEST
+from loopwright.laws.law import Law, Status
+from loopwright.support.units import LARGEST
 from loopwright.targets import c
 from loopwright.targets.boards.board import Board, Pair, Wiring
 from loopwright.targets.boards.registers import FIRMWARE_ADDRESS, FirmwareStatus, firmware_registers, has_room

@@ -2,7 +2,7 @@
 
 from enum import IntFlag
 
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.registers import Register, Table, register_map, words_of
 
 FIRMWARE_ADDRESS = 9000

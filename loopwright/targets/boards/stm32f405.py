@@ -2,7 +2,7 @@
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.program import Program
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.boards.board import Board, Programmer, Toolchain, Wiring
 from loopwright.targets.boards.firmware import Sources
 

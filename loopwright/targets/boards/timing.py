@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.boards.board import Board, Wiring
 
 LONGEST_PERIOD = 1e6

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 from loopwright.targets.boards.board import Board, Wiring
 
 _TIMEOUT_SAMPLES, _TIMEOUT_SECONDS = 3, 1.0

@@ -1,11 +1,11 @@
 """A PID law in a plant's built-in PID blocks: for each vendor a parameter sheet and a wiring diagram."""
 
 from loopwright.codegen.program import Program
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.wording import listed
 from loopwright.errors import InputError
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.support.wording import listed
 from loopwright.targets.fieldbus.diagram import Diagram
 from loopwright.targets.fieldbus.findings import TOPICS
 from loopwright.targets.fieldbus.shaping import decoupler_fault

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from loopwright.design.laws.signals import Input, Output
+from loopwright.models.signals import Input, Output
 from loopwright.targets.fieldbus.ranges import Range
 from loopwright.targets.fieldbus.tuning import Tuning
 

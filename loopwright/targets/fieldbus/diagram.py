@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 from unicodedata import east_asian_width
 
-from loopwright.design.laws.signals import with_unit
+from loopwright.models.signals import with_unit
 from loopwright.targets.fieldbus.blocks import Block
 from loopwright.targets.fieldbus.sheet import Sheet, Stage
 

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.signals import Signal
+from loopwright.laws.pid import PidLaw
+from loopwright.models.signals import Signal
 from loopwright.targets.fieldbus.blocks import Vendor
 from loopwright.targets.fieldbus.ranges import input_range, output_range
 from loopwright.targets.fieldbus.terms import Term, room_needed

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.design.laws.signals import LARGEST, Input, Output
+from loopwright.models.signals import Input, Output
+from loopwright.support.units import LARGEST
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.support.arrays import Array
 
 _EXACT = 2e-7
 _WORST_MISFIT = 0.2

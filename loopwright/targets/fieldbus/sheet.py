@@ -9,10 +9,10 @@ from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
 from loopwright.codegen.literals import one_line
-from loopwright.design.laws.law import SECONDS
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.signals import Signal
-from loopwright.design.laws.storage import law_hash
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.storage import law_hash
+from loopwright.models.signals import Signal
+from loopwright.support.units import SECONDS
 from loopwright.targets.fieldbus.blocks import Block, Duty, Vendor, scaling
 from loopwright.targets.fieldbus.findings import Finding, cautions, deviations, move_limit
 from loopwright.targets.fieldbus.ranges import input_range, output_range

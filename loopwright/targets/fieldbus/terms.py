@@ -5,9 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.pid import PidLaw
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.pid import PidLaw
+from loopwright.support.arrays import Array
 from loopwright.targets.fieldbus.ranges import output_range
 from loopwright.targets.fieldbus.shaping import Shaping, cross_shapings
 from loopwright.targets.fieldbus.tuning import Tuning

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from loopwright.codegen.callers.example import example_program
 from loopwright.codegen.callers.self_test import KnownScans, self_test_program
 from loopwright.codegen.program import Program
-from loopwright.design.laws.law import LONGEST_NAME, Law
 from loopwright.errors import InputError
+from loopwright.laws.law import LONGEST_NAME, Law
 from loopwright.targets.header import block_header, companion_header
 from loopwright.targets.st import Pou, memory_of
 from loopwright.targets.vendors.task import Task

@@ -7,8 +7,8 @@ from loopwright.codegen.callers.registered import Register, registered_program
 from loopwright.codegen.printer import INDENT
 from loopwright.codegen.program import Program, Variable
 from loopwright.codegen.st_printer import StPrinter
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
 from loopwright.targets.header import companion_header
 from loopwright.targets.registers import CHECK_VALUE
 from loopwright.targets.spreadsheet import csv_text

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 from loopwright.codegen.literals import comment_text
 from loopwright.codegen.program import Assign, Comment, Literal, Number, Program, Role, Variable
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
 from loopwright.targets.st import Pou
 from loopwright.targets.vendors.kit import Kit, Vendor
 from loopwright.targets.vendors.logix import MOST_TAGS, LogixPrinter, for_logix

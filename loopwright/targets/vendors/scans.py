@@ -7,7 +7,7 @@ import numpy as np
 
 from loopwright.codegen.callers.self_test import KnownScans
 from loopwright.codegen.program import type_sizes
-from loopwright.design.laws.law import Law
+from loopwright.laws.law import Law
 
 MOST_SCANS = 600
 MOST_BYTES = 48_000

@@ -3,8 +3,8 @@
 from loopwright.codegen.literals import comment_text
 from loopwright.codegen.program import Program, Role, Type, Variable
 from loopwright.codegen.st_printer import StPrinter
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
 from loopwright.targets.st import Pou
 from loopwright.targets.vendors.kit import STALE_VALUES, Kit, Vendor
 from loopwright.targets.vendors.scans import MOST_BYTES

@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
 
 _LARGEST_ERROR = 1e-4
 _MOST_CALLS = 10_000

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
 from loopwright.templates import render
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.engines.process import SCAN, TUNE, Child, PipedBlock

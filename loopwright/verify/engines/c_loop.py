@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.plants.process import Plant
+from loopwright.laws.law import Law
+from loopwright.models.plants.process import Plant
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
 from loopwright.verify.engines.c import started_driver
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.engines.process import Child

@@ -7,8 +7,8 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError, VerificationError
+from loopwright.laws.law import Law
 from loopwright.verify.engines.c import scratch_folder, write_driver
 from loopwright.verify.engines.compiler import Compiler, run_tool, tool_output
 from loopwright.verify.engines.process import Child, PipedBlock

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
 from loopwright.errors import InputError, VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
 
 PATIENCE = 20.0
 """The seconds that a process may take over one answer."""

@@ -1,10 +1,10 @@
 """Scans that are made to show a fault in a block, whatever its plant."""
 
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.predictive import PredictiveLaw
 from loopwright.verify.exercises.common import Exercises
 from loopwright.verify.exercises.decoupled import DecoupledExercises
 from loopwright.verify.exercises.imc import ImcExercises

@@ -10,11 +10,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import LARGEST, Input
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.simulation import Episode
+from loopwright.laws.law import Law
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Input
+from loopwright.simulation.closed_loop import Episode
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST
 from loopwright.verify.exercises.script import Script, mid_position, mid_reading
 
 NOT_NUMBERS = (math.nan, math.inf, -math.inf, 10 * LARGEST)

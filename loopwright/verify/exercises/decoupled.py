@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.simulation import Episode
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.simulation.closed_loop import Episode
 from loopwright.verify.exercises.pid import PidExercises
 
 _SETTLING = 8

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.imc import ImcLaw
-from loopwright.design.simulation import Episode
+from loopwright.laws.imc import ImcLaw
+from loopwright.simulation.closed_loop import Episode
+from loopwright.support.arrays import Array
 from loopwright.verify.exercises.model import SETTLING, ModelExercises
 
 

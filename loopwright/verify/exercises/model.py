@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import LARGEST
-from loopwright.design.references import reference_for
-from loopwright.design.simulation import Block, Episode
+from loopwright.laws.law import Law
+from loopwright.simulation.closed_loop import Block, Episode
+from loopwright.simulation.references import reference_for
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST
 from loopwright.verify.exercises.common import LARGEST_PROBE, Exercises
 from loopwright.verify.exercises.script import Script
 

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.simulation import Episode
+from loopwright.laws.pid import PidLaw
+from loopwright.simulation.closed_loop import Episode
+from loopwright.support.arrays import Array
 from loopwright.verify.exercises.common import LARGEST_PROBE, Exercises
 from loopwright.verify.exercises.script import Script, mid_reading
 

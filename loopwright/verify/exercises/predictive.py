@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.laws.signals import Measurement
-from loopwright.design.simulation import Episode
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.signals import Measurement
+from loopwright.simulation.closed_loop import Episode
 from loopwright.verify.exercises.common import NOT_NUMBERS
 from loopwright.verify.exercises.model import SETTLING, ModelExercises
 from loopwright.verify.exercises.script import mid_reading

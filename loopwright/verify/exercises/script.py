@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.signals import Input, Measurement
-from loopwright.design.simulation import Episode
+from loopwright.laws.law import Law
+from loopwright.models.signals import Input, Measurement
+from loopwright.simulation.closed_loop import Episode
+from loopwright.support.arrays import Array
 
 
 def mid_position(valve: Input) -> float:

@@ -12,13 +12,13 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidLaw
-from loopwright.design.laws.signals import Input
-from loopwright.design.laws.storage import law_hash
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.references import reference_for
 from loopwright.errors import VerificationError
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.storage import law_hash
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Input
+from loopwright.simulation.references import reference_for
+from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check
 from loopwright.verify.fieldbus.circuit import LIBRARIES, Circuit, Maker
 from loopwright.verify.fieldbus.closed_loop import is_unstable, outputs_in

@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
 from loopwright.verify.fieldbus.blocks import TINY, DeadTime, LeadLag, Scaling, Simulated
 from loopwright.verify.fieldbus.controllers import FoundationPid, Pid, PidCompact, Pide, UtilPid
 from loopwright.verify.fieldbus.sheet import Entry, Sheet

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.nyquist import poles_outside
-from loopwright.design.simulation import Episode
-from loopwright.design.stability import MOST_STATES
+from loopwright.analysis.nyquist import poles_outside
+from loopwright.analysis.stability import MOST_STATES
+from loopwright.laws.law import Law
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.simulation.closed_loop import Episode
+from loopwright.support.arrays import Array
 from loopwright.verify.fieldbus.stated import StatedLaw
 
 Scan = Callable[[Array], Array]

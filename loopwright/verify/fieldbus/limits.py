@@ -2,8 +2,8 @@
 
 import math
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
 from loopwright.verify.fieldbus.circuit import Circuit
 from loopwright.verify.fieldbus.controllers import Pid
 from loopwright.verify.fieldbus.sheet import Sheet

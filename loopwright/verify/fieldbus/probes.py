@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
 
 Starter = Callable[[], Callable[[Array], Array]]
 """Gives a fresh controller, which turns a row of input pins into a row that begins with the commands."""

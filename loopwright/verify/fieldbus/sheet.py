@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from loopwright.design.text import read_text
 from loopwright.errors import InputError, VerificationError
+from loopwright.support.text import read_text
 
 _COLUMNS = ("row", "input", "output", "loop", "block", "type", "name", "value", "designed", "remark")
 _REMEDY = "Write the sheet again with --force."

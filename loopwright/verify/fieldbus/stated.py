@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.pid import PidGains, PidLaw
-from loopwright.design.laws.signals import Input, Output
-from loopwright.design.linear_laws import feedback_path
-from loopwright.design.models.network import Network
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.references import reference_for
+from loopwright.analysis.linear_laws import feedback_path
 from loopwright.errors import VerificationError
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.models.network import Network
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import Input, Output
+from loopwright.simulation.references import reference_for
+from loopwright.support.arrays import Array
 from loopwright.verify.fieldbus.sheet import Deviation
 
 _GAINS = ("kp", "ki", "kd")

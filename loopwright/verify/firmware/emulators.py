@@ -6,16 +6,16 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from loopwright.comms.addresses import SerialAddress
+from loopwright.comms.modbus_client import ModbusConnection
+from loopwright.comms.options import LinkOptions
+from loopwright.comms.values import RegisterMap
+from loopwright.comms.wires import SerialWire
 from loopwright.errors import InputError
 from loopwright.verify.engines.c import scratch_folder
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.firmware.qemu import CLOCKS, QemuPort, qemu_program
 from loopwright.verify.firmware.simavr import SimavrPort, build_simavr, has_simavr
-from loopwright.verify.links.addresses import SerialAddress
-from loopwright.verify.links.modbus_client import ModbusConnection
-from loopwright.verify.links.options import LinkOptions
-from loopwright.verify.links.values import RegisterMap
-from loopwright.verify.links.wires import SerialWire
 
 _PACKAGES = {"arm": "qemu-system-arm", "avr": "qemu-system-misc"}
 _TIMEOUT = 10.0

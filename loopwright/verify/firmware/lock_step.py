@@ -6,14 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Status
-from loopwright.design.laws.storage import law_hash
+from loopwright.comms.connection import Connection, LinkError
+from loopwright.comms.remote import RemoteBlock, reported_hash
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law, Status
+from loopwright.laws.storage import law_hash
+from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check, Comparison
 from loopwright.verify.golden import Golden
-from loopwright.verify.links.connection import Connection, LinkError
-from loopwright.verify.links.remote import RemoteBlock, reported_hash
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+from loopwright.comms.addresses import LOOPBACK
+from loopwright.comms.wires import SERIAL_POLL
 from loopwright.errors import InputError
 from loopwright.verify.engines.process import PATIENCE, Child
-from loopwright.verify.links.addresses import LOOPBACK
-from loopwright.verify.links.wires import SERIAL_POLL
 
 # QEMU 7 stops with an error if an AVR's clock counts instructions.
 _OPTIONS = {"arm": ("-icount", "shift=3", "-kernel"), "avr": ("-bios",)}

@@ -1,17 +1,19 @@
 """The co-simulation of verification, against a block that is already on a device."""
 
-from collections.abc import Sequence
+import time
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
+from loopwright.comms.connection import LinkError
+from loopwright.comms.device_block import DeviceBlock
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check, Comparison
 from loopwright.verify.golden import Golden
-from loopwright.verify.links.connection import LinkError
-from loopwright.verify.links.device_block import DeviceBlock
 
 ENGINE = "device"
 
@@ -44,3 +46,22 @@ def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequ
         return replace(check, failure=f"{check.failure or 'the device failed after the last scan.'} {_NOT_RESTORED}")
     same = np.array(comparison.results).tobytes() == np.array(c_results[: check.scans]).tobytes()
     return replace(check, identical_to_c=same and not check.failure)
+
+
+_SECONDS_PER_NOTE = 10.0
+
+
+def scan_watch(scans: int, interrupts: Sequence[str], tell: Callable[[str], None]) -> Callable[[], None]:
+    """What happens before each scan: a request to stop is followed, and now and then the progress is told."""
+    numbers, due = count(), time.monotonic() + _SECONDS_PER_NOTE
+
+    def watch() -> None:
+        nonlocal due
+        if interrupts:
+            raise LinkError(f"stopped by {interrupts[0]}.")
+        scan = next(numbers)
+        if time.monotonic() > due:
+            tell(f"scan {scan} of {scans}.")
+            due = time.monotonic() + _SECONDS_PER_NOTE
+
+    return watch

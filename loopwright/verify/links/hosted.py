@@ -4,17 +4,17 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
+from loopwright.comms.addresses import LOOPBACK, NetworkAddress
+from loopwright.comms.hosts import BlockHost
+from loopwright.comms.opcua_client import opcua_connection
+from loopwright.comms.opcua_host import serve_opcua
+from loopwright.comms.options import LinkOptions, Security
+from loopwright.comms.remote import RemoteBlock, served_block
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.engines.process import PATIENCE
-from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress
-from loopwright.verify.links.hosts import BlockHost
-from loopwright.verify.links.opcua_client import opcua_connection
-from loopwright.verify.links.opcua_host import serve_opcua
-from loopwright.verify.links.options import LinkOptions, Security
-from loopwright.verify.links.remote import RemoteBlock, served_block
 
 
 @contextmanager

@@ -9,18 +9,18 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
-from loopwright.design.text import read_text
+from loopwright.comms.addresses import LOOPBACK, NetworkAddress
+from loopwright.comms.maps import parse_register_map
+from loopwright.comms.modbus_client import ModbusConnection
+from loopwright.comms.options import LinkOptions
+from loopwright.comms.remote import RemoteBlock, served_block
+from loopwright.comms.wires import TcpWire
 from loopwright.errors import InputError, VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.text import read_text
 from loopwright.verify.engines.c import c_files, scratch_folder
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.engines.process import PATIENCE, Child
-from loopwright.verify.links.addresses import LOOPBACK, NetworkAddress
-from loopwright.verify.links.maps import parse_register_map
-from loopwright.verify.links.modbus_client import ModbusConnection
-from loopwright.verify.links.options import LinkOptions
-from loopwright.verify.links.remote import RemoteBlock, served_block
-from loopwright.verify.links.wires import TcpWire
 
 _SOURCES = (".c", "_modbus.c", "_modbus_tcp.c", "_modbus_main.c")
 

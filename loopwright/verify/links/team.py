@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.simulation import Block
+from loopwright.laws.law import Law
+from loopwright.simulation.closed_loop import Block
+from loopwright.support.arrays import Array
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import Compiler
 

@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
 from loopwright.errors import LoopwrightError, VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check, Comparison
 from loopwright.verify.golden import Golden
 from loopwright.verify.vendors.driving import BenchBlock, in_its_task

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law, Status
+from loopwright.comms.points import elements
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law, Status
+from loopwright.support.arrays import Array
 from loopwright.verify.engines.st.engine import check_interface
-from loopwright.verify.links.points import elements
 from loopwright.verify.vendors.export import Caller, Export
 
 _PERIOD_ERROR = 1e-4

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from xml.etree import ElementTree
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError, located
+from loopwright.laws.law import Law
 from loopwright.verify.engines.st.machine import FunctionBlock
 
 COMMENT = re.compile(r"\(\*.*?\*\)|//[^\n]*", re.DOTALL)

@@ -4,13 +4,13 @@ import re
 import struct
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.storage import law_hash
-from loopwright.design.text import read_text
+from loopwright.comms.connection import CHECK_VALUE
+from loopwright.comms.maps import parse_register_map
 from loopwright.errors import VerificationError, located
+from loopwright.laws.law import Law
+from loopwright.laws.storage import law_hash
+from loopwright.support.text import read_text
 from loopwright.verify.engines.st.machine import FunctionBlock
-from loopwright.verify.links.connection import CHECK_VALUE
-from loopwright.verify.links.maps import parse_register_map
 from loopwright.verify.vendors.export import Caller, Export, as_function_block, seconds_in, without_comments
 
 _LOCATED = re.compile(r"^( *)(\w+) AT %M([WDL])(\d+) : (\w+)", re.MULTILINE)

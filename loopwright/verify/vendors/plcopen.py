@@ -3,8 +3,8 @@
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError, located
+from loopwright.laws.law import Law
 from loopwright.verify.engines.st.machine import FunctionBlock
 from loopwright.verify.vendors.export import Caller, Export, child, read_xml, seconds_in
 

@@ -6,8 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError, located
+from loopwright.laws.law import Law
 from loopwright.verify.engines.st.machine import FunctionBlock
 from loopwright.verify.vendors.export import (
     Caller,

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
-from loopwright.design.text import read_text
 from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.text import read_text
 from loopwright.verify.vendors.export import (
     Caller,
     Export,

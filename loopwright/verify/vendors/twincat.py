@@ -3,8 +3,8 @@
 import re
 from pathlib import Path
 
-from loopwright.design.laws.law import Law
 from loopwright.errors import VerificationError, located
+from loopwright.laws.law import Law
 from loopwright.verify.vendors.export import (
     Caller,
     Export,

@@ -11,9 +11,9 @@ import loopwright as lw
 from loopwright.api.arguments import process_of
 from loopwright.design.automatic.pace import pace_of
 from loopwright.design.automatic.trial import reading_noise, trial_of
-from tests.step_tests import model_of
-from tests.support import make_law
-from tests.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
+from tests.rigs.builders import make_law
+from tests.rigs.step_tests import model_of
+from tests.rigs.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
 
 SINGLE = make_law(lw.PidGains(1.0, 0.1))
 

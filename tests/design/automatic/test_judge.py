@@ -7,10 +7,10 @@ import pytest
 
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.runs import Runs, ScannedLoop
-from loopwright.design.references import reference_for
-from loopwright.design.scenarios import Scenario
-from loopwright.design.simulation import simulate
-from tests.trials import METHODS, by_name
+from loopwright.simulation.closed_loop import simulate
+from loopwright.simulation.references import reference_for
+from loopwright.simulation.scenarios import Scenario
+from tests.rigs.trials import METHODS, by_name
 
 UNCLIPPED = {"constrained": False}
 CASES = [

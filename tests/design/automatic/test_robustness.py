@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from loopwright.analysis.stability import closed_loop_poles
 from loopwright.design.automatic.runs import Runs, ScannedLoop
 from loopwright.design.automatic.variations import Uncertainty, varied_plants
-from loopwright.design.models.elements import elements_of
-from loopwright.design.references import reference_for
-from loopwright.design.stability import closed_loop_poles
+from loopwright.models.elements import elements_of
+from loopwright.simulation.references import reference_for
 from loopwright.verify.engines.c_loop import compiled_loop
-from tests.step_tests import model_of
-from tests.support import TANK, write_code, write_project
-from tests.trials import COUPLED, LAG, by_name, designed, model_and_trial
+from tests.rigs.builders import TANK, write_code, write_project
+from tests.rigs.step_tests import model_of
+from tests.rigs.trials import COUPLED, LAG, by_name, designed, model_and_trial
 
 USUAL = Uncertainty(runs=20, gain=0.2, time_constant=0.2, delay=0.2, seed=0)
 

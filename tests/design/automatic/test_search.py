@@ -7,8 +7,8 @@ from scipy.signal import lfilter
 import loopwright as lw
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.search import Mark, Search
-from tests.published_tunings import CASES, compared
-from tests.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
+from tests.rigs.published_tunings import CASES, compared
+from tests.rigs.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
 
 
 def nearest_in_a_disc(point):

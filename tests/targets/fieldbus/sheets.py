@@ -7,11 +7,11 @@ from functools import cache
 import numpy as np
 
 from loopwright import Input, Output, PidGains, tune
-from loopwright.design.simulation import Episode
+from loopwright.simulation.closed_loop import Episode
 from loopwright.targets import fieldbus
 from loopwright.verify.fieldbus import fieldbus_checks
 from loopwright.verify.golden import Golden
-from tests.support import WOOD_BERRY, make_law
+from tests.rigs.builders import WOOD_BERRY, make_law
 
 VENDORS = ("ff", "siemens", "rockwell", "codesys")
 

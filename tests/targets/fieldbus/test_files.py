@@ -10,9 +10,9 @@ import pytest
 from lxml import etree, html
 
 from loopwright import Input, InputError, Output, PidGains, tune
-from loopwright.design.laws.storage import law_hash, law_to_json, load_law
+from loopwright.laws.storage import law_hash, law_to_json, load_law
 from loopwright.targets import fieldbus
-from tests.support import make_law
+from tests.rigs.builders import make_law
 from tests.targets.fieldbus.sheets import VENDORS, checks_of, column, heater, mixer, rows_of, write_sheets
 
 SVG = "{http://www.w3.org/2000/svg}"

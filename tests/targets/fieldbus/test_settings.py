@@ -6,7 +6,7 @@ import pytest
 
 from loopwright import Input, Output, PidGains
 from loopwright.targets import fieldbus
-from tests.support import BOTH_EARLY, make_law
+from tests.rigs.builders import BOTH_EARLY, make_law
 from tests.targets.fieldbus.sheets import VENDORS, block_of, cautions_of, column, deviations_of, heater, mixer, rows_of
 
 

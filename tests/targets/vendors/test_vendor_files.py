@@ -10,12 +10,12 @@ import pytest
 from lxml import etree
 
 from loopwright import Disturbance, Input, Output, PidGains
-from loopwright.project.code import code_files
+from loopwright.pipeline.code import code_files
 from loopwright.verify.engines.matiec import find_matiec
 from loopwright.verify.golden import make_golden
-from tests.support import WOOD_BERRY, command, full_pid, make_law, tree, write_project
-from tests.vendor_rig import EVERY, assert_verified, delivered
-from tests.workloads import design, tuned, w1
+from tests.rigs.builders import WOOD_BERRY, command, full_pid, make_law, tree, write_project
+from tests.rigs.vendors import EVERY, assert_verified, delivered
+from tests.rigs.workloads import design, tuned, w1
 
 SHORT = {"prediction_horizon": 10, "control_horizon": 2}
 DIALECTS = ("siemens", "rockwell")

@@ -8,13 +8,13 @@ import pytest
 from loopwright import InputError, PidGains, generate_code
 from loopwright.codegen.lowering import program_for
 from loopwright.codegen.program import Role, Variable
-from loopwright.project.code import code_files
+from loopwright.pipeline.code import code_files
 from loopwright.targets import VENDORS, notes_on
 from loopwright.targets.vendors import logix
 from loopwright.targets.vendors.task import Task
 from loopwright.verify.golden import make_golden
-from tests.support import TANK, full_pid, make_law, tree, write_project
-from tests.vendor_rig import EVERY, assert_verified
+from tests.rigs.builders import TANK, full_pid, make_law, tree, write_project
+from tests.rigs.vendors import EVERY, assert_verified
 
 PI = PidGains(1.5, 0.125)
 

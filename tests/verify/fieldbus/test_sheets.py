@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 from loopwright import PidGains
-from loopwright.design.models.convert import sampled_model
+from loopwright.models.convert import sampled_model
 from loopwright.targets import fieldbus
-from tests.random_family import random_family_loop
-from tests.random_laws import random_loop
-from tests.support import make_law
+from tests.rigs.builders import make_law
+from tests.rigs.random_family import random_family_loop
+from tests.rigs.random_laws import random_loop
 from tests.targets.fieldbus.sheets import (
     VENDORS,
     block_of,

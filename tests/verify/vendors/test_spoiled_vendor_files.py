@@ -9,8 +9,8 @@ import pytest
 
 from loopwright import PidGains
 from loopwright.verify.vendors.checks import READERS, vendor_checks
-from tests.support import make_law, spoil, write_project
-from tests.vendor_rig import EVERY, delivered, results_of_c
+from tests.rigs.builders import make_law, spoil, write_project
+from tests.rigs.vendors import EVERY, delivered, results_of_c
 
 LAW = make_law(PidGains(1.375, 0.125), name="law", max_move=30.0)
 BLOCKS = {

@@ -5,9 +5,9 @@ import numpy as np
 from loopwright.codegen.algorithms.precise import PreciseMatrix
 from loopwright.codegen.algorithms.products import Matrix
 from loopwright.codegen.declarations import SMALLEST, Declarations, each_of
-from loopwright.design.laws.law import Precision
-from loopwright.design.laws.qp import Qp, SoftRows
-from loopwright.design.laws.signals import LARGEST
+from loopwright.laws.law import Precision
+from loopwright.laws.qp import Qp, SoftRows
+from loopwright.support.units import LARGEST
 
 FREE = 0
 """The side of a limit that is not in the working set. An upper one in it has 1, and a lower one −1."""

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.models.elements import Element, Elements, matrix_at
+from loopwright.models.elements import Element, Elements, matrix_at
+from loopwright.support.arrays import Array, Complex
 
 _MOST_ZEROS = 6
 _NEVER = 1e9

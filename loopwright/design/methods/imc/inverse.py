@@ -9,9 +9,9 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from loopwright.design.arrays import Array
-from loopwright.design.models.reduction import rounded, still_to_come
-from loopwright.design.models.sampled import SampledModel, Tap
+from loopwright.models.reduction import rounded, still_to_come
+from loopwright.models.sampled import SampledModel, Tap
+from loopwright.support.arrays import Array
 
 _DOUBLINGS = 50
 _EARLY = 100

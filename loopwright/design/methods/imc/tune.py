@@ -6,22 +6,22 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from loopwright.design.analysis.pairing import Pairing, check_independent, paired, pairing_advice, steady_gains
-from loopwright.design.analysis.zeros import in_right_half_plane, zeros_of
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.laws.imc import ImcLaw, ImcLoop
-from loopwright.design.laws.law import Law
+from loopwright.analysis.pairing import Pairing, check_independent, paired, pairing_advice, steady_gains
+from loopwright.analysis.zeros import in_right_half_plane, zeros_of
 from loopwright.design.methods.design import Numbers, Tuning, for_each
 from loopwright.design.methods.imc.factors import Factor, non_invertible
 from loopwright.design.methods.imc.inverse import follower, miss_model, rescaled
 from loopwright.design.methods.pid.loops import check_solvable
 from loopwright.design.methods.predictive.checks import check_model
-from loopwright.design.models.elements import Element, Elements, elements_of, matrix_at
-from loopwright.design.models.reduction import compact, rounded, tidied
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.models.sampling import sample_transfer
-from loopwright.design.models.transfer import TransferFunction
 from loopwright.errors import DesignError, InputError
+from loopwright.laws.imc import ImcLaw, ImcLoop
+from loopwright.laws.law import Law
+from loopwright.models.elements import Element, Elements, elements_of, matrix_at
+from loopwright.models.reduction import compact, rounded, tidied
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampling import sample_transfer
+from loopwright.models.transfer import TransferFunction
+from loopwright.support.arrays import Array, Complex
 
 MOST_STATES = 800
 _LARGEST_KICK = 5.0

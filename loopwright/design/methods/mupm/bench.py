@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
+from loopwright.analysis.pairing import Pairing
 from loopwright.design.methods.mupm.records import Record
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.plants.process import Process
 from loopwright.errors import DesignError, InputError
+from loopwright.laws.law import Law
+from loopwright.models.plants.process import Process
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.support.arrays import Array
 
 _CYCLES = 36
 _LONGEST_WAIT = 100_000

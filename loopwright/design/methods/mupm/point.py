@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from loopwright.design.arrays import Array, Complex
 from loopwright.design.methods.pid.rules import Terms
 from loopwright.errors import DesignError
+from loopwright.support.arrays import Array, Complex
 
 NamedPoint = Literal["ziegler_nichols", "tyreus_luyben"]
 

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
-from loopwright.design.arrays import Array, Complex
 from loopwright.errors import DesignError, InputError
+from loopwright.support.arrays import Array, Complex
 
 SAME_FREQUENCY = 0.05
 _FEWEST_CYCLES = 2.5

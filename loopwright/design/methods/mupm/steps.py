@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from loopwright.design.arrays import Array
 from loopwright.design.methods.mupm.records import WORST_CONDITION, Record
 from loopwright.errors import InputError
+from loopwright.support.arrays import Array
 
 _SHORTEST_HOLD = 5
 _SMALLEST_STEP = 0.02

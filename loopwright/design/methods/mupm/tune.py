@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.margins import LoopResponse
-from loopwright.design.analysis.pairing import Pairing, check_independent, diagonal, niederlinski
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidLaw
+from loopwright.analysis.margins import LoopResponse
+from loopwright.analysis.pairing import Pairing, check_independent, diagonal, niederlinski
+from loopwright.analysis.stability import is_unstable
 from loopwright.design.methods.design import Tuning, Workings
 from loopwright.design.methods.mupm.bench import Bench
 from loopwright.design.methods.mupm.point import Point, place
 from loopwright.design.methods.mupm.records import Oscillation, Record, frequency_response, oscillation
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import is_unstable
 from loopwright.errors import DesignError
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array, Complex
 
 _DETUNINGS = (1.0, 1.5, 2.0, 3.0, 5.0, 7.0, 10.0, 15.0, 20.0, 30.0, 50.0, 100.0, 200.0, 500.0)
 _TOLERABLE_PEAK = 3.0

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import Pairing, relative_gains, steady_gains
-from loopwright.design.arrays import Array
-from loopwright.design.laws.decoupled import DecoupledLaw
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.pid import PidGains, PidLaw
+from loopwright.analysis.pairing import Pairing, relative_gains, steady_gains
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.rules import Terms
-from loopwright.design.models.reduction import rounded
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.models.reduction import rounded
+from loopwright.support.arrays import Array
 
 DIGITS = 9
 _WEAKEST_PAIR = 0.1

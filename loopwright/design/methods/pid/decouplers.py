@@ -6,10 +6,10 @@ from itertools import combinations
 
 import numpy as np
 
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.laws.decoupled import DecouplerKind
-from loopwright.design.models.elements import Element, Elements, matrix_at
 from loopwright.errors import DesignError
+from loopwright.laws.decoupled import DecouplerKind
+from loopwright.models.elements import Element, Elements, matrix_at
+from loopwright.support.arrays import Array, Complex
 
 ELSEWHERE = 'Use a predictive method ("mpc" or "gpc") or "imc", or decoupler = "static".'
 MOST_LOOPS = 14

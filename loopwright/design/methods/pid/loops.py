@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.analysis.pairing import (
+from loopwright.analysis.nyquist import poles_outside
+from loopwright.analysis.pairing import (
     Pairing,
     check_independent,
     lowest_frequency,
@@ -12,18 +13,17 @@ from loopwright.design.analysis.pairing import (
     pairing_advice,
     steady_gains,
 )
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.laws.decoupled import Decoupler, DecouplerKind
-from loopwright.design.laws.law import Law
 from loopwright.design.methods.pid import decouplers
 from loopwright.design.methods.pid.decouplers import Decoupling
 from loopwright.design.methods.pid.reduction import Loop
-from loopwright.design.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
-from loopwright.design.models.matching import matched_filter
-from loopwright.design.models.network import Network
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.nyquist import poles_outside
 from loopwright.errors import DesignError
+from loopwright.laws.decoupled import Decoupler, DecouplerKind
+from loopwright.laws.law import Law
+from loopwright.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
+from loopwright.models.matching import matched_filter
+from loopwright.models.network import Network
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.support.arrays import Array, Complex
 
 
 @dataclass(frozen=True)

@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from loopwright.design.arrays import Array, Complex
-from loopwright.design.models.elements import Element
+from loopwright.models.elements import Element
+from loopwright.support.arrays import Array, Complex
 
 SHORTEST_DELAY = 1.0
 """In samples. The rules divide by the dead time, and no sampled loop is as quick as a model without one."""

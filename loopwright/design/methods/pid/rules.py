@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from loopwright.design.arrays import Array, Complex
 from loopwright.design.methods.pid.reduction import Fopdt, Quadratic, Ultimate
+from loopwright.support.arrays import Array, Complex
 
 
 @dataclass(frozen=True)

@@ -7,20 +7,20 @@ from typing import Any, Literal
 
 import numpy as np
 
-from loopwright.design.analysis.loop import FRAGILE_PEAK
-from loopwright.design.analysis.margins import LoopResponse
-from loopwright.design.analysis.pairing import niederlinski, pairing_advice, steady_gains
-from loopwright.design.laws.law import Law
+from loopwright.analysis.loop import FRAGILE_PEAK
+from loopwright.analysis.margins import LoopResponse
+from loopwright.analysis.pairing import niederlinski, pairing_advice, steady_gains
+from loopwright.analysis.stability import is_unstable
 from loopwright.design.methods.design import Numbers, Tuning, Workings, for_each
 from loopwright.design.methods.pid import rules
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.reduction import Loop
 from loopwright.design.methods.pid.single import Rule, rests_on_assumed_delay, tune_loop
-from loopwright.design.models.elements import elements_of, slowest_rate
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import is_unstable
 from loopwright.errors import DesignError, InputError
+from loopwright.laws.law import Law
+from loopwright.models.elements import elements_of, slowest_rate
+from loopwright.models.sampled import SampledModel
 
 _PI_ONLY = ("blt", "ndt")
 _CANCELLING = ("imc", "wang")

@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from loopwright.design.integrity import integrity_warnings
-from loopwright.design.laws.condensed import condense
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import PredictiveLaw
+from loopwright.analysis.integrity import integrity_warnings
+from loopwright.analysis.stability import MOST_STATES
 from loopwright.design.methods.predictive.margins import noise_gain, unstable_gain
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.stability import MOST_STATES
 from loopwright.errors import InputError
+from loopwright.laws.condensed import condense
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.sampled import SampledModel
 
 MOST_ORDER = 300
 FLOAT32_CONDITION = 1e5

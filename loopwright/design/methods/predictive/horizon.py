@@ -8,9 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import Agent, Padding, PredictiveLaw
 from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.methods.predictive.checks import check_model, check_solvable, is_solvable
 from loopwright.design.methods.predictive.margins import is_robust, is_stable, noise_gain
@@ -23,9 +20,12 @@ from loopwright.design.methods.predictive.tuning import (
     source_spans,
     tuning_fields,
 )
-from loopwright.design.models.reduction import compact, rounded
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import DesignError, InputError, nearest
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import Agent, Padding, PredictiveLaw
+from loopwright.models.reduction import compact, rounded
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
 
 Observe = Callable[[list[int], Array, int], Observer]
 """The observer for some outputs, given the size of each source and the prediction horizon."""

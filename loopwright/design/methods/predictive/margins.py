@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.integrity import is_small
-from loopwright.design.laws.predictive import PredictiveLaw
-from loopwright.design.models.sampled import MARGINAL, SampledModel
-from loopwright.design.predictive_loop import first_moves, predictive_poles
+from loopwright.analysis.integrity import is_small
+from loopwright.analysis.predictive_loop import first_moves, predictive_poles
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.sampled import MARGINAL, SampledModel
 
 GAIN_ERRORS = (1.2, 0.8)
 

@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.linalg import LinAlgError, block_diag, schur, solve_discrete_are
 
-from loopwright.design.arrays import Array
-from loopwright.design.models.reduction import in_basis, observable_basis, tap_steps, tidied
-from loopwright.design.models.sampled import MARGINAL, SampledModel, velocity_form
 from loopwright.errors import DesignError, InputError
+from loopwright.models.reduction import in_basis, observable_basis, tap_steps, tidied
+from loopwright.models.sampled import MARGINAL, SampledModel, velocity_form
+from loopwright.support.arrays import Array
 
 Observer = tuple[SampledModel, Array, Array]
 """A model, and the gains that correct its state and its outputs."""

@@ -8,16 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import expm, logm
 
-from loopwright.design.arrays import Array
-from loopwright.design.integrity import indispensable
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import Agent, PredictiveLaw
+from loopwright.analysis.integrity import indispensable
 from loopwright.design.methods.design import Numbers, for_each
 from loopwright.design.methods.predictive.checks import is_solvable
 from loopwright.design.methods.predictive.tuning import source_spans
-from loopwright.design.models.reduction import compact, rounded, tidied
-from loopwright.design.models.sampled import MARGINAL, SampledModel
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import Agent, PredictiveLaw
+from loopwright.models.reduction import compact, rounded, tidied
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.support.arrays import Array
 
 InternalModel = Literal["realigned", "parallel"]
 

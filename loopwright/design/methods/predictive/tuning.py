@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.integrity import is_small
-from loopwright.design.laws.law import Law
-from loopwright.design.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.analysis.integrity import is_small
 from loopwright.design.methods.design import Numbers, for_each
-from loopwright.design.models.reduction import rounded
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
+from loopwright.laws.law import Law
+from loopwright.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.models.reduction import rounded
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
 
 Group = tuple[list[int], list[int]]
 """The inputs and the outputs of an agent."""

@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import VrftResult, VrftSettings, tune
 from loopwright.errors import InputError
+from loopwright.support.arrays import Array
 
 _EARLY_RESPONSE = 0.2
 _CONVINCING = 0.9

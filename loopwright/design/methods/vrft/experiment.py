@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.methods.vrft.regression import Parameter, Regression, unit_columns
-from loopwright.design.segments import segment_rows, stitched
 from loopwright.errors import InputError
+from loopwright.logs.collinearity import (
+    moving_in_step,
+    weakest_combination,
+)
+from loopwright.logs.joins import segment_rows, stitched
+from loopwright.support.arrays import Array
 
-_MOVING_TOGETHER = 0.03
-_AVERAGED_ROWS = 9
 _SINGULAR = 1e-9
 _UNRELATED = 0.05
 _POORLY_EXPLAINED = 0.5
@@ -67,12 +69,7 @@ def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]
                 f"{data.output_names[j]} never changes in {data.source}, so it shows no response to the inputs.\n"
                 "Check its `column` and its sensor."
             )
-    inputs = data.inputs[:, tuned]
-    # Judged by the peak, because two steps a minute apart in a long log correlate almost perfectly.
-    weakest, together = _weakest_combination(inputs / np.abs(inputs).max(axis=0))
-    # Averaged, so that noise on a logged position does not pass for a move of its own.
-    apart = np.convolve(weakest - np.median(weakest), np.full(_AVERAGED_ROWS, 1 / _AVERAGED_ROWS))
-    if len(tuned) > 1 and np.abs(apart).max() < _MOVING_TOGETHER and np.abs(weakest).max() < 5 * _MOVING_TOGETHER:
+    if together := moving_in_step(data.inputs[:, tuned]):
         names = " and ".join(data.input_names[tuned[i]] for i in together)
         raise InputError(
             f"{names} move together in {data.source}, so their effects cannot be told apart.\n"
@@ -99,7 +96,7 @@ def check_regression(
     for signals, source in ((regression.regressors, data.source), (regression.instruments, "the instrument log")):
         if signals is None:
             continue
-        weakest, tangled = _weakest_combination(unit_columns(signals)[0])
+        weakest, tangled = weakest_combination(unit_columns(signals)[0])
         if np.linalg.norm(weakest) < _SINGULAR:
             gains = data.name_gains([regression.parameters[k] for k in tangled])
             raise InputError(
@@ -130,13 +127,3 @@ def fit_warnings(shares: dict[str, float]) -> list[str]:
         for name, share in shares.items()
         if share < _POORLY_EXPLAINED
     ]
-
-
-def _weakest_combination(columns: Array) -> tuple[Array, list[int]]:
-    """The smallest combination of the columns, with weights of unit length, and the columns that take part."""
-    weights = np.linalg.svd(np.linalg.qr(columns, mode="r"))[2][-1]
-    return columns @ weights, taking_part(weights)
-
-
-def taking_part(weights: Array) -> list[int]:
-    return [int(k) for k in np.flatnonzero(np.abs(weights) > 0.1 * np.abs(weights).max())]

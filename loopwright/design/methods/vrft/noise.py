@@ -4,10 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.methods.vrft.experiment import Experiment, taking_part
+from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.regression import Regression, unit_columns
 from loopwright.errors import InputError
+from loopwright.logs.collinearity import taking_part
+from loopwright.support.arrays import Array
 
 _MOSTLY_NOISE = 0.85
 _NOTICEABLE_NOISE = 0.15

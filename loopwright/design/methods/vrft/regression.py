@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import orth
 
-from loopwright.design.arrays import Array
+from loopwright.support.arrays import Array
 
 Spread = Callable[[int, Array], Array]
 """Puts a signal in one row of a zero vector and passes that through the filter."""

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.arrays import Array
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.regression import (
     Parameter,
@@ -19,6 +18,7 @@ from loopwright.design.methods.vrft.regression import (
     combined,
     unit_columns,
 )
+from loopwright.support.arrays import Array
 
 _MOSTLY_LOST = 0.5
 """Of the size of some combination of the regressors."""

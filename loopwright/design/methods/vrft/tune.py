@@ -8,19 +8,19 @@ from typing import Any, Literal
 import numpy as np
 from scipy.signal import convolve
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.pid import PidGains
 from loopwright.design.methods.vrft.experiment import Experiment, check_excitation, check_regression, fit_warnings
 from loopwright.design.methods.vrft.noise import check_feedback, check_noise, check_outliers
 from loopwright.design.methods.vrft.regression import Parameter, Regression, Spread, build_regression
 from loopwright.design.methods.vrft.segments import Problem, Signals
 from loopwright.design.methods.vrft.virtual_error import InverseModel, invert
 from loopwright.design.methods.vrft.whitening import whitening_filter
-from loopwright.design.models.convert import as_matrix
-from loopwright.design.models.sampled import SampledModel
-from loopwright.design.models.sampling import sample_transfer
-from loopwright.design.models.transfer import TransferFunction
 from loopwright.errors import InputError, located
+from loopwright.laws.pid import PidGains
+from loopwright.models.convert import as_matrix
+from loopwright.models.sampled import SampledModel
+from loopwright.models.sampling import sample_transfer
+from loopwright.models.transfer import TransferFunction
+from loopwright.support.arrays import Array
 
 Criterion = Literal["unbiased", "older"]
 

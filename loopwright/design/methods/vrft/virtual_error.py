@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import convolve
 
-from loopwright.design.arrays import Array
-from loopwright.design.models.sampled import SampledModel
 from loopwright.errors import InputError
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array
 
 _NEGLIGIBLE = 1e-12
 _WORST_ROUNDING = 1e-8

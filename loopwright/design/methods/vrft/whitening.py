@@ -7,7 +7,7 @@ filter that whitens Δu, which is estimated as a vector autoregression.
 import numpy as np
 from scipy.signal import correlate
 
-from loopwright.design.arrays import Array
+from loopwright.support.arrays import Array
 
 _ORDERS = (0, 1, 2, 4, 8, 16, 32, 64, 128)
 _SAMPLES_PER_COEFFICIENT = 10

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import numpy as np
 
-from loopwright.design.arrays import Array
-from loopwright.design.laws.law import Law
-from loopwright.design.text import read_text
 from loopwright.errors import located
+from loopwright.laws.law import Law
+from loopwright.support.arrays import Array
+from loopwright.support.text import read_text
 from loopwright.verify.engines.st.machine import FunctionBlock
 from loopwright.verify.engines.st.syntax import StError
 

@@ -1,0 +1,1 @@
+"""Stability, margins, pairing, zeros and figures of merit."""

@@ -1,0 +1,78 @@
+"""The scenario of a project that states none: a step in each set point, then in each load."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from loopwright.analysis.predictive_loop import first_moves
+from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.imc import ImcLaw
+from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
+from loopwright.laws.predictive import PredictiveLaw
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.signals import Input, Measurement
+from loopwright.simulation.scenarios import Scenario
+from loopwright.support.arrays import Array
+from loopwright.support.numbers import round_down
+
+_SHORTEST_PAUSE = 30
+_LONGEST_DEFAULT = 30_000
+
+
+def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
+    """Steps each set point in turn, then each load, by amounts that move the inputs a tenth of their span."""
+    law = laws[0]
+    steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
+    needed = _settling_samples(plant, poles)
+    pause = max(min(needed, _LONGEST_DEFAULT // steps), _SHORTEST_PAUSE)
+    scenario = replace(Scenario.at_rest("steps", law, steps * pause + 1), cut_short=2 * pause < needed)
+    starts = iter(range(0, steps * pause, pause))
+
+    spans = law.spans
+    # Just off z = 1, so that an integrating plant has a gain too.
+    gain = plant.response_at(math.exp(0.1 / pause))[0].real
+    steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
+    kicks = [np.abs(_kicks(each)) / spans[:, None] for each in laws]
+    effort = np.max([np.abs(steady), *kicks], axis=0)
+    for j, output in enumerate(law.outputs):
+        scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
+    for i, valve in enumerate(law.inputs):
+        scenario.input_loads[next(starts) :, i] = _load(valve)
+    for j, load in enumerate(law.disturbances):
+        scenario.disturbances[next(starts) :, j] += _step(load, np.abs(steady @ gain[:, len(spans) + j]).max())
+    return scenario
+
+
+def _kicks(law: Law) -> Array:
+    """[input][output]: the move at once after a unit step in a set point."""
+    if isinstance(law, DecoupledLaw):
+        return np.asarray(np.linalg.solve(law.decoupler.balance, law.gains.kp), float)
+    if isinstance(law, PidLaw):
+        return law.gains.kp
+    if isinstance(law, ImcLaw):
+        return law.first_moves
+    assert isinstance(law, PredictiveLaw)
+    return first_moves(law)[0]
+
+
+def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:
+    decaying = [1 - MARGINAL if each is None else np.max(each[each < 1 - MARGINAL], initial=0.5) for each in poles]
+    samples = plant.longest_delay - 4 / math.log(max(decaying))
+    return 10 * math.ceil(samples / 10)
+
+
+def _step(signal: Measurement, spans_per_unit: float) -> float:
+    """A round step towards the side where the valid range has room."""
+    low, high = signal.valid_range
+    up, down = high - signal.nominal, signal.nominal - low
+    size = 0.1 / spans_per_unit if spans_per_unit > 1e-12 else 1.0
+    return round_down(size) if size <= up / 2 else math.copysign(round_down(min(size, max(up, down) / 2)), up - down)
+
+
+def _load(valve: Input) -> float:
+    """A round load that the input has room to cancel."""
+    size = round_down(valve.span / 20)
+    return size if valve.start - size >= valve.min else -size

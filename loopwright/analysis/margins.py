@@ -1,0 +1,148 @@
+"""How near a sampled loop comes to instability, from its frequency response with exact dead times."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from loopwright.analysis.linear_laws import feedback_path
+from loopwright.laws.law import Law
+from loopwright.models.elements import elements_of, slowest_rate
+from loopwright.models.sampled import SampledModel
+from loopwright.support.arrays import Array, Complex
+
+_PER_DECADE = 120
+_MOST_LINEAR = 1500
+_ZOOM = np.linspace(0, 1, 21)
+
+
+@dataclass(frozen=True)
+class Margins:
+    """None where there is no such limit."""
+
+    gain: float | None
+    """The factor up to which the gain may rise."""
+    lower_gain: float | None
+    """The factor down to which it may fall."""
+    phase: float | None
+    """In degrees."""
+    delay: float | None
+    """The dead time that may be added, in the law's time unit."""
+    peak_sensitivity: float
+
+
+class LoopResponse:
+    """L = G·C, with the loop opened at the outputs. Its figures mean something only if the closed loop is stable."""
+
+    def __init__(self, law: Law, plant: SampledModel) -> None:
+        self._law, self._plant, self._path = law, plant, feedback_path(law)
+        frequencies = self._grid()
+        gains = self._at(frequencies)
+        # A sharp peak falls between the points of any grid.
+        for _ in range(2):
+            k = int(np.abs(np.linalg.det(np.eye(len(law.outputs)) + gains)).argmin())
+            low, high = frequencies[max(k - 1, 0)], frequencies[min(k + 1, len(frequencies) - 1)]
+            closer = low + (high - low) * _ZOOM[1:-1]
+            frequencies, order = np.unique(np.append(frequencies, closer), return_index=True)
+            gains = np.concatenate([gains, self._at(closer)])[order]
+        self.frequencies: Array = frequencies
+        """In radians per sample."""
+        self.gains = gains
+        self._sensitivity = np.asarray(np.linalg.inv(np.eye(len(law.outputs)) + gains), complex)
+
+    def _at(self, frequencies: Array) -> Complex:
+        points = np.exp(1j * frequencies)
+        return self._plant.response_at(points)[:, :, : len(self._law.inputs)] @ self._path.response_at(points)
+
+    def _grid(self) -> Array:
+        rates = np.abs(np.linalg.eigvals(self._plant.a) - 1)
+        delay = 1 + self._plant.longest_delay
+        lowest = 1e-2 * min(float(np.min(rates[rates > 1e-7], initial=1.0)), 1 / delay)
+        # A weak integral crosses over far below the plant's own pace.
+        for _ in range(4):
+            near, nearer = np.abs(
+                np.linalg.det(np.eye(self._plant.outputs) + self._at(np.array([lowest, lowest / 10])))
+            )
+            slowest = np.abs(np.linalg.eigvals(self._at(np.array([lowest]))[0])).min()
+            lowest /= 10 if slowest < 10 and nearer > 1.01 * near else 1
+        count = round(_PER_DECADE * math.log10(math.pi / lowest))
+        even = np.arange(1, _MOST_LINEAR + 1) * 0.1 / delay
+        # A pole exactly on a point of the grid has no response there.
+        return np.union1d(np.geomspace(lowest, math.pi * (1 - 1e-9), count), even[even < 3.14])
+
+    @cached_property
+    def loci(self) -> Complex:
+        """[frequency][locus]: the eigenvalues of L, each continued to the nearest."""
+        from scipy.optimize import linear_sum_assignment
+
+        values = np.asarray(np.linalg.eigvals(self.gains), complex)
+        for k in range(1, len(values) if values.shape[1] > 1 else 0):
+            values[k] = values[k, linear_sum_assignment(np.abs(values[k - 1, :, None] - values[k]) ** 2)[1]]
+        return values
+
+    @property
+    def peak_sensitivity(self) -> float:
+        """Ms, the largest singular value of (I + L)⁻¹, with outputs of unlike size scaled where that lowers it."""
+        return float(sensitivity_sizes(self._sensitivity, output_scales(self._law, self._plant)).max())
+
+    @property
+    def worst_peak(self) -> float:
+        """The largest sensitivity of any one loop or locus. It is at most Ms, and depends on no units."""
+        alone = np.abs(np.diagonal(self._sensitivity, axis1=1, axis2=2)).max()
+        return float(max(alone, np.abs(np.linalg.eigvals(self._sensitivity)).max()))
+
+    @property
+    def together(self) -> Margins:
+        """For the same change in every loop at once."""
+        return self._margins(self.loci)
+
+    @property
+    def alone(self) -> list[Margins]:
+        """By output, for a change in its loop while the others stay closed."""
+        return [self._margins(1 / self._sensitivity[:, j, j, None] - 1) for j in range(len(self._law.outputs))]
+
+    def _margins(self, curves: Complex) -> Margins:
+        with np.errstate(all="ignore"):
+            sizes, angles = np.log(np.abs(curves)), np.unwrap(np.angle(-curves), axis=0)
+            turns = np.sin(angles)
+            factors = np.exp(-_at_crossings(turns, sizes)[_at_crossings(turns, np.cos(angles)) > 0])
+            # At the Nyquist frequency a curve meets its mirror image on the real axis, and without an integral at 0.
+            ends = np.append(curves[-1][np.abs(turns[-1]) < 1e-4], curves[0][np.abs(sizes[1] - sizes[0]) < 1e-4]).real
+            factors = np.append(factors, -1 / ends[ends < 0])
+            lags = _at_crossings(sizes, angles) % (2 * math.pi)
+            crossovers = _at_crossings(sizes, np.broadcast_to(self.frequencies[:, None], sizes.shape))
+        rising, falling = factors[(factors > 1) & (factors < 1e6)], factors[(factors < 1) & (factors > 1e-4)]
+        return Margins(
+            float(rising.min()) if len(rising) else None,
+            float(falling.max()) if len(falling) else None,
+            math.degrees(np.minimum(lags, 2 * math.pi - lags).min()) if len(lags) else None,
+            float((lags / crossovers).min() * self._law.sample_time) if len(lags) else None,
+            float(1 / np.abs(1 + curves).min()),
+        )
+
+
+def output_scales(frame: Law, plant: SampledModel) -> Array:
+    """By output, the power of ten by which the inputs' spans move it less than the one that they move most."""
+    elements = elements_of(plant, len(frame.inputs))
+    # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
+    pace = 1j * slowest_rate(elements)
+    gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
+    reach = (gains * frame.spans).max(axis=1)
+    with np.errstate(all="ignore"):
+        return np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
+
+
+def sensitivity_sizes(sensitivity: Complex, scales: Array) -> Array:
+    """By frequency, the largest singular value: with the outputs scaled, if that lowers the peak."""
+    forms = [sensitivity, *[sensitivity * scales / scales[:, None]] * bool(np.any(scales != 1))]
+    sizes: Array = min((np.linalg.norm(form, 2, axis=(1, 2)) for form in forms), key=np.max)
+    return sizes
+
+
+def _at_crossings(signs: Array, values: Array) -> Array:
+    """`values`, interpolated to wherever `signs` passes through zero along its first axis."""
+    before, after = signs[:-1], signs[1:]
+    crossing = ((before > 0) != (after > 0)) & np.isfinite(before - after)
+    share = before[crossing] / (before - after)[crossing]
+    return np.asarray(values[:-1][crossing] * (1 - share) + values[1:][crossing] * share, float)

@@ -1,0 +1,1 @@
+"""Modbus and OPC UA: clients, servers, and the maps that name their values."""

@@ -1,0 +1,1 @@
+"""Building a board's image, checking that it fits, and programming the board."""

@@ -1,0 +1,114 @@
+"""What ARX, output error and subspace share: whole dead times, coarser rates, and the choice of an order."""
+
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+import numpy as np
+
+from loopwright.identification.elements import SLOWEST_MODE, Modes, order_of
+from loopwright.identification.evidence import preferred, strength
+from loopwright.identification.regression import OutputFit, best_of
+from loopwright.identification.shapes import lags_of
+
+_PATIENCE = 3
+_SUSPECTS = 3
+_FEWEST_BLOCKS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class SharedPoles:
+    """Outputs whose elements all have these poles in z."""
+
+    roots: tuple[complex, ...]
+    fits: Sequence[OutputFit]
+
+    @property
+    def order(self) -> int:
+        return order_of(self.roots)
+
+    @property
+    def cost(self) -> float:
+        return sum(fit.cost for fit in self.fits)
+
+    def beats(self, simpler: "SharedPoles") -> bool:
+        further = (self.order - simpler.order) * (1 + len(self.fits[0].elements))
+        return self.cost < simpler.cost and any(
+            strength(other.residual, fit.residual, fit.noise, further) > 1
+            for fit, other in zip(self.fits, simpler.fits, strict=True)
+        )
+
+    def weakest(self) -> list[int]:
+        """The places of the roots that add least to any output."""
+        sizes = np.zeros(len(self.roots))
+        for fit in self.fits:
+            for element in modes_of(fit):
+                sizes = np.maximum(sizes, np.abs(element.residues(fit.weights[fit.places(element)])))
+        return [int(k) for k in np.argsort(sizes)[:_SUSPECTS]]
+
+
+Shared = TypeVar("Shared", bound=SharedPoles)
+
+
+def supported(
+    orders: Iterable[int], estimate: Callable[[int], Shared], drop: Callable[[Shared, int], Shared]
+) -> Shared:
+    """The lowest order that no higher one beats, less any poles that a zero all but cancels."""
+    first, *higher = orders
+    best, misses = estimate(first), 0
+    for order in higher:
+        trial = estimate(order)
+        best, misses = (trial, 0) if trial.beats(best) else (best, misses + 1)
+        if misses == _PATIENCE:
+            break
+    while len(best.roots) > 1:
+        trials = (drop(best, place) for place in best.weakest())
+        simpler = next((each for each in trials if not best.beats(each)), None)
+        if simpler is None:
+            break
+        best = simpler
+    return best
+
+
+def modes_of(fit: OutputFit) -> list[Modes]:
+    return [each for each in fit.elements if isinstance(each, Modes)]
+
+
+def strides(guides: Sequence[OutputFit]) -> list[int]:
+    """Rates to estimate poles at. Where a plant is sampled fast, what it does in one sample is lost in the noise."""
+    rows = guides[0].trace.rows
+    lags = [min(each.slowest, rows / 10) for fit in guides for each in lags_of(fit)] or [1.0]
+    typical = math.exp(np.mean(np.log(lags)))
+    return sorted({1, *(max(min(round(typical / parts), rows // _FEWEST_BLOCKS), 1) for parts in (15, 5))})
+
+
+def at_full_rate(root: complex, stride: int, rows: int) -> complex:
+    """A pole of the averaged log as one of the log itself. One that would not settle is put on the bound."""
+    if stride > 1:
+        root = root ** (1 / stride) if root.imag else complex(abs(root) ** (1 / stride))
+    return root * min(1.0, math.exp(-1 / (SLOWEST_MODE * rows)) / max(abs(root), 0.5))
+
+
+def with_best_delay(fit: OutputFit, source: int, step: int = 1) -> OutputFit:
+    """A pattern search over one element's whole dead time."""
+    tried = set()
+    while step:
+        (element,) = (each for each in modes_of(fit) if each.source == source)
+        tried.add(element.samples)
+        longest = fit.trace.longest_delays[source]
+        near = {max(element.samples - step, int(element.direct)), element.samples + step} - tried
+        tried |= near
+        best = best_of(
+            [fit, *(fit.having(replace(element, samples=k)).refined() for k in sorted(near) if k <= longest)]
+        )
+        fit, step = (best, step) if best.cost < 0.999 * fit.cost else (fit, step // 2)
+    return fit
+
+
+def without_needless_fractions(fit: OutputFit) -> OutputFit:
+    for source in [each.source for each in fit.elements]:
+        (element,) = (each for each in modes_of(fit) if each.source == source)
+        whole = (replace(element, samples=element.samples - back, direct=False) for back in (0, 1))
+        fit = preferred(best_of(map(fit.having, whole)).refined(), fit)
+    return fit

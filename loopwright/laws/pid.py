@@ -1,0 +1,121 @@
+"""The PID law: a matrix of gains in parallel form."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopwright.errors import InputError
+from loopwright.laws.law import Law, Tunable
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST
+
+SPANS_OWED = 10.0
+"""A limit puts off at most this many spans of the proportional term. Float32 could not repay more exactly."""
+
+
+class PidGains:
+    """Gains of u = kp·(b·sp − pv) + ki·Ts·Σe + kd·d, with e = sp − pv and the sum including this scan.
+
+    d is the slope of c·sp − pv, filtered by a backward difference: (Tf + Ts)·d = Tf·d₋₁ + Δ(c·sp − pv).
+    A gain is a matrix [input][output], or a list for its diagonal; one that is left out is zero.
+    `setpoint_weight` (b), `derivative_weight` (c) and `derivative_filter` (Tf) take one value, or one
+    for each output.
+
+    >>> PidGains(kp=[2.0, -1.0], ki=[0.1, -0.05]).kp.tolist()
+    [[2.0, 0.0], [0.0, -1.0]]
+    """
+
+    def __init__(
+        self,
+        kp: ArrayLike | None = None,
+        ki: ArrayLike | None = None,
+        kd: ArrayLike | None = None,
+        *,
+        setpoint_weight: ArrayLike = 1.0,
+        derivative_weight: ArrayLike = 1.0,
+        derivative_filter: ArrayLike = 0.0,
+    ) -> None:
+        gains = {"kp": kp, "ki": ki, "kd": kd}
+        given = {key: _gain_matrix(key, value) for key, value in gains.items() if value is not None}
+        if not given:
+            raise InputError("there are no gains. Give `kp`, `ki` or `kd`.")
+        first_key, first = next(iter(given.items()))
+        for key, matrix in given.items():
+            if matrix.shape != first.shape:
+                raise InputError(
+                    f"`{key}` is {_size(matrix)} but `{first_key}` is {_size(first)}. Give them the same size."
+                )
+        self.kp = given.get("kp", np.zeros_like(first))
+        self.ki = given.get("ki", np.zeros_like(first))
+        self.kd = given.get("kd", np.zeros_like(first))
+        outputs = first.shape[1]
+        self.setpoint_weight = _per_output("setpoint_weight", setpoint_weight, outputs)
+        self.derivative_weight = _per_output("derivative_weight", derivative_weight, outputs)
+        self.derivative_filter = _per_output("derivative_filter", derivative_filter, outputs)
+
+    @property
+    def has_derivative(self) -> bool:
+        return bool(self.kd.any())
+
+    def __repr__(self) -> str:
+        return f"PidGains({', '.join(f'{key}={value.tolist()}' for key, value in vars(self).items())})"
+
+
+def _size(matrix: Array) -> str:
+    return "×".join(map(str, matrix.shape))
+
+
+def _numbers(key: str, value: ArrayLike) -> Array:
+    try:
+        numbers = np.array(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"`{key}` is not a list or a matrix of numbers. Give every row the same length.") from None
+    if not (numbers.size and np.all(np.abs(numbers) <= LARGEST)):
+        raise InputError(f"`{key}` is {numbers.tolist()}. Give numbers within ±{LARGEST:g}.")
+    return numbers
+
+
+def _gain_matrix(key: str, value: ArrayLike) -> Array:
+    gains = _numbers(key, value)
+    if gains.ndim > 2:
+        raise InputError(f"`{key}` has {gains.ndim} dimensions. Give a list or a matrix.")
+    return gains if gains.ndim == 2 else np.diag(np.atleast_1d(gains))
+
+
+def _per_output(key: str, value: ArrayLike, outputs: int) -> Array:
+    values = _numbers(key, value)
+    if values.shape not in ((), (outputs,)):
+        raise InputError(f"`{key}` has {values.size} values. Give one, or one for each of the {outputs} outputs.")
+    if np.any(values < 0):
+        raise InputError(f"`{key}` is {values.tolist()}. Make it zero or positive.")
+    return np.full(outputs, values, dtype=float)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PidLaw(Law):
+    """A PID matrix with its signals: all that is needed to generate a block."""
+
+    kind: ClassVar[str] = "pid"
+
+    gains: PidGains
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        rows, columns = len(self.inputs), len(self.outputs)
+        if self.gains.kp.shape != (rows, columns):
+            diagonal = f", or a list of {rows} for its diagonal" if rows == columns else ""
+            raise InputError(
+                f"the gains are {_size(self.gains.kp)}. Give `kp`, `ki` and `kd` as a matrix of {rows} "
+                f"rows (inputs) by {columns} columns (outputs){diagonal}."
+            )
+
+    def tunables(self) -> list[Tunable]:
+        gains = [
+            Tunable("kp", self.gains.kp, "Proportional gain"),
+            Tunable("ki", self.gains.ki, f"Integral gain, per {self.time_unit}"),
+        ]
+        if self.gains.has_derivative:
+            gains.append(Tunable("kd", self.gains.kd, f"Derivative gain, times {self.time_unit}"))
+        return [*super().tunables(), *gains]

@@ -1,0 +1,1 @@
+"""Work with a running plant or device: experiments, serving and device checks."""

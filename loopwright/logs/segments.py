@@ -1,0 +1,214 @@
+"""A recording as evenly sampled segments, with an account of what was filled and what was left out."""
+
+import math
+from collections.abc import Collection
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from loopwright.errors import InputError
+from loopwright.logs import resampling
+from loopwright.logs.clocks import is_period, usual_step
+from loopwright.logs.form import LogFormat, Remarks, counted
+from loopwright.logs.gaps import SHORT_GAP, Coverage, Series, common_spans, coverage, is_on_change, with_outages
+from loopwright.logs.limits import MOST_SAMPLES, MOST_SEGMENTS
+from loopwright.logs.recordings import Recording
+from loopwright.support.arrays import Array
+
+_SLACK = 0.499
+_MOST_BETWEEN = 20.5
+"""Samples from one measurement to the next."""
+_LATEST = 1e12
+"""In samples. Beyond it, a float64 time no longer tells one sample from the next well."""
+
+
+@dataclass(frozen=True, eq=False)
+class Segment:
+    """`first` is the time of its first row, in samples since the recording's start."""
+
+    first: float
+    signals: dict[str, Array]
+
+    def __len__(self) -> int:
+        return len(next(iter(self.signals.values())))
+
+
+def segments_of(recording: Recording, held: Collection[str], form: LogFormat, remarks: Remarks) -> list[Segment]:
+    return _Resampler(recording, held, form, remarks).segments()
+
+
+class _Resampler:
+    """Time is counted in samples since the recording's start."""
+
+    def __init__(self, recording: Recording, held: Collection[str], form: LogFormat, remarks: Remarks) -> None:
+        assert form.sample_seconds
+        self._recording, self._source, self._form, self._remarks = recording, recording.source, form, remarks
+        self._sample, (self._start, end) = form.sample_seconds, recording.span
+        if end - self._start > _LATEST * self._sample:
+            raise InputError(
+                f"{self._source} lasts {form.duration(end - self._start)}, far too long for `sample_time`. Check its "
+                "time column, and `time_unit` under [data]."
+            )
+        self._held = [name for name in recording.series if name in held]
+        self._measured = [name for name in recording.series if name not in held] or self._held
+        self._series = self._without_jitter()
+        self._pace = pace = min(self._series[name].period for name in self._measured)
+        self._coverage = self._coverages()
+        if math.isfinite(pace) and pace > _MOST_BETWEEN:
+            raise InputError(
+                f"the rows of {self._source} are {self._duration(pace)} apart, but `sample_time` is "
+                f"{self._duration(1)}. Raise `sample_time`, or give the time's unit as `time_unit` under [data]."
+            )
+
+    def _coverages(self) -> dict[str, Coverage]:
+        form, series = self._form, self._series
+        longest = None if form.max_gap is None else form.seconds(form.max_gap) / self._sample
+        found = {name: coverage(series[name], 1.0, longest, held=False) for name in self._measured}
+        quickest = min(self._measured, key=lambda name: series[name].period)
+        outages = found[quickest].long_gaps
+        for logged in (series[name].logged for name in self._measured):
+            outages = outages[np.searchsorted(logged, outages[:, 0] + 1) >= np.searchsorted(logged, outages[:, 1] - 1)]
+        for name in (each for each in series if each not in found):
+            on_change = is_on_change(series[name], series[quickest]) if form.on_change is None else form.on_change
+            own = with_outages(series[name], outages) if on_change else series[name]
+            found[name] = coverage(own, 1.0, longest, held=True, on_change=on_change)
+        return {name: found[name] for name in series}
+
+    def _duration(self, samples: float) -> str:
+        return self._form.duration(samples * self._sample)
+
+    def _shown(self, samples: float) -> str:
+        return self._recording.clock.shown(self._start + samples * self._sample, self._form)
+
+    def _without_jitter(self) -> dict[str, Series]:
+        series = self._recording.series
+        lead = series[self._measured[0]].times
+        times = (lead - self._start) / self._sample
+        if all(np.array_equal(each.times, lead) for each in series.values()):
+            even = resampling.without_jitter(times)
+            if even is not None and np.abs(even - times).max() > 0.01:
+                self._remarks.note(
+                    f"The rows of {self._source} are {self._duration(usual_step(times))} apart, with jitter, and are "
+                    "taken to be whole samples apart."
+                )
+            return {name: replace(each, times=times if even is None else even) for name, each in series.items()}
+        origin = resampling.phase_of(times)
+        found = {}
+        for name, each in series.items():
+            times = (each.times - self._start) / self._sample - origin
+            even = resampling.without_jitter(times, 0.0)
+            found[name] = replace(each, times=times if even is None else even)
+        return found
+
+    def segments(self) -> list[Segment]:
+        spans = common_spans([each.spans for each in self._coverage.values()], _SLACK * min(self._pace, 1.0))
+        # The samples fall on those of the first measurement, which then needs no interpolation.
+        own = self._series[self._measured[0]].times
+        anchors = own[np.minimum(np.searchsorted(own, spans[:, 0]), len(own) - 1)]
+        firsts = anchors - np.floor(anchors - spans[:, 0])
+        counts = np.floor(spans[:, 1] - firsts) + 1
+        firsts, counts = firsts[counts > 1], counts[counts > 1]
+        self._check_amount(counts)
+        for name, each in self._coverage.items():
+            self._remark_on(name, each)
+        self._remark_on_losses(firsts, firsts + counts - 1)
+        grids = [first + np.arange(count) for first, count in zip(firsts, counts, strict=True)]
+        if self._moves_at_once(grids[0][0]):
+            grids[0] = np.append(grids[0][0] - 1, grids[0])
+        columns = {name: self._resampled(name, grids) for name in self._series}
+        return [Segment(grid[0], {name: each[k] for name, each in columns.items()}) for k, grid in enumerate(grids)]
+
+    def _moves_at_once(self, first: float) -> bool:
+        """The first row has to show the inputs at rest, and not their mean over a sample in which they step."""
+        for name in self._held:
+            times, values = self._series[name].known
+            early = values[: np.searchsorted(times, first + 0.999)]
+            if len(early) and times[0] > first - 1 and abs(early[-1] - early[0]) > 0.1 * np.ptp(values):
+                return True
+        return False
+
+    def _resampled(self, name: str, grids: list[Array]) -> list[Array]:
+        times, values = self._series[name].known
+        if name in self._held:
+            return np.split(resampling.held(times, values, np.concatenate(grids)), np.cumsum([*map(len, grids)])[:-1])
+        period = self._coverage[name].period
+        near = [
+            slice(max(np.searchsorted(times, each[0]) - 1, 0), np.searchsorted(times, each[-1]) + 1) for each in grids
+        ]
+        return [
+            resampling.interpolated(times[own], values[own], grid, period)
+            for own, grid in zip(near, grids, strict=True)
+        ]
+
+    def _check_amount(self, counts: Array) -> None:
+        if not len(counts):
+            raise InputError(
+                f"{self._source} has no stretch of two samples, {self._duration(1)} apart, in which every signal has "
+                "values. Use a longer log, and check `sample_time`, and `time_unit` under [data]."
+            )
+        if len(counts) > MOST_SEGMENTS:
+            raise InputError(
+                f"gaps split {self._source} into more than {MOST_SEGMENTS:,} segments, which is the limit. "
+                "Raise `max_gap` under [data], or choose a stretch with `start` and `end`."
+            )
+        if counts.sum() > MOST_SAMPLES:
+            raise InputError(
+                f"{self._source} gives more than {MOST_SAMPLES:,} samples, which is the limit. Raise `sample_time`, or "
+                "choose a stretch with `start` and `end` under [data]."
+            )
+
+    def _remark_on(self, name: str, found: Coverage) -> None:
+        period, subject = self._duration(found.period), f"{name} in {self._source}"
+        if found.on_change:
+            self._remarks.note(f"{subject} is logged only when it changes, and is held in between.")
+        elif not is_period(found.period, 1.0) and math.isfinite(found.period):
+            way = (
+                "held"
+                if name in self._held
+                else "filtered and thinned"
+                if resampling.is_thinned(found.period)
+                else "interpolated"
+            )
+            self._remarks.note(f"{subject} has a sample about every {period}, and is {way}.")
+            if name not in self._held and found.period > 1.5:
+                self._remarks.warn(
+                    f"{subject} is {period} apart, and `sample_time` is {self._duration(1)}. It is interpolated, so "
+                    "whatever is faster than that is not in the log."
+                )
+        if found.filled:
+            way = "holding" if name in self._held else "interpolation"
+            steps = f" It steps within {found.hidden_moves} of them, at a time that is not known." * bool(
+                found.hidden_moves
+            )
+            self._remarks.warn(
+                f"{subject} lacks {counted(found.filled, 'value')} in {counted(len(found.short_gaps), 'short gap')}, "
+                f"the first at {self._shown(found.short_gaps[0])}, filled by {way}.{steps}"
+            )
+
+    def _remark_on_losses(self, firsts: Array, lasts: Array) -> None:
+        def lacking(time: float) -> str:
+            spans = {name: each.spans for name, each in self._coverage.items()}
+            names = [name for name, each in spans.items() if not np.any((each[:, 0] <= time) & (time <= each[:, 1]))]
+            return "every signal" if len(names) in (0, len(spans)) else ", ".join(names)
+
+        def hint(time: float) -> str:
+            may_apply = (name := lacking(time)) in self._held and not self._coverage[name].on_change
+            return f" If {name} is logged only when it changes, set on_change = true under [data]." * may_apply
+
+        if len(firsts) > 1:
+            self._remarks.warn(
+                f"{self._source} has {counted(len(firsts) - 1, 'long gap')}. It lacks {lacking(lasts[0] + 1)} from "
+                f"{self._shown(lasts[0])} to {self._shown(firsts[1])}. Its {len(firsts)} segments are used separately. "
+                "`max_gap` under [data] sets how long a gap is filled." + hint(lasts[0] + 1)
+            )
+        end = max(each.times[-1] for each in self._series.values())
+        for word, lost, edge, beyond in (
+            ("before", firsts[0], firsts[0], -1),
+            ("after", end - lasts[-1], lasts[-1], 1),
+        ):
+            if lost >= 1:
+                say = self._remarks.warn if lost > SHORT_GAP else self._remarks.note
+                say(
+                    f"{self._source} lacks {lacking(edge + beyond)} {word} {self._shown(edge)}, "
+                    f"so {self._duration(lost)} of it is not used.{hint(edge + beyond) * (beyond > 0)}"
+                )

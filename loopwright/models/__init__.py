@@ -1,0 +1,1 @@
+"""Signals, linear models with exact dead times, and the built-in plants."""

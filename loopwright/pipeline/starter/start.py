@@ -1,0 +1,116 @@
+"""From a log to a folder with a project that builds as it is."""
+
+import math
+import os
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from loopwright.errors import DesignError, InputError, located
+from loopwright.logs.inspection import inspect_log
+from loopwright.pipeline.starter.columns import Request, first_draft
+from loopwright.pipeline.starter.draft import Draft
+from loopwright.pipeline.starter.examples import check_free, write_new
+from loopwright.pipeline.starter.guesses import choose_operating_point, guess_limits
+from loopwright.pipeline.starter.proposals import proposals
+from loopwright.project.identifiers import identifier
+from loopwright.project.loading import PROJECT_FILE, Project, project_from
+from loopwright.project.logs import read_data
+from loopwright.project.parsing import parse_project
+from loopwright.report.identification import fit_summary, plant_table
+from loopwright.support.numbers import significant
+from loopwright.support.progress import Progress
+
+_LONGEST_NAME = 24
+_FAR_TOO_FAST = 10
+"""A log this many times faster than is advised is resampled, unless the sample time is given."""
+
+_PAUSES = (150, 2500)
+
+
+@dataclass(frozen=True)
+class Started:
+    path: Path
+    draft: Draft
+    warnings: list[str]
+
+
+def start_from_log(folder: Path, log: Path, request: Request, progress: Progress | None = None) -> Started:
+    """The log is copied beside the project, unless it is in that folder already."""
+    path = folder / PROJECT_FILE
+    check_free(folder, [path])
+    found = inspect_log(log, request.form)
+    draft = first_draft(identifier(folder.resolve().name, _LONGEST_NAME, "plant"), log.name, found, request)
+    # While the project is worked out, it stands beside the log.
+    beside = log.parent / PROJECT_FILE
+    try:
+        _read_values(draft, beside)
+        project = _with_model(draft, beside, may_resample=request.sample_time is None and not draft.is_time_guessed)
+    except InputError as error:
+        raise InputError(_without_place(str(error), beside)) from None
+    draft.controllers, draft.left_out = proposals(project, progress)
+    if not draft.controllers:
+        reasons = [f"{name}: {reason}" for name, reason in draft.left_out.items()]
+        raise DesignError("\n".join([f"no method gives a controller from {log.name}.", *reasons, *project.warnings]))
+    draft.scenario = _scenario(project)
+    files = {}
+    if log.resolve().is_relative_to(folder.resolve()):
+        draft.data["file"] = log.resolve().relative_to(folder.resolve()).as_posix()
+    elif not (os.path.isfile(copy := folder / log.name) and copy.read_bytes() == log.read_bytes()):  # noqa: PTH113
+        files[copy] = log.read_bytes()
+    write_new(folder, files | {path: draft.text.encode(errors="replace")})
+    return Started(path, draft, project.warnings)
+
+
+def _without_place(message: str, path: Path) -> str:
+    """The file that it names does not exist yet."""
+    return message.removeprefix(f"{path}: ").removeprefix("data: ").removeprefix("plant: ")
+
+
+def _read_values(draft: Draft, path: Path) -> None:
+    with located(path):
+        file, _ = parse_project(draft.text)
+        log = read_data(path, file)
+    signals = [*draft.inputs, *draft.outputs, *draft.disturbances]
+    pairs = [(each, log.signals[table.name]) for each, table in zip(signals, file.signals, strict=True)]
+    inputs, others = pairs[: len(draft.inputs)], pairs[len(draft.inputs) :]
+    for valve, values in inputs:
+        guess_limits(valve, values)
+    choose_operating_point(inputs, others)
+
+
+def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> Project:
+    draft.structure = "auto"
+    project = project_from(draft.text, path)
+    advised = project.trial.pace.advised_sample_time(draft.sample_time)
+    if may_resample and advised > _FAR_TOO_FAST * draft.sample_time:
+        draft.sample_time = advised
+        _read_values(draft, path)
+        return _with_model(draft, path, may_resample=False)
+    identified = project.identified
+    assert identified
+    draft.structure, draft.time_advice = identified.structure, project.trial.pace.advice(draft.sample_time, "s")
+    doubt = "DO NOT TRUST THIS MODEL without checking it." if identified.distrust else ""
+    draft.model_notes = [f"It fits {fit_summary(identified)}. {doubt}".strip(), *identified.warnings]
+    draft.model_lines = list(plant_table(identified))[1:] if "transfer" in identified.plant_keys else []
+    for output, noise in zip(draft.outputs, project.trial.noise.tolist(), strict=True):
+        output.noise = noise
+    return project
+
+
+def _scenario(project: Project) -> dict[str, Any]:
+    """The trial's steps, one after another."""
+    trial, period = project.trial, project.file.sample_time
+    response = float(trial.pace.times.max())
+    samples = significant(min(max(1.5 * response, min(8 * response, _PAUSES[0])), _PAUSES[1]), 2)
+    pause, keys, count = math.ceil(samples) * period, dict[str, Any](), 0
+    for key, signals in (
+        ("setpoints", project.outputs),
+        ("loads", project.inputs),
+        ("disturbances", project.disturbances),
+    ):
+        for signal, step in zip(signals, getattr(trial, key).tolist(), strict=True):
+            value = significant(step + signal.nominal * (key != "loads"), 12)
+            keys.setdefault(key, []).append({"at": significant(count * pause, 12), signal.tag or signal.name: value})
+            count += 1
+    return {"duration": significant(count * pause, 12), **keys}

@@ -1,0 +1,1 @@
+"""What every layer needs: arrays, text, findings, whole-or-nothing writes, worker processes and progress."""

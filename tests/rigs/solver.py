@@ -1,0 +1,97 @@
+"""The emitted solver alone, as a block whose pins are the QP's situation, its limits and its plan."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from loopwright import Input, Output
+from loopwright.codegen.algorithms.solver.solve import solve
+from loopwright.codegen.algorithms.solver.workspace import Solver
+from loopwright.codegen.declarations import Declarations
+from loopwright.codegen.program import Role
+from loopwright.codegen.reader import read_program
+from loopwright.laws.law import Law, Pin, Tunable
+from loopwright.laws.qp import Qp
+from loopwright.targets import c, st
+
+
+def reals(stem, count):
+    return [Pin(f"{stem}{k}", "real", "") for k in range(count)]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SolverLaw(Law):
+    """A row of input pins is situation, excess, fastest, below, above, known and pinned. Outputs: plan, failed."""
+
+    qp: Qp
+    iteration_limit: int
+
+    @cached_property
+    def sizes(self):
+        soft, inputs = self.qp.soft, len(self.qp.spans)
+        sizes = {"situation": self.qp.gradient.shape[1], "excess": soft.uppers + soft.lowers if soft else 0}
+        return sizes | dict.fromkeys(("fastest", "below", "above", "known", "pinned"), inputs)
+
+    @cached_property
+    def input_pins(self):
+        pins = [pin for stem, count in self.sizes.items() for pin in reals(stem, count)]
+        return tuple(replace(pin, type="bool") if pin.name.startswith("pinned") else pin for pin in pins)
+
+    @cached_property
+    def output_pins(self):
+        return (*reals("z", len(self.qp.hessian)), Pin("flagged", "bool", ""))
+
+    def tunables(self):
+        return [Tunable("unused", np.array(0.0), "C has no empty struct")]
+
+
+class Rig:
+    def __init__(self, declare, law):
+        declare.pins(Role.INPUT, law.input_pins)
+        declare.pins(Role.OUTPUT, law.output_pins)
+        declare.tuning(law.tunables())
+        situation = declare.scratch("given", [0.0] * law.sizes["situation"], "")
+        self.qp = qp = Solver(declare, law.qp, situation, law.iteration_limit, law.precision, whole_plan=True)
+        self.copies = [
+            (getattr(qp.soft if stem == "excess" else qp, stem), k, declare[f"{stem}{k}"])
+            for stem, count in law.sizes.items()
+            for k in range(count)
+        ]
+        self.results = [Result(declare[f"z{k}"], k) for k in range(qp.size)]
+        self.flagged = declare["flagged"]
+
+
+@dataclass
+class Result:
+    pin: object
+    k: int
+
+
+def scan(rig):
+    for entry in rig.copies:
+        entry[0][entry[1]] = entry[2]
+    solve(rig.qp)
+    for result in rig.results:
+        result.pin = rig.qp.plan[result.k]
+    rig.flagged = rig.qp.failed or not rig.qp.usable
+
+
+def write_solver(qp, folder, precision="float32", iteration_limit=None):
+    """Write the solver as C and ST, and return the law that the engines open it with."""
+    law = SolverLaw(
+        name="rig",
+        sample_time=1.0,
+        inputs=[Input(name="u", min=0, max=1)],
+        outputs=[Output(name="y")],
+        precision=precision,
+        qp=qp,
+        iteration_limit=iteration_limit or qp.ample_iterations,
+    )
+    declared = Declarations(law.name)
+    program = read_program(scan, Rig(declared, law), declared, precision)
+    for target, files in (("c", c.block_files(law.name, program, [])), ("st", st.block_files(law.name, program, []))):
+        (folder / target).mkdir(parents=True, exist_ok=True)
+        for name, text in files.items():
+            (folder / target / name).write_text(text, encoding="utf-8")
+    return law
