@@ -25,8 +25,12 @@ class VerificationError(LoopwrightError):
     """The generated code does not compile, does not run, or does not match the reference."""
 
 
+class Cancelled(BaseException):
+    """The caller has set `cancel`. Like Ctrl-C, it passes every handler of errors."""
+
+
 def described(error: LoopwrightError | OSError | MemoryError) -> tuple[str, int]:
-    """The message and the exit status."""
+    """Return the message and the exit status."""
     if isinstance(error, LoopwrightError):
         return str(error), error.exit_status
     if isinstance(error, MemoryError):
@@ -46,7 +50,7 @@ def located(place: object) -> Iterator[None]:
 
 
 def nearest(word: str, known: Iterable[str], cutoff: float = 0.0) -> str | None:
-    """The known word that is most like `word`, ignoring case."""
+    """Return the known word that is most like `word`, ignoring case."""
     by_folded = {name.casefold(): name for name in known}
     matches = get_close_matches(word.casefold(), by_folded, n=1, cutoff=cutoff)
     return by_folded[matches[0]] if matches else None

@@ -170,12 +170,12 @@ def test_an_expression_that_is_taken_means_what_python_computes(text):
 
 PROJECTS = [
     TANK + '[data]\nfile = "log.csv"\n[scenarios.a]\nduration = 9\nsetpoints = [{ at = 1, level = 2 }]\n',
-    *(path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("tests/project/format_1/**/*.toml"))),
+    *(path.read_text(encoding="utf-8") for path in sorted(ROOT.glob("tests/compatibility/format_1/**/*.toml"))),
 ]
 
 
 def check_project(folder, content):
-    (folder / "log.csv").write_bytes((ROOT / "tests/project/format_1/log.csv").read_bytes())
+    (folder / "log.csv").write_bytes((ROOT / "tests/compatibility/format_1/log.csv").read_bytes())
     (folder / "project.toml").write_bytes(content)
     with ends_well():
         project = load_project(folder)

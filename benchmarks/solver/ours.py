@@ -13,7 +13,8 @@ from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
 from loopwright.laws.condensed import Condensed
-from loopwright.laws.law import Law, Pin
+from loopwright.laws.interface import Pin
+from loopwright.laws.law import Law
 from loopwright.targets import c, emit
 
 
@@ -23,8 +24,8 @@ class SolverAlone:
     def __init__(self, declare: Declarations, part: Condensed) -> None:
         law = part.law
         declare.pins(Role.INPUT, [Pin(f"{signal.name}_last", "real", "") for signal in (*law.outputs, *law.inputs)])
-        declare.pins(Role.OUTPUT, [*law.output_pins[:-1], Pin("flagged", "bool", "")])
-        declare.tuning(law.tunables())
+        declare.pins(Role.OUTPUT, [*law.interface.outputs[:-1], Pin("flagged", "bool", "")])
+        declare.tuning(law.interface.tunables)
         situation = declare.state("situation", [0.0] * part.layout.size, "")
         self.qp = Solver(declare, part.qp, situation, part.iteration_limit, law.precision, whole_plan=False)
         keys = ("last", "min", "max", "max_move", "mv")
@@ -77,7 +78,7 @@ def solver_program(part: Condensed, folder: Path) -> Program:
 def block_program(law: Law, folder: Path) -> Program:
     """Its rows are the block's pins."""
     files = {name.removeprefix("c/"): text for name, text in emit(law, ["c"]).items()}
-    loaded, stored = [f"in.{pin.name}" for pin in law.input_pins], [pin.name for pin in law.output_pins]
+    loaded, stored = [f"in.{pin.name}" for pin in law.interface.inputs], [pin.name for pin in law.interface.outputs]
     return _program(law, files, loaded, stored, folder)
 
 

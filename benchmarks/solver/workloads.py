@@ -7,12 +7,13 @@ from numpy.typing import NDArray
 
 from benchmarks.solver.problem import Array, Problem, SoftRows
 from loopwright.laws.condensed import Condensed, condense
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.laws.pid import PidGains, PidLaw
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.sampled import SampledModel
 from loopwright.simulation.closed_loop import run_episode, scenario_episode
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.scenarios import Scenario
 from tests.rigs.workloads import W1_SETPOINTS, W2_SETPOINTS, design, steps, w1, w2
 
@@ -58,7 +59,7 @@ def closed_loop(name: str, law: PredictiveLaw, plant: SampledModel, setpoints: A
     """From rest on the nominal plant, where the state is known without an observer."""
     pins, results = _scans(law, plant, setpoints)
     part, model = condense(law)[0], law.agents[0].model
-    commands, readings = results[:, :-1], pins[:, law.columns(law.outputs, "pv")]
+    commands, readings = results[:, :-1], pins[:, law.interface.columns("pv", law.outputs)]
     past, state = np.zeros((model.longest_delay + 2, len(law.inputs))), np.zeros(len(model.a))
     rows = []
     for scan in range(1, len(pins)):
@@ -98,9 +99,9 @@ def workloads() -> list[Workload]:
 
 def pi_scans() -> tuple[PidLaw, Array, NDArray[np.bool_]]:
     """A PI law with all eight gains in W1's closed loop: its pins, and whether each scan meets a limit."""
-    frame, plant = w1()
+    column, plant = w1()
     gains = PidGains([[0.2, -0.02], [0.01, -0.04]], [[0.02, -0.012], [0.006, -0.009]])
-    law = PidLaw(name="pi", sample_time=1.0, inputs=frame.inputs, outputs=frame.outputs, gains=gains)
+    law = PidLaw(name="pi", sample_time=1.0, inputs=column.inputs, outputs=column.outputs, gains=gains)
     pins, results = _scans(law, plant, W1_SETPOINTS)
     return law, pins, results[:, -1].astype(int) & Status.AT_LIMIT.value > 0
 

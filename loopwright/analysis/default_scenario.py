@@ -6,12 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.analysis.predictive_loop import first_moves
-from loopwright.laws.decoupled import DecoupledLaw
-from loopwright.laws.imc import ImcLaw
+from loopwright.analysis.kinds import LINEAR_FORMS
 from loopwright.laws.law import Law
-from loopwright.laws.pid import PidLaw
-from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.models.signals import Input, Measurement
 from loopwright.simulation.scenarios import Scenario
@@ -35,7 +31,7 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     # Just off z = 1, so that an integrating plant has a gain too.
     gain = plant.response_at(math.exp(0.1 / pause))[0].real
     steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
-    kicks = [np.abs(_kicks(each)) / spans[:, None] for each in laws]
+    kicks = [np.abs(LINEAR_FORMS.of(each).first_moves(each)) / spans[:, None] for each in laws]
     effort = np.max([np.abs(steady), *kicks], axis=0)
     for j, output in enumerate(law.outputs):
         scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
@@ -44,18 +40,6 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     for j, load in enumerate(law.disturbances):
         scenario.disturbances[next(starts) :, j] += _step(load, np.abs(steady @ gain[:, len(spans) + j]).max())
     return scenario
-
-
-def _kicks(law: Law) -> Array:
-    """[input][output]: the move at once after a unit step in a set point."""
-    if isinstance(law, DecoupledLaw):
-        return np.asarray(np.linalg.solve(law.decoupler.balance, law.gains.kp), float)
-    if isinstance(law, PidLaw):
-        return law.gains.kp
-    if isinstance(law, ImcLaw):
-        return law.first_moves
-    assert isinstance(law, PredictiveLaw)
-    return first_moves(law)[0]
 
 
 def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:

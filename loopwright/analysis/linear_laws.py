@@ -1,49 +1,45 @@
-"""Each kind of law without its limits, as a linear system from −pv to mv."""
+"""PID and IMC laws without their limits, as linear systems from −PV to MV."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag, orth
 
-from loopwright.analysis.predictive_loop import predictive_path
 from loopwright.laws.decoupled import DecoupledLaw, Decoupler
 from loopwright.laws.imc import ImcLaw
 from loopwright.laws.law import Law
 from loopwright.laws.pid import PidGains, PidLaw
-from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.network import Network, Signal
 from loopwright.models.sampled import SampledModel
 
 
-def feedback_path(law: Law, frozen: Collection[int] = ()) -> Network:
-    """The `frozen` inputs of a PID law do not move, as in manual."""
-    if isinstance(law, PredictiveLaw):
-        return predictive_path(law)
+def pid_path(law: PidLaw, frozen: Collection[int]) -> Network:
     network = Network(len(law.outputs), len(law.inputs))
-    if isinstance(law, ImcLaw):
-        _add_imc(network, law)
-    else:
-        assert isinstance(law, PidLaw)
-        free = [i for i in range(len(law.inputs)) if i not in frozen]
-        terms = network.signal(len(law.inputs)) if isinstance(law, DecoupledLaw) else network.output
-        network.link(network.input, _pid_terms(law, free), terms)
-        if isinstance(law, DecoupledLaw):
-            _add_decoupler(network, law.decoupler, terms, free)
+    network.link(network.input, _pid_terms(law, _free(law, frozen)), network.output)
     return network
 
 
-def setpoint_path(law: Law) -> Network | None:
-    """From sp to mv, or None where that is the feedback path."""
-    if isinstance(law, PredictiveLaw):
-        return predictive_path(law, steered=True)
-    if not isinstance(law, PidLaw):
-        return None
+def decoupled_path(law: DecoupledLaw, frozen: Collection[int]) -> Network:
+    network, free = Network(len(law.outputs), len(law.inputs)), _free(law, frozen)
+    terms = network.signal(len(law.inputs))
+    network.link(network.input, _pid_terms(law, free), terms)
+    _add_decoupler(network, law.decoupler, terms, free)
+    return network
+
+
+def _free(law: Law, frozen: Collection[int]) -> list[int]:
+    return [i for i in range(len(law.inputs)) if i not in frozen]
+
+
+def weighted_path(law: PidLaw, path: Callable[[Any, Collection[int]], Network]) -> Network | None:
+    """Return the `path` with the set-point weights on the gains, or None where they change nothing."""
     gains = law.gains
     weighted = {"kp": gains.kp * gains.setpoint_weight, "kd": gains.kd * gains.derivative_weight}
     if all(np.array_equal(matrix, getattr(gains, key)) for key, matrix in weighted.items()):
         return None
-    return feedback_path(replace(law, gains=PidGains(**vars(gains) | weighted)))
+    return path(replace(law, gains=PidGains(**vars(gains) | weighted)), ())
 
 
 def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:
@@ -83,11 +79,12 @@ def _add_decoupler(network: Network, decoupler: Decoupler, terms: Signal, free: 
     network.link(terms, SampledModel.static(identity, decoupler.delays), network.output)
 
 
-def _add_imc(network: Network, law: ImcLaw) -> None:
-    """The inverse is linear, so it serves positions as it does their changes."""
-    size, inverse = len(law.inputs), law.inverse
+def imc_path(law: ImcLaw) -> Network:
+    # The inverse is linear, so it serves positions as it does their changes.
+    size, inverse, network = len(law.inputs), law.inverse, Network(len(law.outputs), len(law.inputs))
     wanted, target = network.signal(len(law.outputs)), network.signal(size)
     network.link(network.input, np.eye(len(law.outputs)), wanted)
     network.link(network.output, law.model, wanted)
     network.link(wanted, np.asarray(np.linalg.solve(law.balance, law.error_weights), float), target)
     network.link(target + network.output, replace(inverse, c=inverse.c[:size], d=inverse.d[:size]), network.output)
+    return network

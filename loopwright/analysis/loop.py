@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from loopwright.analysis.integrity import integrity_warnings, is_small
+from loopwright.analysis.kinds import LINEAR_FORMS
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.stability import check_stability, closed_loop_poles
 from loopwright.laws.law import Law
-from loopwright.laws.pid import PidLaw
-from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
@@ -28,15 +27,13 @@ class ClosedLoop:
     def response(self) -> LoopResponse | None:
         """None for a predictive law with long dead times, which it holds as states."""
         return (
-            None
-            if isinstance(self.law, PredictiveLaw) and not is_small(self.plant)
-            else LoopResponse(self.law, self.plant)
+            None if LINEAR_FORMS.of(self.law).poles and not is_small(self.plant) else LoopResponse(self.law, self.plant)
         )
 
     def check(self) -> list[str]:
         """Refuse an unstable loop, and return warnings about a fragile one."""
         warnings = check_stability(self.law, self.plant, self.poles)
-        if warnings or not (isinstance(self.law, PidLaw) and self.response):
+        if warnings or not (LINEAR_FORMS.of(self.law).is_model_free and self.response):
             return warnings
         if (peak := self.response.worst_peak) > FRAGILE_PEAK:
             warnings.append(

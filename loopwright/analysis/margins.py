@@ -6,10 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.kinds import feedback_path
 from loopwright.laws.law import Law
 from loopwright.models.elements import elements_of, slowest_rate
 from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array, Complex
 
 _PER_DECADE = 120
@@ -122,13 +123,13 @@ class LoopResponse:
         )
 
 
-def output_scales(frame: Law, plant: SampledModel) -> Array:
+def output_scales(signal_set: SignalSet, plant: SampledModel) -> Array:
     """By output, the power of ten by which the inputs' spans move it less than the one that they move most."""
-    elements = elements_of(plant, len(frame.inputs))
+    elements = elements_of(plant, len(signal_set.inputs))
     # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
     pace = 1j * slowest_rate(elements)
     gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
-    reach = (gains * frame.spans).max(axis=1)
+    reach = (gains * signal_set.spans).max(axis=1)
     with np.errstate(all="ignore"):
         return np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
 

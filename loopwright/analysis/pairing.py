@@ -6,8 +6,9 @@ from itertools import permutations
 import numpy as np
 
 from loopwright.errors import DesignError, InputError, nearest
-from loopwright.laws.law import Law
-from loopwright.models.elements import Elements, matrix_at, slowest_rate
+from loopwright.models.elements import Elements, elements_of, matrix_at, slowest_rate
+from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array, Complex
 
 Pairing = tuple[tuple[int, int], ...]
@@ -90,16 +91,16 @@ def check_independent(gains: Array) -> None:
         raise DesignError(_DEPENDENT)
 
 
-def best_pairing(frame: Law, gains: Array) -> Pairing:
-    relative = relative_gains(gains, frame.spans)
+def best_pairing(signal_set: SignalSet, gains: Array) -> Pairing:
+    relative = relative_gains(gains, signal_set.spans)
     if relative is None:
         raise DesignError(_DEPENDENT)
     return suggested_pairing(gains, relative)
 
 
-def read_pairing(stated: Stated | None, frame: Law, gains: Array | None) -> Pairing:
+def read_pairing(stated: Stated | None, signal_set: SignalSet, gains: Array | None) -> Pairing:
     """The `pairing` key. Without it a square plant is paired in order, and any other as suggested."""
-    inputs, outputs = ([signal.name for signal in signals] for signals in (frame.inputs, frame.outputs))
+    inputs, outputs = ([signal.name for signal in signals] for signals in (signal_set.inputs, signal_set.outputs))
     if stated is None and len(inputs) == len(outputs):
         return diagonal(len(inputs))
     if stated is None or isinstance(stated, str):
@@ -107,7 +108,7 @@ def read_pairing(stated: Stated | None, frame: Law, gains: Array | None) -> Pair
             raise InputError(
                 "a `pairing` is suggested only from a model. Name the input of each output, or add [plant]."
             )
-        return best_pairing(frame, gains)
+        return best_pairing(signal_set, gains)
     if not isinstance(stated, Mapping):
         if len(stated) != len(outputs):
             raise InputError(f"`pairing` has {len(stated)} entries. Name an input for each of {', '.join(outputs)}.")
@@ -127,14 +128,21 @@ def _position(entry: str | int, names: list[str], kind: str) -> int:
     raise InputError(f"`pairing` has {entry!r}, which is not an {kind}. {guess} The {kind}s are {', '.join(names)}.")
 
 
-def as_key(pairing: Pairing, frame: Law) -> str:
+def as_key(pairing: Pairing, signal_set: SignalSet) -> str:
     """As it is written in a project file."""
-    entries = ", ".join(f'{frame.outputs[j].name} = "{frame.inputs[i].name}"' for i, j in pairing)
+    entries = ", ".join(f'{signal_set.outputs[j].name} = "{signal_set.inputs[i].name}"' for i, j in pairing)
     return f"pairing = {{ {entries} }}"
 
 
-def pairing_advice(pairing: Pairing, frame: Law, gains: Array) -> str:
+def pairing_advice(pairing: Pairing, signal_set: SignalSet, gains: Array) -> str:
     """A sentence that offers a better pairing, if there is one."""
-    relative = relative_gains(gains, frame.spans)
+    relative = relative_gains(gains, signal_set.spans)
     better = pairing if relative is None else suggested_pairing(gains, relative)
-    return "" if better == pairing else f" The relative gains suggest {as_key(better, frame)}."
+    return "" if better == pairing else f" The relative gains suggest {as_key(better, signal_set)}."
+
+
+def pairing_of(stated: Stated | None, signal_set: SignalSet, plant: SampledModel | None) -> Pairing:
+    needs_gains = plant and (isinstance(stated, str) or len(signal_set.inputs) != len(signal_set.outputs))
+    return read_pairing(
+        stated, signal_set, steady_gains(elements_of(plant, len(signal_set.inputs))) if plant and needs_gains else None
+    )

@@ -15,9 +15,9 @@ from loopwright.analysis.pairing import (
     suggested_pairing,
 )
 from loopwright.analysis.zeros import in_right_half_plane, transmission_zeros
-from loopwright.laws.law import Law
 from loopwright.models.elements import elements_of, matrix_at
 from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array, Complex
 
 _MOST_SHOWN = 5
@@ -28,7 +28,7 @@ _FRAGILE_RGA = 25.0
 class PlantAnalysis:
     """Matrices are [output][input]. What needs independent gains is None without them."""
 
-    frame: Law
+    signal_set: SignalSet
     gains: Array
     """In steady state, and infinite where an element integrates."""
     relative_gains: Array | None
@@ -41,27 +41,29 @@ class PlantAnalysis:
 
     @property
     def right_zeros(self) -> Complex:
-        return in_right_half_plane(self.zeros * self.frame.sample_time) / self.frame.sample_time
+        return in_right_half_plane(self.zeros * self.signal_set.sample_time) / self.signal_set.sample_time
 
     def findings(self) -> list[tuple[str, str]]:
         """In words, for the report and the terminal."""
-        frame, rows = self.frame, [("Pairing", "none: the steady-state gains are singular")]
+        signal_set, rows = self.signal_set, [("Pairing", "none: the steady-state gains are singular")]
         if self.pairing:
-            rows = [("Suggested", as_key(self.pairing, frame))] * (len(frame.inputs) * len(frame.outputs) > 1)
+            rows = [("Suggested", as_key(self.pairing, signal_set))] * (
+                len(signal_set.inputs) * len(signal_set.outputs) > 1
+            )
         indices = {"for that pairing": self.niederlinski, "in the file's order": self.niederlinski_in_order}
         if self.pairing and len(self.pairing) > 1:
             found = [f"{index:.4g} {which}" for which, index in indices.items() if index is not None]
             rows.append(("Niederlinski index", ", ".join(found[: 1 + (self.pairing != diagonal(len(self.pairing)))])))
-        if len(frame.inputs) == len(frame.outputs):
+        if len(signal_set.inputs) == len(signal_set.outputs):
             for title, zeros in (("Transmission zeros", self.zeros), ("In the right half-plane", self.right_zeros)):
                 upper = zeros[zeros.imag >= 0]
                 listed = ", ".join(map(shown, upper[:_MOST_SHOWN])) + " and faster ones" * (len(upper) > _MOST_SHOWN)
-                rows.append((f"{title} [per {frame.time_unit}]", listed or "none"))
+                rows.append((f"{title} [per {signal_set.time_unit}]", listed or "none"))
         return rows
 
     @property
     def warnings(self) -> list[str]:
-        warnings, unit = [], self.frame.time_unit
+        warnings, unit = [], self.signal_set.time_unit
         if len(self.right_zeros):
             zero = self.right_zeros[0]
             warnings.append(
@@ -84,28 +86,28 @@ class PlantAnalysis:
         return warnings
 
 
-def analyse_plant(frame: Law, plant: SampledModel) -> PlantAnalysis:
-    """`frame` has the times and signals."""
-    inputs, square = len(frame.inputs), len(frame.inputs) == len(frame.outputs)
+def analyse_plant(signal_set: SignalSet, plant: SampledModel) -> PlantAnalysis:
+    """`signal_set` has the times and signals."""
+    inputs, square = len(signal_set.inputs), len(signal_set.inputs) == len(signal_set.outputs)
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
-    relative = relative_gains(gains, frame.spans)
+    relative = relative_gains(gains, signal_set.spans)
     pairing = None if relative is None else suggested_pairing(gains, relative)
     if relative is not None and (lowest := lowest_frequency(elements)):
         # Where the slopes are singular, the relative gains grow without bound towards steady state.
-        faster = relative_gains(np.asarray(matrix_at(elements, 10 * lowest)[0].real, float), frame.spans)
+        faster = relative_gains(np.asarray(matrix_at(elements, 10 * lowest)[0].real, float), signal_set.spans)
         grows = faster is not None and np.abs(relative) > 5 * np.maximum(np.abs(faster), 1)
         relative = np.where(grows, np.copysign(np.inf, relative), relative)
     integrates = np.array([[each.integrators > 0 for each in row] for row in elements])
     settled = np.array([[0.0 if each.integrators else each.at(0)[0].real for each in row] for row in elements])
     return PlantAnalysis(
-        frame,
+        signal_set,
         np.where(integrates, np.copysign(np.inf, gains), settled + 0.0),
         relative,
         pairing,
         None if pairing is None else niederlinski(gains, pairing),
         niederlinski(gains, diagonal(inputs)) if square else None,
-        transmission_zeros(plant, inputs) / frame.sample_time if square else np.zeros(0, complex),
+        transmission_zeros(plant, inputs) / signal_set.sample_time if square else np.zeros(0, complex),
     )
 
 

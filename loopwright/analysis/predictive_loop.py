@@ -139,3 +139,18 @@ def _uncorrected(law: PredictiveLaw) -> int:
         error = a - np.vstack([agent.state_gain, agent.output_gain]) @ c @ a
         count += int(np.sum(np.abs(np.linalg.eigvals(error) - 1) < 1e-8))
     return count
+
+
+def predictive_remedy(law: PredictiveLaw) -> str:
+    """Return what to change when the loop is unstable."""
+    if law.method == "pfc":
+        return 'Raise `reference_time_constant`, leave `siso` out, or use method "mpc".'
+    remedy = (
+        f"Raise `prediction_horizon` (now {law.prediction_horizon}) to cover the dead time and any inverse response. "
+        "Then raise `move_weights` for a stable plant; for an unstable one lower them, and raise `control_horizon`."
+    )
+    remedy += " No tuning helps if only a disturbance moves the unstable part." if law.disturbances else ""
+    if len(law.agents) > 1:
+        first = 'Set padding = "zero". ' if law.padding == "repeat" else ""
+        return f'{first}{remedy} If the agents still work against each other, check `agents`, or use method "mpc".'
+    return remedy

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from loopwright.analysis.stability import closed_loop_poles
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.models.plants.process import listed
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.simulation.closed_loop import Response

@@ -4,13 +4,10 @@ from collections.abc import Collection
 
 import numpy as np
 
-from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.kinds import LINEAR_FORMS, feedback_path
 from loopwright.analysis.nyquist import poles_outside
-from loopwright.analysis.predictive_loop import predictive_poles
 from loopwright.errors import DesignError
-from loopwright.laws.imc import ImcLaw
 from loopwright.laws.law import Law
-from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.support.arrays import Array
 
@@ -24,8 +21,8 @@ def closed_loop_poles(law: Law, plant: SampledModel, frozen: Collection[int] = (
     The `frozen` inputs do not move, as in manual.
     """
     order = len(plant.a) + sum(plant.depths(len(law.inputs)))
-    if isinstance(law, PredictiveLaw):
-        return predictive_poles(law, plant, frozen) if order <= MOST_STATES else None
+    if own_poles := LINEAR_FORMS.of(law).poles:
+        return own_poles(law, plant, frozen) if order <= MOST_STATES else None
     path = feedback_path(law, frozen)
     if max(order, (order + path.order) / 1.1) > MOST_STATES:
         return None
@@ -37,7 +34,7 @@ def closed_loop_poles(law: Law, plant: SampledModel, frozen: Collection[int] = (
 
 def _unstable_poles(law: Law, plant: SampledModel) -> int | None:
     """How many there are, or None where the Nyquist criterion cannot tell."""
-    if isinstance(law, PredictiveLaw):
+    if LINEAR_FORMS.of(law).poles:
         return None
     path = feedback_path(law)
     return poles_outside(1 + MARGINAL, path, plant, 1 + plant.longest_delay + path.longest_delay)
@@ -55,7 +52,8 @@ def check_stability(law: Law, plant: SampledModel, poles: Array | None) -> list[
     """Refuse an unstable loop, and return warnings about one that is not shown to be stable."""
     if poles is None and (count := _unstable_poles(law, plant)) is not None:
         if count > 0:
-            raise DesignError(f"the loop with the plant model is unstable (by the Nyquist criterion). {_remedy(law)}")
+            remedy = LINEAR_FORMS.of(law).remedy(law)
+            raise DesignError(f"the loop with the plant model is unstable (by the Nyquist criterion). {remedy}")
         return []
     if poles is None:
         return [
@@ -66,7 +64,7 @@ def check_stability(law: Law, plant: SampledModel, poles: Array | None) -> list[
     if largest > 1 + MARGINAL:
         raise DesignError(
             f"the loop with the plant model is unstable (a closed-loop pole has magnitude {largest:.9g}). "
-            + _remedy(law)
+            + LINEAR_FORMS.of(law).remedy(law)
         )
     if largest > 1 - MARGINAL:
         return [
@@ -75,21 +73,3 @@ def check_stability(law: Law, plant: SampledModel, poles: Array | None) -> list[
             "move the outputs independently."
         ]
     return []
-
-
-def _remedy(law: Law) -> str:
-    if isinstance(law, ImcLaw):
-        return "Raise `filter_time_constant`."
-    if not isinstance(law, PredictiveLaw):
-        return "Check the signs and the pairing, then lower the gains or choose a slower reference model."
-    if law.method == "pfc":
-        return 'Raise `reference_time_constant`, leave `siso` out, or use method "mpc".'
-    remedy = (
-        f"Raise `prediction_horizon` (now {law.prediction_horizon}) to cover the dead time and any inverse response. "
-        "Then raise `move_weights` for a stable plant; for an unstable one lower them, and raise `control_horizon`."
-    )
-    remedy += " No tuning helps if only a disturbance moves the unstable part." if law.disturbances else ""
-    if len(law.agents) > 1:
-        first = 'Set padding = "zero". ' if law.padding == "repeat" else ""
-        return f'{first}{remedy} If the agents still work against each other, check `agents`, or use method "mpc".'
-    return remedy

@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from loopwright.analysis import performance as figures
 from loopwright.analysis import plant as plants
-from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.kinds import feedback_path
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.stability import check_stability, closed_loop_poles
-from loopwright.api.arguments import frame_of, process_of, samples, warn
+from loopwright.api.arguments import process_of, samples, spec_of, warn
 from loopwright.errors import InputError
 from loopwright.laws.law import Law
 from loopwright.laws.pid import PidLaw
@@ -70,8 +70,8 @@ def analyse_plant(
     time_unit: TimeUnit = "s",
 ) -> dict[str, Any]:
     """The relative gains, the suggested pairing and the zeros, as `plant` in results.json has them."""
-    frame = frame_of("plant", "pid", sample_time, inputs, outputs, disturbances, time_unit=time_unit)
-    analysis = plants.analyse_plant(frame, process_of(frame, plant).linear)
+    spec = spec_of("plant", "pid", sample_time, inputs, outputs, disturbances, time_unit=time_unit)
+    analysis = plants.analyse_plant(spec, process_of(spec, plant).linear)
     warn(analysis.warnings)
     return plant_results(analysis)
 

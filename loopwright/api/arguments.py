@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.errors import InputError, located
-from loopwright.laws.law import Law, Precision
+from loopwright.laws.law import BlockSpec, Precision
 from loopwright.models.plants.convert import as_process
 from loopwright.models.plants.process import Process
 from loopwright.support.arrays import Array
@@ -36,27 +36,27 @@ def samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -
     return rows
 
 
-def process_of(law: Law, plant: Any) -> Process:
+def process_of(law: BlockSpec, plant: Any) -> Process:
     with located("plant"):
         return as_process(plant, law.inputs, law.outputs, law.disturbances, law.sample_time, law.time_unit)
 
 
 def warn(messages: Iterable[str]) -> None:
     for message in messages:
-        warnings.warn(message, stacklevel=3)
+        warnings.warn(str(message), stacklevel=3)
 
 
-def frame_of(
+def spec_of(
     name: str,
     method: str,
     sample_time: float,
     *signals: Sequence[Any],
     time_unit: TimeUnit,
     precision: Precision = "float32",
-) -> Law:
+) -> BlockSpec:
     """`signals` are the inputs, the outputs and the disturbances."""
     inputs, outputs, disturbances = map(tuple, signals)
-    return Law(
+    return BlockSpec(
         name=name,
         sample_time=sample_time,
         inputs=inputs,

@@ -11,7 +11,7 @@ from loopwright.analysis.stability import check_stability, closed_loop_poles
 from loopwright.api.arguments import process_of, warn
 from loopwright.errors import InputError, VerificationError
 from loopwright.laws.law import Law
-from loopwright.laws.storage import AnyLaw, load_law
+from loopwright.laws.storage import load_law
 from loopwright.pipeline.delivery import Delivery
 from loopwright.pipeline.stages import Stages, raise_failures, run_project
 from loopwright.pipeline.study import Study
@@ -48,7 +48,7 @@ def verify_code(folder: str | Path, *, plant: Any = None, link: Link = "direct")
     return verification_results(verification)
 
 
-def design_project(project: str | Path) -> dict[str, AnyLaw]:
+def design_project(project: str | Path) -> dict[str, Law]:
     """The law of each controller in a project file. Nothing is written."""
     outcome = Study(load_project(Path(project))).outcome
     warn(outcome.all_warnings)

@@ -2,28 +2,30 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from numpy.typing import ArrayLike
 
 from loopwright.analysis.loop import ClosedLoop
-from loopwright.api.arguments import frame_of, plain, process_of, samples, warn
-from loopwright.design.methods.design import Tuning
+from loopwright.api.arguments import plain, process_of, samples, spec_of, warn
+from loopwright.design.automatic.trial import Trial, trial_of
+from loopwright.design.method import Problem, Tuning
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.tune import Criterion, VrftSettings
 from loopwright.design.methods.vrft.tune import tune as tune_vrft
+from loopwright.design.options import ControllerTable
+from loopwright.design.run import run_method
 from loopwright.errors import InputError, located
-from loopwright.laws.imc import ImcLaw
-from loopwright.laws.law import Law, Precision
-from loopwright.laws.pid import PidGains, PidLaw
+from loopwright.laws.law import BlockSpec, Law, Precision
+from loopwright.laws.pid import PidGains
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.logs.log import Log, LogFormat, read_log
 from loopwright.models.convert import sampled_model
-from loopwright.models.signals import Disturbance, Input, Output
-from loopwright.project.methods import tune_on
+from loopwright.models.plants.process import Process
+from loopwright.models.signals import Disturbance, Input, Output, Signal
 from loopwright.project.parsing import parse_controller
-from loopwright.project.schema import ImcTable, MupmTable, PidTable, PredictiveTable
 from loopwright.support.units import TimeUnit, check_sample_time
 
 
@@ -92,10 +94,10 @@ def predictive(
     18
     """
     table = parse_controller({"method": method} | {key: plain(value) for key, value in keys.items()})
-    if not isinstance(table, PredictiveTable):
+    if method not in ("gpc", "mpc", "dmpc", "pfc"):
         raise InputError(f'`method` is "{method}". Choose "gpc", "mpc", "dmpc" or "pfc".')
-    frame = frame_of(name, method, sample_time, inputs, outputs, disturbances, time_unit=time_unit, precision=precision)
-    tuning = _checked(table, frame, plant)
+    spec = spec_of(name, method, sample_time, inputs, outputs, disturbances, time_unit=time_unit, precision=precision)
+    tuning = _checked(table, spec, plant)
     warn(tuning.warnings)
     assert isinstance(tuning.law, PredictiveLaw)
     return tuning.law
@@ -113,7 +115,7 @@ def tune(
     time_unit: TimeUnit = "s",
     precision: Precision = "float32",
     **keys: Any,
-) -> PidLaw | ImcLaw:
+) -> Law:
     """Design a "pid", "mupm" or "imc" law. `keys` are those of its table in a project file, and `plant` may be None.
 
     >>> signals = {"inputs": [Input(name="valve", min=0, max=100)], "outputs": [Output(name="level")]}
@@ -121,23 +123,32 @@ def tune(
     [[1.0]]
     """
     table = parse_controller({"method": method} | {key: plain(value) for key, value in keys.items()})
-    if not isinstance(table, PidTable | MupmTable | ImcTable):
-        raise InputError(f'`method` is "{method}". Choose "pid", "mupm" or "imc", or call `predictive` or `vrft`.')
-    frame = frame_of(name, method, sample_time, inputs, outputs, disturbances, time_unit=time_unit, precision=precision)
-    tuning = _checked(table, frame, plant)
+    spec = spec_of(name, method, sample_time, inputs, outputs, disturbances, time_unit=time_unit, precision=precision)
+    tuning = _checked(table, spec, plant)
     warn(tuning.warnings)
-    assert not isinstance(tuning.law, PredictiveLaw)
     return tuning.law
 
 
-def _checked(table: PidTable | MupmTable | ImcTable | PredictiveTable, frame: Law, plant: Any) -> Tuning:
-    def read(path: str) -> Log:
-        columns = {signal.name: signal.name for signal in (*frame.inputs, *frame.outputs)}
-        return read_log(
-            Path(path), columns, LogFormat(frame.sample_time, frame.time_unit), [each.name for each in frame.inputs]
-        )
+def problem_of(spec: BlockSpec, process: Process | None, log: Log | None = None) -> Problem:
+    """Return the problem of a call without a project, whose logs have the signals' names as headers."""
 
-    process = None if plant is None else process_of(frame, plant)
-    tuning = tune_on(table, frame, process, read)
+    def read(path: str, signals: Sequence[Signal]) -> Log:
+        columns, held = (
+            {each.name: each.name for each in signals},
+            [each.name for each in signals if each not in spec.outputs],
+        )
+        return read_log(Path(path), columns, LogFormat(spec.sample_time, spec.time_unit), held)
+
+    @cache
+    def trial() -> Trial:
+        assert process
+        return trial_of(spec, process, [None] * len(spec.outputs), log)
+
+    return Problem(spec, process, trial, read, log)
+
+
+def _checked(table: ControllerTable, spec: BlockSpec, plant: Any) -> Tuning:
+    process = None if plant is None else process_of(spec, plant)
+    tuning = run_method(table, problem_of(spec, process))
     notes = [*process.warnings, *ClosedLoop(tuning.law, process.linear).check()] if process else []
     return replace(tuning, warnings=notes + tuning.warnings)

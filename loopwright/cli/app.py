@@ -90,7 +90,7 @@ def identify(
 
     identified, warnings = identify_project(project, out, force=force)
     plots = f"# Open {out / IDENTIFICATION} for the plots." if out else "# Pass --out DIR for the plots."
-    figures = identification_results(identified) | {"warnings": warnings}
+    figures = identification_results(identified) | {"warnings": list(map(str, warnings))}
     show(figures if as_json else [*identification_summary(identified), plots], warnings)
 
 
@@ -102,7 +102,10 @@ def analyse(project: Project, as_json: Json = False) -> None:
     from loopwright.report.analysis import plant_results
 
     analysis, warnings = analyse_project(project)
-    show(plant_results(analysis) | {"warnings": warnings} if as_json else plant_summary(analysis), warnings)
+    show(
+        plant_results(analysis) | {"warnings": list(map(str, warnings))} if as_json else plant_summary(analysis),
+        warnings,
+    )
 
 
 @app.command()

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 
-from loopwright.laws.pid import PidLaw
 from loopwright.report.comparison import short_table
 from loopwright.report.identification import fit_summary
 from loopwright.report.outcome import Cost, Outcome
@@ -15,7 +14,9 @@ def summary(outcome: Outcome) -> Iterator[str]:
     for controller in outcome.controllers:
         law = controller.law
         yield f"{controller.name}: block {law.name}, by {law.method}, to run every {law.sample_time:g} {law.time_unit}"
-        yield from aligned(list(_gains(law)) if isinstance(law, PidLaw) else [])
+        yield from aligned(
+            [[pair, *(f"{key} {gain: .5g}" for key, gain in terms.items())] for pair, terms in law.gain_rows()]
+        )
         yield from aligned(list(map(list, controller.details)))
         yield from map(_cost, controller.costs)
         if firmware := controller.firmware:
@@ -35,15 +36,6 @@ def ending(outcome: Outcome) -> Iterator[str]:
     yield f"{'Recommended' if choice.controller else 'No recommendation'}: {choice.reason}"
     if outcome.guesses:
         yield "Confirm the guessed values in the project file before you install it."
-
-
-def _gains(law: PidLaw) -> Iterator[list[str]]:
-    keys = ("kp", "ki", "kd") if law.gains.has_derivative else ("kp", "ki")
-    for i, valve in enumerate(law.inputs):
-        for j, output in enumerate(law.outputs):
-            values = {key: getattr(law.gains, key)[i, j] for key in keys}
-            if any(values.values()):
-                yield [f"{valve.name} from {output.name}", *(f"{key} {value: .5g}" for key, value in values.items())]
 
 
 def _cost(cost: Cost) -> str:

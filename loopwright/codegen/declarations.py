@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 
 from loopwright.codegen.names import Names
 from loopwright.codegen.program import ZERO, Role, Variable, type_of
-from loopwright.laws.law import Pin, Tunable
+from loopwright.laws.interface import Pin, Tunable
 from loopwright.models.signals import with_unit
 from loopwright.support.arrays import Array
 

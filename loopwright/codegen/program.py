@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from enum import Enum
 from functools import cached_property
 
-from loopwright.laws.law import PinType, Precision
+from loopwright.laws.interface import PinType
+from loopwright.laws.law import Precision
 
 Type = PinType
 Number = bool | int | float

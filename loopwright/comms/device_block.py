@@ -7,7 +7,8 @@ import numpy as np
 
 from loopwright.comms.connection import Connection, LinkError
 from loopwright.comms.remote import RemoteBlock, reported_hash
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.arrays import Array
 
@@ -31,7 +32,7 @@ class DeviceBlock(RemoteBlock):
     def __init__(self, law: Law, connection: Connection, timeout: float, before_scan: Callable[[], None]) -> None:
         super().__init__(law, connection)
         self._timeout, self._before_scan, self._hash = timeout, before_scan, law_hash(law)
-        self._pins = [pin.name for pin in law.input_pins]
+        self._pins = [pin.name for pin in law.interface.inputs]
         self._former_tuning: dict[str, Array] = {}
         self._written: dict[str, float] = {}
         self._check_hash()
@@ -134,7 +135,7 @@ class DeviceBlock(RemoteBlock):
         """The hash covers the design, and not what has been written to the block since."""
         designed = {
             name: value
-            for each in self._law.tunables()
+            for each in self._law.interface.tunables
             for name, value in zip(self._elements[each.name], self._law.representable(each.value).ravel(), strict=True)
             if self._connection.has(name)
         }

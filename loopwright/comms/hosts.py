@@ -10,7 +10,8 @@ import numpy as np
 from loopwright.comms.connection import CHECK_VALUE
 from loopwright.comms.points import MAP_VERSION, Point, block_points, elements, plant_points
 from loopwright.errors import LoopwrightError, VerificationError
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import BlockSpec, Law
 from loopwright.laws.storage import law_hash
 from loopwright.models.plants.process import Plant
 from loopwright.simulation.closed_loop import Block
@@ -24,7 +25,7 @@ class Host(ABC):
     catches_up: bool
     """Whether samples that real time has missed are made up for."""
 
-    def __init__(self, law: Law, points: Sequence[Point], values: Mapping[str, float], lock_step: bool) -> None:
+    def __init__(self, law: BlockSpec, points: Sequence[Point], values: Mapping[str, float], lock_step: bool) -> None:
         self.law, self.lock_step = law, lock_step
         self.points = {point.name: point for point in points}
         self.failure: LoopwrightError | None = None
@@ -94,12 +95,12 @@ class BlockHost(Host):
 
     def __init__(self, law: Law, block: Block, *, lock_step: bool) -> None:
         self._block = block
-        self._tuning = {tunable.name: elements(tunable) for tunable in law.tunables()}
-        self._shapes = {tunable.name: tunable.value.shape for tunable in law.tunables()}
+        self._tuning = {tunable.name: elements(tunable) for tunable in law.interface.tunables}
+        self._shapes = {tunable.name: tunable.value.shape for tunable in law.interface.tunables}
         self._owners = {element: name for name, names in self._tuning.items() for element in names}
         self._unwritten = {f"{signal.name}_pv" for signal in (*law.outputs, *law.disturbances)}
-        resting = zip(law.input_pins, law.representable(law.resting_scan()).tolist(), strict=True)
-        values = {pin.name: value for pin, value in resting} | {pin.name: 0.0 for pin in law.output_pins}
+        resting = zip(law.interface.inputs, law.representable(law.resting_scan()).tolist(), strict=True)
+        values = {pin.name: value for pin, value in resting} | {pin.name: 0.0 for pin in law.interface.outputs}
         for name, names in self._tuning.items():
             values |= zip(names, block.read_tuning(name).ravel().tolist(), strict=True)
         values |= {"status": Status.INITIALISING.value, "law_hash": int(law_hash(law), 16)}
@@ -117,8 +118,8 @@ class BlockHost(Host):
             self._block.tune(name, np.reshape(numbers, self._shapes[name]))
 
     def _scan(self) -> None:
-        result = self._block.scan(np.array([self._values[pin.name] for pin in self.law.input_pins], dtype=float))
-        self._values |= zip((pin.name for pin in self.law.output_pins), result.tolist(), strict=True)
+        result = self._block.scan(np.array([self._values[pin.name] for pin in self.law.interface.inputs], dtype=float))
+        self._values |= zip((pin.name for pin in self.law.interface.outputs), result.tolist(), strict=True)
 
 
 class PlantHost(Host):
@@ -126,14 +127,14 @@ class PlantHost(Host):
 
     catches_up = True
 
-    def __init__(self, frame: Law, plant: Plant, noise: Array, seed: int, *, lock_step: bool) -> None:
-        super().__init__(frame, plant_points(frame), {}, lock_step)
+    def __init__(self, spec: BlockSpec, plant: Plant, noise: Array, seed: int, *, lock_step: bool) -> None:
+        super().__init__(spec, plant_points(spec), {}, lock_step)
         self._plant, self._noise, self._chance = plant.start(), noise, np.random.default_rng(seed)
-        self._valves = {f"{valve.name}_mv": valve for valve in frame.inputs}
-        self._nominal = np.array([signal.nominal for signal in (*frame.inputs, *frame.disturbances)])
+        self._valves = {f"{valve.name}_mv": valve for valve in spec.inputs}
+        self._nominal = np.array([signal.nominal for signal in (*spec.inputs, *spec.disturbances)])
         # Kept unrounded, so that a plant whose inputs nobody has written stays exactly at rest.
         self._drive = {name: valve.start for name, valve in self._valves.items()}
-        self._drive |= {f"{load.name}_pv": load.nominal for load in frame.disturbances}
+        self._drive |= {f"{load.name}_pv": load.nominal for load in spec.disturbances}
         self._values |= self._rounded(self._drive)
         self._measure()
 

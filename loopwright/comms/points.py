@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from loopwright.comms.connection import CHECK_VALUE
 from loopwright.comms.values import Location
-from loopwright.laws.law import Law, Pin, Tunable
+from loopwright.laws.interface import Pin, Tunable
+from loopwright.laws.law import BlockSpec, Law
 
 MAP_VERSION = 1
 
@@ -42,10 +43,10 @@ def block_points(law: Law) -> list[Point]:
 
     return [
         _REQUEST,
-        *(point(pin, True) for pin in law.input_pins),
+        *(point(pin, True) for pin in law.interface.inputs),
         *(
             Point(name, law.precision, True, each.meaning, each.unit)
-            for each in law.tunables()
+            for each in law.interface.tunables
             for name in elements(each)
         ),
         _VERSION,
@@ -53,44 +54,44 @@ def block_points(law: Law) -> list[Point]:
         _LOCK_STEP,
         _check_value(law),
         _DONE,
-        *(point(pin, False) for pin in law.output_pins),
+        *(point(pin, False) for pin in law.interface.outputs),
     ]
 
 
-def plant_points(frame: Law) -> list[Point]:
-    """`frame` has the project's signals and precision, as `Project.frame()` gives them."""
-    limits = _limits(frame)
+def plant_points(spec: BlockSpec) -> list[Point]:
+    """`spec` has the project's signals and precision, as `Project.spec()` gives them."""
+    limits = _limits(spec)
 
     def point(name: str, writable: bool, meaning: str, unit: str) -> Point:
-        return Point(name, frame.precision, writable, meaning, unit, limits.get(name))
+        return Point(name, spec.precision, writable, meaning, unit, limits.get(name))
 
     return [
         _REQUEST,
-        *(point(f"{valve.name}_mv", True, "Command to the actuator", valve.unit) for valve in frame.inputs),
-        *(point(f"{load.name}_pv", True, "Measured disturbance", load.unit) for load in frame.disturbances),
+        *(point(f"{valve.name}_mv", True, "Command to the actuator", valve.unit) for valve in spec.inputs),
+        *(point(f"{load.name}_pv", True, "Measured disturbance", load.unit) for load in spec.disturbances),
         _VERSION,
         _LOCK_STEP,
-        _check_value(frame),
+        _check_value(spec),
         _DONE,
-        *(point(f"{output.name}_pv", False, "Measurement", output.unit) for output in frame.outputs),
+        *(point(f"{output.name}_pv", False, "Measurement", output.unit) for output in spec.outputs),
     ]
 
 
-def plant_map(frame: Law) -> dict[str, Location]:
+def plant_map(spec: BlockSpec) -> dict[str, Location]:
     """The Modbus map of a served plant: its points in order, from address 0 of each table."""
     registers, free = {}, {"holding": 0, "input": 0}
-    for point in plant_points(frame):
+    for point in plant_points(spec):
         table = "holding" if point.writable else "input"
         registers[point.name] = Location(table, free[table], point.type, point.writable)
         free[table] = registers[point.name].end
     return registers
 
 
-def _check_value(law: Law) -> Point:
+def _check_value(law: BlockSpec) -> Point:
     return Point("check_value", law.precision, False, f"Reads {CHECK_VALUE} when the word order is right")
 
 
-def _limits(law: Law) -> dict[str, tuple[float, float]]:
+def _limits(law: BlockSpec) -> dict[str, tuple[float, float]]:
     limits = {f"{valve.name}_{pin}": (valve.min, valve.max) for valve in law.inputs for pin in ("mv", "track")}
     limits |= {f"{each.name}_{pin}": each.valid for each in (*law.outputs, *law.disturbances) for pin in ("sp", "pv")}
     return {name: ends for name, ends in limits.items() if all(map(math.isfinite, ends))}

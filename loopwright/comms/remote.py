@@ -21,13 +21,13 @@ class RemoteBlock:
 
     def __init__(self, law: Law, connection: Connection) -> None:
         self._law, self._connection = law, connection
-        self._elements = {tunable.name: elements(tunable) for tunable in law.tunables()}
-        self._outputs = [pin.name for pin in law.output_pins]
+        self._elements = {tunable.name: elements(tunable) for tunable in law.interface.tunables}
+        self._outputs = [pin.name for pin in law.interface.outputs]
         self._counter = connection.read(["scan_done"])["scan_done"]
 
     def scan(self, pins: Array) -> Array:
         self._counter = next_request(self._counter)
-        values = zip(self._law.input_pins, self._law.representable(pins).tolist(), strict=True)
+        values = zip(self._law.interface.inputs, self._law.representable(pins).tolist(), strict=True)
         self._request({pin.name: value if pin.type == "real" else int(value != 0) for pin, value in values})
         found = self._results()
         return np.array([found[name] for name in self._outputs], dtype=float)

@@ -14,8 +14,8 @@ from loopwright.support.arrays import Array
 
 
 @dataclass(frozen=True)
-class Line:
-    """The past moves of one source, from `youngest` to `oldest` scans ago, at `start` of the situation."""
+class DelayLine:
+    """The past moves of one source, from `youngest` to `oldest` scans ago, at `start` of the parameter vector."""
 
     source: int
     start: int
@@ -32,7 +32,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Band:
-    """The soft limits on one side of one of the agent's outputs. Their excess is scaled by `root_weight`."""
+    """The soft limits on one side of one of the agent's CVs. Their excess is scaled by `root_weight`."""
 
     output: int
     upper: bool
@@ -40,22 +40,22 @@ class Band:
     root_weight: float
 
 
-class Layout:
-    """The situation is all that a plan depends on.
+class ParameterLayout:
+    """The parameter vector holds all that a plan depends on.
 
-    It holds the change of the model's state, a delay line for each source, the other agents' plans, the errors
+    That is the change of the model's state, a delay line for each source, the other agents' plans, the errors
     and, with a reference filter, how far each filtered set point lags. The model sees it up to `errors`.
     """
 
     def __init__(self, law: PredictiveLaw, agent: Agent) -> None:
         model = agent.model
-        self.lines: dict[int, Line] = {}
+        self.lines: dict[int, DelayLine] = {}
         self.plans: dict[int, int] = {}
         used, size = sorted({source for source, _ in model.taps}), len(model.a)
         depths = model.depths(model.inputs)
         for source in used:
-            # This scan's change of a disturbance is known already, and that of an input is yet to be chosen.
-            self.lines[source] = Line(source, size, int(source < law.moved), depths[source])
+            # This scan's change of a DV is known already, and that of an MV is yet to be chosen.
+            self.lines[source] = DelayLine(source, size, int(source < law.moved), depths[source])
             size = self.lines[source].end + 1
         for source in used:
             if source < law.moved and source not in agent.inputs:
@@ -63,17 +63,17 @@ class Layout:
         self.errors = size
         self.lags = size + len(agent.outputs)
         self.filtered = law.trajectory != "measured" and bool(law.reference_poles[list(agent.outputs)].any())
-        self.size = self.lags + self.filtered * len(agent.outputs)
+        self.size = self.lags + (len(agent.outputs) if self.filtered else 0)
 
 
 class Condensed:
     def __init__(self, law: PredictiveLaw, agent: Agent) -> None:
-        self.law, self.agent, self.layout = law, agent, Layout(law, agent)
+        self.law, self.agent, self.layout = law, agent, ParameterLayout(law, agent)
         self.moves = len(law.move_times)
 
     @cached_property
     def responses(self) -> tuple[Array, Array]:
-        """How far each output gets from its present value: [step][output] by the situation, and by the plan."""
+        """The predicted change of each CV from its present value: [step][CV] by the parameter vector, and by the plan."""
         law, model, layout = self.law, self.agent.model, self.layout
         due = {(source, -age): line.at(age) for source, line in layout.lines.items() for age in _ages(line)}
         for source, start in layout.plans.items():
@@ -97,7 +97,7 @@ class Condensed:
 
     @cached_property
     def least_squares(self) -> tuple[Array, Array]:
-        """The cost without soft limits is ‖first·plan + second·situation‖²."""
+        """The cost without soft limits is ‖first·plan + second·parameters‖²."""
         law, layout, outputs = self.law, self.layout, list(self.agent.outputs)
         free, forced = self.responses
         steps = np.arange(1, law.prediction_horizon + 1)[:, None]
@@ -116,11 +116,11 @@ class Condensed:
 
     @cached_property
     def gain(self) -> Array:
-        """The best plan without limits is gain·situation."""
+        """The best plan without limits is gain·parameters."""
         return _best(*self.least_squares)
 
     def gain_without(self, frozen: Collection[int]) -> Array:
-        """The gain while these inputs of the law cannot move. Only a QP lets the others allow for that."""
+        """Return the gain while these MVs of the law cannot move. Only a QP lets the others allow for that."""
         free = np.repeat([i not in frozen for i in self.agent.inputs], self.moves)
         gain: Array = self.gain * free[:, None]
         if self.law.constrained and free.any() and not free.all():
@@ -129,10 +129,10 @@ class Condensed:
 
     @cached_property
     def qp(self) -> Qp:
-        by_plan, by_situation = (each * self._scale for each in self.least_squares)
+        by_plan, by_parameters = (each * self._scale for each in self.least_squares)
         # A few moves must each stand for a long time, so their pattern stays where it is.
         shifts = self.law.move_times[-1] < self.moves and 2 * self.moves > self.law.prediction_horizon
-        return Qp(by_plan.T @ by_plan, by_plan.T @ by_situation, self._spans, self._soft[0], shifts)
+        return Qp(by_plan.T @ by_plan, by_plan.T @ by_parameters, self._spans, self._soft[0], shifts)
 
     @property
     def bands(self) -> list[Band]:
@@ -157,9 +157,9 @@ class Condensed:
         law, (free, forced) = self.law, self.responses
         blocks = []
         for j, index in enumerate(self.agent.outputs):
-            output, (reached, share) = law.outputs[index], law.limited_steps(np.abs(forced[:, j]).sum(axis=1) > 0)
-            if law.constrained and output.has_soft_limits and law.limit_weights[index] and reached.any():
-                sides = (math.isfinite(output.max), math.isfinite(output.min))
+            cv, (reached, share) = law.outputs[index], law.limited_steps(np.abs(forced[:, j]).sum(axis=1) > 0)
+            if law.constrained and cv.has_soft_limits and law.limit_weights[index] and reached.any():
+                sides = (math.isfinite(cv.max), math.isfinite(cv.min))
                 blocks.append((sides, j, reached, math.sqrt(share * law.limit_weights[index]) * self._scale))
         if not blocks:
             return None, []
@@ -181,20 +181,20 @@ class Condensed:
 
 @lru_cache(maxsize=16)
 def condense(law: PredictiveLaw) -> list[Condensed]:
-    """The tables of each agent. Design, the stability check and code generation all ask for them."""
+    """Return the tables of each agent. Design, the stability check and code generation all ask for them."""
     return [Condensed(law, agent) for agent in law.agents]
 
 
-def _best(by_plan: Array, by_situation: Array) -> Array:
+def _best(by_plan: Array, by_parameters: Array) -> Array:
     sizes = np.linalg.norm(by_plan, axis=0)
-    return np.asarray(-np.linalg.lstsq(by_plan / sizes, by_situation)[0] / sizes[:, None], float)
+    return np.asarray(-np.linalg.lstsq(by_plan / sizes, by_parameters)[0] / sizes[:, None], float)
 
 
-def _ages(line: Line) -> range:
+def _ages(line: DelayLine) -> range:
     return range(line.youngest, line.oldest + 1)
 
 
-def _working_range(valve: Input) -> float:
-    """`span` takes an open range to be at least 1, which would be too coarse for a flow of 1e-6."""
-    sizes = [abs(value) for value in (valve.nominal, valve.min, valve.max) if math.isfinite(value)]
-    return valve.span if math.isfinite(valve.max - valve.min) or not any(sizes) else max(sizes)
+def _working_range(mv: Input) -> float:
+    """Return the size of the MV's range. `span` takes an open range to be at least 1, too coarse for a flow of 1e-6."""
+    sizes = [abs(value) for value in (mv.nominal, mv.min, mv.max) if math.isfinite(value)]
+    return mv.span if math.isfinite(mv.max - mv.min) or not any(sizes) else max(sizes)

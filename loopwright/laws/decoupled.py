@@ -1,13 +1,14 @@
-"""A PID law whose terms pass through a decoupler on their way to the inputs."""
+"""A PID law whose terms pass through a decoupler on their way to the MVs."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import combinations
-from typing import ClassVar, Literal, get_args
+from operator import index
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 
-from loopwright.laws.law import check_faults
+from loopwright.laws.law import Document, check_faults, model_from_stored, stored_model
 from loopwright.laws.pid import PidLaw
 from loopwright.models.reduction import rounded
 from loopwright.models.sampled import SampledModel
@@ -16,13 +17,13 @@ from loopwright.support.arrays import Array
 DecouplerKind = Literal["static", "dynamic", "inverted"]
 
 STUCK_SHARE = 0.1
-"""An input is wholly stuck once its loop is refused this share of what the cross terms ask. No switch, so that
-rounding cannot throw one."""
+"""An MV counts as fully saturated once its limits cut this share of the cross terms. The change is gradual, because
+rounding could throw a switch."""
 
 
 @dataclass(frozen=True, eq=False)
 class Decoupler:
-    """Each input has a loop of its own, whose terms are x.
+    """Each MV has a loop of its own, whose terms are x.
 
     A static or dynamic one gives u = z^−delays·x + cross·x. An inverted one gives v = x + cross·v and u = z^−delays·v.
     """
@@ -30,9 +31,9 @@ class Decoupler:
     kind: DecouplerKind
     cross: SampledModel
     delays: tuple[int, ...]
-    """By input, in samples. They give the cross terms time to act first."""
+    """By MV, in samples. They give the cross terms time to act first."""
     invertible: bool = True
-    """The terms x that explain any moves of all the inputs stay bounded. A zero in the right half-plane prevents it."""
+    """The terms x that explain any moves of all the MVs stay bounded. A zero in the right half-plane prevents it."""
 
     @property
     def is_inverted(self) -> bool:
@@ -40,14 +41,14 @@ class Decoupler:
 
     @property
     def reverses(self) -> bool:
-        """With the other input held, a loop first moves its own one way, and in the end the other way."""
+        """Whether, with the other MV held, a loop first moves its own one way, and in the end the other way."""
         identity = np.eye(len(self.delays))
         first, last = (np.linalg.det(identity + each) for each in (self.cross.feedthrough, self.cross.steady_gains))
         return not self.invertible and bool(first * last < 0)
 
     @cached_property
     def keeps_direction(self) -> bool:
-        """`max_move` slows all the inputs alike, because holding some back would turn the others round.
+        """Whether a rate limit scales the moves of all MVs alike, because limiting some would reverse the others.
 
         That is so for a static decoupler with a negative principal minor, such as a negative relative gain.
         """
@@ -60,13 +61,13 @@ class Decoupler:
 
     @cached_property
     def balance(self) -> Array:
-        """With `pull`, and counting delayed moves as made: balance·u = x + pull, within one sample."""
+        """The matrix for which, with delayed moves counted as made, balance·u = x + pull, within one sample."""
         identity, direct = np.eye(len(self.delays)), self.cross.feedthrough
         return identity - direct if self.is_inverted else rounded(np.asarray(np.linalg.inv(identity + direct), float))
 
     @cached_property
     def pull(self) -> SampledModel:
-        """What earlier samples add to that balance."""
+        """The filter that gives what earlier samples add to that balance."""
         later = self.cross.d * [delay > 0 for _, delay in self.cross.taps]
         if self.is_inverted:
             return replace(self.cross, d=later)
@@ -75,7 +76,7 @@ class Decoupler:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class DecoupledLaw(PidLaw):
-    """Row i of the gains is the loop that input i belongs to."""
+    """Row i of the gains is the loop that MV i belongs to."""
 
     kind: ClassVar[str] = "decoupled_pid"
 
@@ -94,8 +95,28 @@ class DecoupledLaw(PidLaw):
             }
         )
 
+    def stored_keys(self) -> Document:
+        decoupler = self.decoupler
+        keys = {"decoupler": decoupler.kind, "delays": decoupler.delays, "invertible": decoupler.invertible}
+        return super().stored_keys() | keys | {"cross": stored_model(decoupler.cross)}
+
+    @classmethod
+    def from_stored(cls, common: dict[str, Any], document: Document) -> Self:
+        cross = model_from_stored(document["cross"], len(common["inputs"]))
+        decoupler = Decoupler(
+            document["decoupler"], cross, tuple(map(index, document["delays"])), document["invertible"]
+        )
+        return super().from_stored(common | {"decoupler": decoupler}, document)
+
+    @property
+    def form(self) -> str:
+        return "PID matrix with a decoupler"
+
+    def figures(self) -> dict[str, Any]:
+        return super().figures() | {"decoupler": self.decoupler.kind}
+
     def settings(self) -> list[tuple[str, str]]:
-        decoupler, names = self.decoupler, [valve.name for valve in self.inputs]
+        decoupler, names = self.decoupler, [mv.name for mv in self.inputs]
         steady, sizes = decoupler.cross.steady_gains, np.abs(decoupler.cross.response_at(np.exp(0.01j))[0])
         present, steady = sizes > 0, np.where(np.abs(steady) > 1e-7 * sizes, steady, 0.0)
         source = "{}" if decoupler.is_inverted else "the loop of {}"

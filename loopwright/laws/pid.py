@@ -1,27 +1,31 @@
 """The PID law: a matrix of gains in parallel form."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from functools import cached_property
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from loopwright.errors import InputError
-from loopwright.laws.law import Law, Tunable
+from loopwright.laws.interface import BlockInterface, Tunable
+from loopwright.laws.law import Document, Law
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
 
-SPANS_OWED = 10.0
-"""A limit puts off at most this many spans of the proportional term. Float32 could not repay more exactly."""
+MOST_DEFERRED_SPANS = 10.0
+"""A limit defers at most this many spans of the proportional term. Float32 could not restore more exactly."""
+
+_GAINS = ("kp", "ki", "kd", "setpoint_weight", "derivative_weight", "derivative_filter")
 
 
 class PidGains:
     """Gains of u = kp·(b·sp − pv) + ki·Ts·Σe + kd·d, with e = sp − pv and the sum including this scan.
 
     d is the slope of c·sp − pv, filtered by a backward difference: (Tf + Ts)·d = Tf·d₋₁ + Δ(c·sp − pv).
-    A gain is a matrix [input][output], or a list for its diagonal; one that is left out is zero.
+    A gain is a matrix [MV][CV], or a list for its diagonal; one that is left out is zero.
     `setpoint_weight` (b), `derivative_weight` (c) and `derivative_filter` (Tf) take one value, or one
-    for each output.
+    for each CV.
 
     >>> PidGains(kp=[2.0, -1.0], ki=[0.1, -0.05]).kp.tolist()
     [[2.0, 0.0], [0.0, -1.0]]
@@ -50,10 +54,10 @@ class PidGains:
         self.kp = given.get("kp", np.zeros_like(first))
         self.ki = given.get("ki", np.zeros_like(first))
         self.kd = given.get("kd", np.zeros_like(first))
-        outputs = first.shape[1]
-        self.setpoint_weight = _per_output("setpoint_weight", setpoint_weight, outputs)
-        self.derivative_weight = _per_output("derivative_weight", derivative_weight, outputs)
-        self.derivative_filter = _per_output("derivative_filter", derivative_filter, outputs)
+        cvs = first.shape[1]
+        self.setpoint_weight = _per_cv("setpoint_weight", setpoint_weight, cvs)
+        self.derivative_weight = _per_cv("derivative_weight", derivative_weight, cvs)
+        self.derivative_filter = _per_cv("derivative_filter", derivative_filter, cvs)
 
     @property
     def has_derivative(self) -> bool:
@@ -84,13 +88,13 @@ def _gain_matrix(key: str, value: ArrayLike) -> Array:
     return gains if gains.ndim == 2 else np.diag(np.atleast_1d(gains))
 
 
-def _per_output(key: str, value: ArrayLike, outputs: int) -> Array:
+def _per_cv(key: str, value: ArrayLike, cvs: int) -> Array:
     values = _numbers(key, value)
-    if values.shape not in ((), (outputs,)):
-        raise InputError(f"`{key}` has {values.size} values. Give one, or one for each of the {outputs} outputs.")
+    if values.shape not in ((), (cvs,)):
+        raise InputError(f"`{key}` has {values.size} values. Give one, or one for each of the {cvs} CVs.")
     if np.any(values < 0):
         raise InputError(f"`{key}` is {values.tolist()}. Make it zero or positive.")
-    return np.full(outputs, values, dtype=float)
+    return np.full(cvs, values, dtype=float)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -108,14 +112,41 @@ class PidLaw(Law):
             diagonal = f", or a list of {rows} for its diagonal" if rows == columns else ""
             raise InputError(
                 f"the gains are {_size(self.gains.kp)}. Give `kp`, `ki` and `kd` as a matrix of {rows} "
-                f"rows (inputs) by {columns} columns (outputs){diagonal}."
+                f"rows (MVs) by {columns} columns (CVs){diagonal}."
             )
 
-    def tunables(self) -> list[Tunable]:
+    def stored_keys(self) -> Document:
+        return {key: getattr(self.gains, key).tolist() for key in _GAINS}
+
+    @classmethod
+    def from_stored(cls, common: dict[str, Any], document: Document) -> Self:
+        return cls(**common, gains=PidGains(**{key: document[key] for key in _GAINS}))
+
+    @property
+    def form(self) -> str:
+        return "PID matrix"
+
+    def figures(self) -> dict[str, Any]:
+        return {key: getattr(self.gains, key).tolist() for key in ("kp", "ki", "kd")} | {"decoupler": "none"}
+
+    def gain_rows(self) -> list[tuple[str, dict[str, float]]]:
+        keys = ("kp", "ki", "kd") if self.gains.has_derivative else ("kp", "ki")
+        rows = [
+            (f"{mv.name} from {cv.name}", {key: float(getattr(self.gains, key)[i, j]) for key in keys})
+            for i, mv in enumerate(self.inputs)
+            for j, cv in enumerate(self.outputs)
+        ]
+        return [(title, terms) for title, terms in rows if any(terms.values())]
+
+    def gain_tunables(self) -> list[Tunable]:
         gains = [
             Tunable("kp", self.gains.kp, "Proportional gain"),
             Tunable("ki", self.gains.ki, f"Integral gain, per {self.time_unit}"),
         ]
         if self.gains.has_derivative:
             gains.append(Tunable("kd", self.gains.kd, f"Derivative gain, times {self.time_unit}"))
-        return [*super().tunables(), *gains]
+        return gains
+
+    @cached_property
+    def interface(self) -> BlockInterface:
+        return BlockInterface.of(self, tunables=self.gain_tunables())

@@ -4,13 +4,15 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, ClassVar, Literal, get_args
+from operator import index
+from typing import Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 
-from loopwright.laws.law import Law, Pin, check_distinct, check_faults
+from loopwright.laws.interface import BlockInterface, Pin, Status
+from loopwright.laws.law import Document, Law, check_faults, model_from_stored, stored_matrix, stored_model
 from loopwright.models.sampled import SampledModel
-from loopwright.models.signals import Input, Signal
+from loopwright.models.signals import Input, Signal, check_distinct
 from loopwright.support.arrays import Array, Flags
 from loopwright.support.units import LARGEST
 
@@ -20,17 +22,22 @@ Padding = Literal["zero", "repeat"]
 LONGEST_HORIZON = 5000
 MOST_VARIABLES = 300
 
+_TUNING = (
+    *("prediction_start", "prediction_horizon", "move_times", "output_weights", "move_weights", "limit_weights"),
+    *("reference_time_constant", "trajectory", "constrained", "iteration_limit", "padding", "separate_blocks"),
+    "limit_samples",
+)
 _OWNED = ("inputs", "outputs")
-_BY_OUTPUT = ("outputs", "prediction_start", "output_weights", "limit_weights", "reference_time_constant")
+_BY_CV = ("outputs", "prediction_start", "output_weights", "limit_weights", "reference_time_constant")
 
 
 @dataclass(frozen=True, eq=False)
 class Agent:
-    """One optimisation, which moves these `inputs` of the law for the sake of these `outputs`.
+    """One optimisation, which moves the law's MVs `inputs` to control its CVs `outputs`.
 
-    The model's sources are the law's inputs, partners and disturbances, and it is used on their changes from
-    scan to scan. With ε the reading minus its prediction, the state's change is corrected by state_gain·ε and
-    the output by output_gain·ε.
+    The model's sources are the law's MVs, partners and DVs, and it is used on their changes from
+    scan to scan. With the innovation ε, the PV less its prediction, the state's change is corrected by
+    state_gain·ε and the CV by output_gain·ε.
     """
 
     inputs: tuple[int, ...]
@@ -39,6 +46,17 @@ class Agent:
     state_gain: Array
     output_gain: Array
 
+    def stored(self) -> Document:
+        gains = {"state_gain": self.state_gain.tolist(), "output_gain": self.output_gain.tolist()}
+        return {"inputs": self.inputs, "outputs": self.outputs, **stored_model(self.model), **gains}
+
+    @classmethod
+    def from_stored(cls, entry: Document, sources: int) -> Self:
+        model = model_from_stored(entry, sources)
+        mvs, cvs = (tuple(map(index, entry[key])) for key in _OWNED)
+        state_gain, output_gain = (stored_matrix(entry[key], len(cvs)) for key in ("state_gain", "output_gain"))
+        return cls(mvs, cvs, model, state_gain, output_gain)
+
     @property
     def runs_away(self) -> bool:
         """Whether the model is unstable, and not merely integrating."""
@@ -46,7 +64,7 @@ class Agent:
 
     @property
     def blind_scans(self) -> int:
-        """For how many scans an unstable model may run without readings: until its error has grown fourfold."""
+        """For how many scans an unstable model may run without PVs: until its error has grown fourfold."""
         return math.ceil(math.log(4) / self.model.growth) if self.runs_away else 0
 
 
@@ -56,7 +74,7 @@ class PredictiveLaw(Law):
 
     Moves are made `move_times` samples from now. The target r approaches the set point with
     `reference_time_constant`: from a filtered set point that runs "ahead" or is held "flat", or from the
-    "measured" output. `partners` are inputs that other blocks move, and whose plans arrive on pins.
+    "measured" PV. `partners` are MVs that other blocks move, and whose plans arrive on pins.
     """
 
     kind: ClassVar[str] = "predictive"
@@ -78,7 +96,7 @@ class PredictiveLaw(Law):
     separate_blocks: bool = False
     partners: Sequence[Input] = ()
     anti_windup: bool = True
-    """Without it the model follows the moves that were asked for, and what a limit refuses of them stays owed."""
+    """Without it the model follows the moves that were asked for, so that it winds up at a limit."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -86,8 +104,8 @@ class PredictiveLaw(Law):
         check_faults(self._faults())
 
     def _faults(self) -> dict[str, bool]:
-        per_output = (self.prediction_start, self.output_weights, self.limit_weights, self.reference_time_constant)
-        numbers = [*self.move_weights, *(value for values in per_output for value in values), self.iteration_limit]
+        per_cv = (self.prediction_start, self.output_weights, self.limit_weights, self.reference_time_constant)
+        numbers = [*self.move_weights, *(value for values in per_cv for value in values), self.iteration_limit]
         counts = [
             *self.prediction_start,
             *self.move_times,
@@ -99,7 +117,7 @@ class PredictiveLaw(Law):
         times = list(self.move_times)
         return {
             "lists do not match its signals": len(self.move_weights) != len(self.inputs)
-            or any(len(values) != len(self.outputs) for values in per_output),
+            or any(len(values) != len(self.outputs) for values in per_cv),
             "weights or counts are out of range": not all(0 <= value <= LARGEST**2 for value in numbers)
             or any(type(count) is not int for count in counts),
             "horizons do not fit each other": times[:1] != [0]
@@ -126,7 +144,7 @@ class PredictiveLaw(Law):
 
     @property
     def moved(self) -> int:
-        """How many of a model's sources are moved by a controller. The others are disturbances."""
+        """How many of a model's sources are moved by a controller. The others are DVs."""
         return len(self.inputs) + len(self.partners)
 
     @property
@@ -144,7 +162,7 @@ class PredictiveLaw(Law):
         return np.where(times > 0, np.exp(-self.sample_time / np.where(times > 0, times, 1.0)), 0.0)
 
     def limited_steps(self, reached: Flags) -> tuple[Flags, float]:
-        """Of the steps at which a move shows in an output: those that carry its soft limits, and how many each is for.
+        """Return which of the steps that a move reaches carry a CV's soft limits, and how many each stands for.
 
         Where there are too many, the gaps widen from the first step to the last.
         """
@@ -156,13 +174,40 @@ class PredictiveLaw(Law):
         limited[steps[::-1][from_last + skipped]] = True
         return limited, len(steps) / max(count, 1)
 
+    def stored_keys(self) -> Document:
+        return {
+            **{key: getattr(self, key) for key in _TUNING},
+            # Only where it is off, so that the hashes of other laws do not depend on this key.
+            **({} if self.anti_windup else {"anti_windup": False}),
+            "partners": [mv.stored() for mv in self.partners],
+            "agents": [agent.stored() for agent in self.agents],
+        }
+
+    @classmethod
+    def from_stored(cls, common: dict[str, Any], document: Document) -> Self:
+        tuning: Document = {
+            key: tuple(document[key]) if isinstance(document[key], list) else document[key] for key in _TUNING
+        }
+        partners = tuple(map(Input.from_stored, document["partners"]))
+        sources = len(common["inputs"]) + len(partners) + len(common["disturbances"])
+        agents = tuple(Agent.from_stored(entry, sources) for entry in document["agents"])
+        return cls(**common, **tuning, anti_windup=document.get("anti_windup", True), partners=partners, agents=agents)
+
+    @property
+    def form(self) -> str:
+        return "predictive law with a QP solver" if self.constrained else "linear law with an internal model"
+
+    def figures(self) -> dict[str, Any]:
+        lists = {key: list(getattr(self, key)) for key in ("move_times", "output_weights", "move_weights")}
+        return {"prediction_horizon": self.prediction_horizon, **lists, "constrained": self.constrained}
+
     def settings(self) -> list[tuple[str, str]]:
         def by_name(signals: Sequence[Signal], values: Sequence[float]) -> str:
             return ", ".join(f"{signal.name} {value:.6g}" for signal, value in zip(signals, values, strict=True))
 
         lags = (f"Reference time constant [{self.time_unit}]", by_name(self.outputs, self.reference_time_constant))
         limits = ("Limits", "kept by the QP" if self.constrained else "the first move is clipped")
-        limits = limits if self.anti_windup else ("Limits", "the command is clipped, WITHOUT ANTI-WINDUP")
+        limits = limits if self.anti_windup else ("Limits", "the MV is clipped, WITHOUT ANTI-WINDUP")
         if self.method == "pfc":
             return [lags, ("Internal model", "realigned" if self.agents[0].state_gain.any() else "parallel"), limits]
         starts, times = self.prediction_start, self.move_times
@@ -171,47 +216,40 @@ class PredictiveLaw(Law):
         rows = [
             ("Prediction", f"samples {first} to {self.prediction_horizon}"),
             ("Moves", f"{len(times)}{blocked}"),
-            ("Output weights", by_name(self.outputs, self.output_weights)),
+            ("CV weights", by_name(self.outputs, self.output_weights)),
             ("Move weights", by_name(self.inputs, self.move_weights)),
             limits,
         ]
         rows += [(lags[0], f"{lags[1]} ({self.trajectory})")] if any(self.reference_time_constant) else []
-        for output, weight in zip(self.outputs, self.limit_weights, strict=True):
-            if output.has_soft_limits and self.constrained:
-                rows.append((f"Soft limits of {output.name}", f"{output.min:g} to {output.max:g}, weight {weight:.6g}"))
+        for cv, weight in zip(self.outputs, self.limit_weights, strict=True):
+            if cv.has_soft_limits and self.constrained:
+                rows.append((f"Soft limits of {cv.name}", f"{cv.min:g} to {cv.max:g}, weight {weight:.6g}"))
         for agent in self.agents if self.exchanges_plans else ():
             names = (", ".join(getattr(self, key)[k].name for k in getattr(agent, key)) for key in _OWNED)
             rows.append(("Agent", f"{' for '.join(names)}, with {self.padding} padding"))
         return rows
 
-    def plan_pins(self, valve: Input) -> list[Pin]:
-        planned = [
-            Pin(f"{valve.name}_plan{slot}", "real", f"The move planned for {time + 1} scans after that", valve.unit)
-            for slot, time in enumerate(self.plan_times, 1)
+    @cached_property
+    def interface(self) -> BlockInterface:
+        return BlockInterface.of(
+            self,
+            inputs=self._plan_pins(self.partners),
+            outputs=self._plan_pins(self.inputs if self.partners else ()),
+            bits=(Status.SOLVER_FELL_BACK, Status.SOFT_LIMIT_EXCEEDED),
+        )
+
+    def _plan_pins(self, mvs: Sequence[Input]) -> list[Pin]:
+        planned = [f"The move planned for {time + 1} scans after that" for time in self.plan_times]
+        return [
+            Pin("plan", "real", meaning, mv, slot)
+            for mv in mvs
+            for slot, meaning in enumerate([f"The move of {mv.name} on its last scan", *planned])
         ]
-        return [Pin(f"{valve.name}_plan0", "real", f"The move of {valve.name} on its last scan", valve.unit), *planned]
-
-    @cached_property
-    def input_pins(self) -> tuple[Pin, ...]:
-        *common, reset = self.common_input_pins()
-        return (*common, *(pin for partner in self.partners for pin in self.plan_pins(partner)), reset)
-
-    @cached_property
-    def output_pins(self) -> tuple[Pin, ...]:
-        *commands, status = self.common_output_pins()
-        plans = [pin for valve in self.inputs for pin in self.plan_pins(valve)] if self.partners else []
-        meaning = f"{status.meaning}, 16 solver fell back, 32 soft limit exceeded"
-        return (*commands, *plans, replace(status, meaning=meaning))
-
-    @property
-    def scaled_like(self) -> list[int]:
-        plans = np.repeat(range(len(self.inputs)), len(self.move_times) + 1).tolist() if self.partners else []
-        return [*super().scaled_like, *plans]
 
     def exceeds_soft_limits(self, pins: Array) -> bool:
-        low, high = self.representable(np.array([(output.min, output.max) for output in self.outputs]).T)
-        readings = pins[self.columns(self.outputs, "pv")]
-        return bool(np.any((readings < low) | (readings > high)))
+        low, high = self.representable(np.array([(cv.min, cv.max) for cv in self.outputs]).T)
+        pvs = pins[self.interface.columns("pv", self.outputs)]
+        return bool(np.any((pvs < low) | (pvs > high)))
 
     @cached_property
     def parts(self) -> dict[str, Law]:
@@ -220,14 +258,14 @@ class PredictiveLaw(Law):
         return {f"agents/{self.inputs[agent.inputs[0]].name}": self._alone(agent) for agent in self.agents}
 
     def _alone(self, agent: Agent) -> "PredictiveLaw":
-        """The agent as a law of its own, with the other inputs as partners."""
+        """Return the agent as a law of its own, with the other MVs as partners."""
         others = [i for i in range(len(self.inputs)) if i not in agent.inputs]
         order = [*agent.inputs, *others, *range(len(self.inputs), agent.model.inputs)]
         model = replace(agent.model, taps=tuple((order.index(source), delay) for source, delay in agent.model.taps))
         own = replace(agent, inputs=tuple(range(len(agent.inputs))), outputs=tuple(range(len(agent.outputs))))
         picked: dict[str, Any] = {
             key: tuple(getattr(self, key)[k] for k in indices)
-            for keys, indices in ((("inputs", "move_weights"), agent.inputs), (_BY_OUTPUT, agent.outputs))
+            for keys, indices in ((("inputs", "move_weights"), agent.inputs), (_BY_CV, agent.outputs))
             for key in keys
         }
         return replace(

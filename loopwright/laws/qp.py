@@ -24,10 +24,10 @@ class SoftRows:
 
 @dataclass(frozen=True, eq=False)
 class Qp:
-    """Minimise ½·zᵀ·hessian·z + (gradient·x)ᵀ·z, plus the cost of the `soft` rows, for the situation x.
+    """Minimise ½·zᵀ·hessian·z + (gradient·x)ᵀ·z, plus the cost of the `soft` rows, for the parameter vector x.
 
-    z holds each input's moves in turn. Every move is limited, and so is each input's running sum.
-    `spans` has the size of each input's range, against which a step counts as negligible.
+    z holds each MV's moves in turn. Every move is limited, and so is each MV's running sum.
+    `spans` has the size of each MV's range, against which a step counts as negligible.
     """
 
     hessian: Array

@@ -15,7 +15,7 @@ from loopwright.comms.options import LinkOptions
 from loopwright.comms.points import plant_map
 from loopwright.comms.values import Location, RegisterMap
 from loopwright.errors import InputError, VerificationError, nearest
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec, Law
 from loopwright.laws.storage import LAW, law_hash, load_law
 from loopwright.project.loading import load_project
 from loopwright.project.logs import data_paths
@@ -80,9 +80,9 @@ def hosted_plant(path: Path, noise: Sequence[str], seed: int, *, lock_step: bool
         project = load_project(path)
     if project.process is None:
         raise InputError(f"{project.path}: there is no model to simulate. Add a [plant] table.")
-    frame = project.frame()
-    host = PlantHost(frame, project.process.simulated, _deviations(noise, frame), seed, lock_step=lock_step)
-    return Hosted(f"the plant of {frame.name}", host, plant_map(frame), project.warnings)
+    spec = project.spec()
+    host = PlantHost(spec, project.process.simulated, _deviations(noise, spec), seed, lock_step=lock_step)
+    return Hosted(f"the plant of {spec.name}", host, plant_map(spec), project.warnings)
 
 
 def listen(
@@ -130,12 +130,12 @@ def save_map(hosted: Hosted, path: Path) -> None:
     commit(path.parent, {path: text.encode()})
 
 
-def _deviations(noise: Sequence[str], frame: Law) -> Array:
-    deviations = dict.fromkeys((output.name for output in frame.outputs), 0.0)
+def _deviations(noise: Sequence[str], spec: BlockSpec) -> Array:
+    deviations = dict.fromkeys((output.name for output in spec.outputs), 0.0)
     # A number for all outputs comes first, so that a named one overrides it.
     for entry in sorted(noise, key=lambda entry: "=" in entry):
         name, _, number = entry.rpartition("=")
-        name = next((output.name for output in frame.outputs if name and output.tag == name), name)
+        name = next((output.name for output in spec.outputs if name and output.tag == name), name)
         if name and name not in deviations:
             raise InputError(f"--noise names {name}, which is no output. Did you mean {nearest(name, deviations)}?")
         try:

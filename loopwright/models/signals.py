@@ -2,13 +2,20 @@
 
 import math
 import re
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
 
 from loopwright.errors import InputError
-from loopwright.support.units import LARGEST
+from loopwright.support.arrays import Array
+from loopwright.support.units import LARGEST, SECONDS, TimeUnit, check_sample_time
 
 LONGEST_SIGNAL_NAME = 31
 """Leaves room for `_max_move` within the 40 characters of a PLC name."""
+
+_OPEN = {"min": -math.inf, "max": math.inf, "max_move": math.inf}
 
 
 def is_legal_name(name: str, longest: int) -> bool:
@@ -40,6 +47,14 @@ def _check_size(key: str, value: float) -> None:
         raise InputError(f"`{key}` is {value}. Give a number within ±{LARGEST:g}.")
 
 
+def _plain(value: Any) -> Any:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    return float(value) if math.isfinite(value) else None
+
+
 @dataclass(frozen=True, kw_only=True)
 class Signal:
     """What inputs, outputs and disturbances have in common. `nominal` is the operating point.
@@ -59,6 +74,19 @@ class Signal:
     @property
     def title(self) -> str:
         return with_unit(self.name, self.unit)
+
+    def stored(self) -> dict[str, Any]:
+        """Return the signal for JSON, which has no infinity, so that an open limit is null."""
+        # A tag is there only where it is set, so that the hashes of other laws do not depend on that key.
+        return {each.name: _plain(getattr(self, each.name)) for each in fields(self) if each.name != "tag" or self.tag}
+
+    @classmethod
+    def from_stored(cls, entry: dict[str, Any]) -> Self:
+        values: dict[str, Any] = {key: _OPEN[key] if value is None else value for key, value in entry.items()}
+        if "valid" in values:
+            low, high = values["valid"]
+            values["valid"] = (-math.inf if low is None else low, math.inf if high is None else high)
+        return cls(**values)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -126,3 +154,43 @@ class Output(Measurement):
 @dataclass(frozen=True, kw_only=True)
 class Disturbance(Measurement):
     """A measured disturbance."""
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SignalSet:
+    """A plant's MVs (`inputs`), CVs (`outputs`) and DVs (`disturbances`), and the time between their samples."""
+
+    sample_time: float
+    inputs: Sequence[Input]
+    outputs: Sequence[Output]
+    disturbances: Sequence[Disturbance] = ()
+    time_unit: TimeUnit = "s"
+
+    def __post_init__(self) -> None:
+        check_sample_time(self.sample_time)
+        check_distinct(self.signals)
+        if not (self.inputs and self.outputs):
+            raise InputError("a law needs at least one input and one output. Add the missing signals.")
+        if self.time_unit not in SECONDS:
+            raise InputError(f"`time_unit` is {self.time_unit!r}. Choose one of {', '.join(SECONDS)}.")
+
+    @property
+    def sample_seconds(self) -> float:
+        return self.sample_time * SECONDS[self.time_unit]
+
+    @property
+    def signals(self) -> list[Signal]:
+        return [*self.inputs, *self.outputs, *self.disturbances]
+
+    @property
+    def spans(self) -> Array:
+        return np.array([mv.span for mv in self.inputs])
+
+
+def check_distinct(signals: Sequence[Signal]) -> None:
+    """Refuse two signals whose names differ only in case, which PLCs ignore."""
+    seen: set[str] = set()
+    for signal in signals:
+        if signal.name.lower() in seen:
+            raise InputError(f"two signals are named {signal.name!r} (PLCs ignore case). Rename one.")
+        seen.add(signal.name.lower())

@@ -16,7 +16,7 @@ from loopwright.firmware.usage import Firmware
 from loopwright.laws.storage import law_hash
 from loopwright.pipeline.delivery import Delivery
 from loopwright.pipeline.study import Study
-from loopwright.project.loading import Project
+from loopwright.project.loading import LoadedProject
 from loopwright.report.outcome import Controller
 from loopwright.targets.boards import target_of
 from loopwright.targets.boards.board import Wiring
@@ -48,7 +48,7 @@ class BoardStage:
 
     def __init__(
         self,
-        project: Project,
+        project: LoadedProject,
         board: str,
         tell: Callable[[str], None],
         *,

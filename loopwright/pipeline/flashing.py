@@ -14,7 +14,7 @@ from loopwright.firmware.tools import find_program
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.pipeline.board import BoardStage
-from loopwright.project.loading import Project, load_project
+from loopwright.project.loading import LoadedProject, load_project
 from loopwright.report.outcome import Outcome
 from loopwright.targets.boards.board import Board
 from loopwright.verify.engines.compiler import run_tool
@@ -102,14 +102,14 @@ class Flashing:
         return f"The board runs {law.name}: it reports the law's hash, {law_hash(law)}, and the project's wiring."
 
 
-def _only_controller(project: Project, wanted: str | None) -> str | None:
+def _only_controller(project: LoadedProject, wanted: str | None) -> str | None:
     names = list(project.file.controllers)
     if wanted is None and len(names) > 1:
         raise InputError(f"a board runs one controller. Add --controller, with one of {', '.join(names)}.")
     return wanted or next(iter(names), None)
 
 
-def _only_board(project: Project) -> str:
+def _only_board(project: LoadedProject) -> str:
     if len(project.file.boards) != 1:
         raise InputError("which board is it? Add --board stm32f405, or --board arduino.")
     return next(iter(project.file.boards))

@@ -48,7 +48,7 @@ def analyse_project(path: Path) -> tuple[PlantAnalysis, list[str]]:
         raise InputError(
             f'{project.path}: there is no model. Add a [plant] table; with a log, identify = "auto" fits one.'
         )
-    analysis = analyse_plant(project.frame(), project.plant)
+    analysis = analyse_plant(project.spec(), project.plant)
     return analysis, project.warnings + analysis.warnings
 
 

@@ -12,15 +12,15 @@ from loopwright.design.automatic.variations import varied_plants
 from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
 from loopwright.models.sampled import SampledModel
-from loopwright.project.loading import Project
-from loopwright.simulation.references import reference_for
+from loopwright.project.loading import LoadedProject
+from loopwright.simulation.kinds import reference_for
 from loopwright.targets.c import law_files
 from loopwright.verify.engines.c import c_engine, scratch_folder
 from loopwright.verify.engines.c_loop import compiled_loop
 from loopwright.verify.engines.compiler import Compiler
 
 
-def stress(closed: ClosedLoop, project: Project, compiler: Compiler | None) -> Robustness:
+def stress(closed: ClosedLoop, project: LoadedProject, compiler: Compiler | None) -> Robustness:
     """The C is printed afresh, so edits in the output folder play no part. Without a compiler the reference runs."""
     law, process = closed.law, project.process
     assert process

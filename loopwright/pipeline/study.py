@@ -8,10 +8,10 @@ from loopwright.analysis.loop import ClosedLoop
 from loopwright.analysis.plant import analyse_plant
 from loopwright.analysis.scenario_checks import response_warnings, stability_warnings
 from loopwright.codegen.budget import footprints
+from loopwright.design.run import run_method
 from loopwright.errors import InputError, located
 from loopwright.pipeline.stress import stress
-from loopwright.project.loading import Project
-from loopwright.project.methods import run_method
+from loopwright.project.loading import LoadedProject
 from loopwright.project.scenario import read_scenario, start_warnings
 from loopwright.report.outcome import Controller, Outcome
 from loopwright.simulation.closed_loop import simulate
@@ -23,7 +23,9 @@ from loopwright.verify.engines.compiler import Compiler
 class Study:
     """Every controller of a project, designed, and the scenarios that they are judged on."""
 
-    def __init__(self, project: Project, workers: Workers | None = None, progress: Progress | None = None) -> None:
+    def __init__(
+        self, project: LoadedProject, workers: Workers | None = None, progress: Progress | None = None
+    ) -> None:
         self.project, tables = project, project.file.controllers
         if not tables:
             raise InputError(f"{project.path}: `controllers` is missing. Give a [controllers.NAME] table for each.")
@@ -44,7 +46,7 @@ class Study:
                 "Add a model, or commission the controller with care."
             )
             return
-        self.outcome.analysis = analyse_plant(project.frame(), project.plant)
+        self.outcome.analysis = analyse_plant(project.spec(), project.plant)
         self.outcome.warnings += self.outcome.analysis.warnings
         if not self.scenarios:
             laws, poles = [each.law for each in controllers], [each.loop.poles for each in controllers if each.loop]
@@ -80,16 +82,17 @@ class Study:
                 controller.robustness = stress(controller.loop, self.project, compiler)
 
 
-def design_controller(project: Project, name: str, *, at_a_glance: bool = False) -> Controller:
+def design_controller(project: LoadedProject, name: str, *, at_a_glance: bool = False) -> Controller:
     file = project.file
     table = file.controllers[name]
     with located(controller_place(project, name)):
-        tuning = run_method(table, project.frame(name, table.method, table.precision), project, at_a_glance=at_a_glance)
+        problem = project.problem(project.spec(name, table.method, table.precision))
+        tuning = run_method(table, problem, replace(project.policy, at_a_glance=at_a_glance))
         needs = footprints(tuning.law, file.memory_budget)
         loop = ClosedLoop(tuning.law, project.plant) if project.plant else None
         warnings = tuning.warnings + (loop.check() if loop else [])
     return Controller(name, tuning.law, warnings, needs, loop, tuning.workings, tuning.reference, tuning.explained)
 
 
-def controller_place(project: Project, controller: str) -> str:
+def controller_place(project: LoadedProject, controller: str) -> str:
     return f"{project.path}: controllers.{controller}"

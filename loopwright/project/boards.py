@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from loopwright.errors import InputError, located, nearest
-from loopwright.laws.law import Law
-from loopwright.models.signals import Input, Measurement, Output, Signal
+from loopwright.models.signals import Input, Measurement, Output, Signal, SignalSet
 from loopwright.project.schema import BoardTable, PinTable, ProjectFile
 from loopwright.targets.boards import BOARD_TARGETS, BOARDS, models_of
 from loopwright.targets.boards.board import Board, Drive, Pair, Reading, Wiring
@@ -17,7 +16,7 @@ _FINEST_RANGE = 1e-5
 """Of a range's own size. Float32 would leave a narrower one fewer than a hundred steps."""
 
 
-def read_wirings(file: ProjectFile, frame: Law, model: str | None = None) -> dict[str, Wiring]:
+def read_wirings(file: ProjectFile, signal_set: SignalSet, model: str | None = None) -> dict[str, Wiring]:
     for name in file.boards:
         if name not in BOARD_TARGETS:
             meant = f'[boards.{BOARDS[name].target}] with model = "{name}"' if name in BOARDS else None
@@ -32,7 +31,7 @@ def read_wirings(file: ProjectFile, frame: Law, model: str | None = None) -> dic
         with located(f"boards.{target}"):
             _check_choice("model", table.model, models)
             board = models.get(model or "") or models[table.model or next(iter(models))]
-            wirings[target] = _wiring(table, frame, board, safe)
+            wirings[target] = _wiring(table, signal_set, board, safe)
     return wirings
 
 
@@ -42,10 +41,10 @@ def _check_choice(key: str, value: str | None, choices: Iterable[str]) -> None:
         raise InputError(f'`{key}` is "{value}". On this board, give {known}.')
 
 
-def _wiring(table: BoardTable, frame: Law, board: Board, safe: Mapping[str, float]) -> Wiring:
+def _wiring(table: BoardTable, signal_set: SignalSet, board: Board, safe: Mapping[str, float]) -> Wiring:
     _check_choice("analog_reference", table.analog_reference, board.analog_references)
-    plain = register_wiring(frame, board, safe)
-    signals = {signal.name: signal for signal in frame.signals}
+    plain = register_wiring(signal_set, board, safe)
+    signals = {signal.name: signal for signal in signal_set.signals}
     if name := next((name for name in table.signals if name not in signals), None):
         raise InputError(f"signals.{name}: the project has no such signal. Did you mean {nearest(name, signals)}?")
     readings, drives, setpoints, notes = [], [], {}, list(plain.notes)
@@ -71,7 +70,7 @@ def _wiring(table: BoardTable, frame: Law, board: Board, safe: Mapping[str, floa
         )
     return replace(
         plain,
-        timeout=plain.timeout if table.timeout is None else _timeout(table.timeout, frame),
+        timeout=plain.timeout if table.timeout is None else _timeout(table.timeout, signal_set),
         baud=table.baud,
         parity=table.parity,
         unit=table.unit,
@@ -207,10 +206,10 @@ def _check_pins_differ(readings: list[Reading], drives: list[Drive], serial_pins
                 raise InputError(f"{other.signal} and {each.signal} share {shared}. Move one of them.")
 
 
-def _timeout(time: float, frame: Law) -> int:
-    if time < 2 * frame.sample_time or time / frame.sample_time > _MOST_SAMPLES:
+def _timeout(time: float, signal_set: SignalSet) -> int:
+    if time < 2 * signal_set.sample_time or time / signal_set.sample_time > _MOST_SAMPLES:
         raise InputError(
-            f"`timeout` is {time:g} {frame.time_unit}. "
-            f"Give at least twice `sample_time`, which is {frame.sample_time:g}."
+            f"`timeout` is {time:g} {signal_set.time_unit}. "
+            f"Give at least twice `sample_time`, which is {signal_set.sample_time:g}."
         )
-    return samples_in(time, frame.sample_time)
+    return samples_in(time, signal_set.sample_time)

@@ -2,15 +2,23 @@
 
 import json
 import math
+from functools import reduce
+from operator import or_
 from typing import Any
 
+from pydantic import create_model
+
+from loopwright.design.catalogue import METHODS
 from loopwright.project.schema import ProjectFile
 
 SCHEMA_FILE = "project.schema.json"
 
 
 def schema_text() -> str:
-    schema = {"$schema": "http://json-schema.org/draft-07/schema#", **_for_toml(ProjectFile.model_json_schema())}
+    any_method: Any = reduce(or_, (method.options for method in METHODS.values()))
+    controllers = (dict[str, any_method], ProjectFile.model_fields["controllers"])
+    tables = create_model("ProjectFile", __base__=ProjectFile, controllers=controllers)
+    schema = {"$schema": "http://json-schema.org/draft-07/schema#", **_for_toml(tables.model_json_schema())}
     schema["title"] = "Loopwright project"
     # Draft 7 is the one that the TOML editors know.
     return json.dumps(schema, indent=1, sort_keys=True, allow_nan=False).replace("$defs", "definitions") + "\n"

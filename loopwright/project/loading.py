@@ -11,18 +11,20 @@ import numpy as np
 
 from loopwright.design.automatic.trial import Trial, trial_of
 from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
+from loopwright.design.method import Problem
+from loopwright.design.run import Policy
 from loopwright.errors import InputError, located, nearest
 from loopwright.identification.fit import Identified
-from loopwright.laws.law import Law, Precision, check_distinct
+from loopwright.laws.law import BlockSpec, Precision
 from loopwright.logs.log import Log
 from loopwright.models.plants.builtin import Stated, filled
 from loopwright.models.plants.process import Process
 from loopwright.models.sampled import SampledModel
-from loopwright.models.signals import Disturbance, Input, Output, Signal
+from loopwright.models.signals import Disturbance, Input, Output, Signal, check_distinct
 from loopwright.project.boards import read_wirings
 from loopwright.project.identification import identify_plant
 from loopwright.project.limits import LARGEST_PROJECT
-from loopwright.project.logs import read_data
+from loopwright.project.logs import read_data, read_further_log
 from loopwright.project.naming import block_name
 from loopwright.project.parsing import parse_project, signal_place
 from loopwright.project.plant import read_builtin, read_plant
@@ -37,7 +39,7 @@ SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
 
 @dataclass(frozen=True)
-class Project:
+class LoadedProject:
     path: Path
     text: str
     file: ProjectFile
@@ -57,7 +59,7 @@ class Project:
     def trial(self) -> Trial:
         """The steps by which its controllers are tuned and compared. It needs a model."""
         assert self.process
-        return trial_of(self.frame(), self.process, [each.noise for each in self.file.outputs], self.log)
+        return trial_of(self.spec(), self.process, [each.noise for each in self.file.outputs], self.log)
 
     @property
     def uncertainty(self) -> Uncertainty:
@@ -66,10 +68,10 @@ class Project:
         hidden = significant(HIDDEN_SHARE * float(self.trial.pace.times.min()), 2) if is_doubted else 0.0
         return Uncertainty(**table.model_dump(), hidden_delay=hidden)
 
-    def frame(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> Law:
+    def spec(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> BlockSpec:
         """The times and signals of every law, with the name of one controller's block."""
         file = self.file
-        return Law(
+        return BlockSpec(
             name=block_name(file.name, name),
             sample_time=file.sample_time,
             inputs=self.inputs,
@@ -80,6 +82,18 @@ class Project:
             method=method,
         )
 
+    def problem(self, spec: BlockSpec) -> Problem:
+        return Problem(spec, self.process, lambda: self.trial, self.read_log, self.log)
+
+    @property
+    def policy(self) -> Policy:
+        return Policy(self.file.speed, self.file.peak_sensitivity, self.file.actuator_noise)
+
+    def read_log(self, name: str, signals: Sequence[Signal]) -> Log:
+        """Return these signals from the whole of a further log, which is laid out as [data] says."""
+        wanted = {signal.name for signal in signals}
+        return read_further_log(self.path, self.file, name, [each for each in self.file.signals if each.name in wanted])
+
     def check_controller(self, wanted: str | None) -> None:
         names = list(self.file.controllers)
         if names and wanted is not None and wanted not in names:
@@ -88,7 +102,7 @@ class Project:
     def wirings(self, model: str | None = None) -> Wirings:
         """That of every board. `model` takes the place of the one in its board's table."""
         with located(self.path):
-            return read_wirings(self.file, self.frame(), model)
+            return read_wirings(self.file, self.spec(), model)
 
     @property
     def guesses(self) -> list[str]:
@@ -152,13 +166,13 @@ def project_path(path: Path) -> Path:
     return path / PROJECT_FILE if os.path.isdir(path) else path  # noqa: PTH112 - Path.is_dir raises on a long name
 
 
-def load_project(path: Path, *, without_log: bool = False) -> Project:
+def load_project(path: Path, *, without_log: bool = False) -> LoadedProject:
     """`without_log` is for a test that has yet to record it. A model that is identified is then left out too."""
     path = project_path(path)
     return project_from(read_text(path, LARGEST_PROJECT), path, without_log=without_log)
 
 
-def project_from(text: str, path: Path, *, without_log: bool = False) -> Project:
+def project_from(text: str, path: Path, *, without_log: bool = False) -> LoadedProject:
     """The project that a file at `path` would be."""
     with located(path):
         file, tags = parse_project(text)
@@ -186,7 +200,7 @@ def project_from(text: str, path: Path, *, without_log: bool = False) -> Project
                         f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
                         f"Give {signal.name} its operating point as `nominal`."
                     )
-    project = Project(path, text, file, inputs, outputs, disturbances, log, plant, identified)
+    project = LoadedProject(path, text, file, inputs, outputs, disturbances, log, plant, identified)
     if file.boards:
         project.wirings()
     return project

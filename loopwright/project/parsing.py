@@ -7,26 +7,17 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from loopwright.design.catalogue import METHODS
+from loopwright.design.options import ControllerTable, Table
 from loopwright.errors import InputError, located, nearest
 from loopwright.models.plants.catalogue import PLANTS
 from loopwright.project import schema
 from loopwright.project.limits import check_counts, check_sizes, check_text
 from loopwright.project.naming import check_names, rename_signals
-from loopwright.project.schema import ProjectFile, Table
+from loopwright.project.schema import ProjectFile
 from loopwright.support.units import check_sample_time
 
 SomeTable = TypeVar("SomeTable", bound=Table)
-
-METHODS: dict[str, type[Table]] = {
-    "pid": schema.PidTable,
-    "vrft": schema.VrftTable,
-    "gpc": schema.GpcTable,
-    "mpc": schema.MpcTable,
-    "dmpc": schema.DmpcTable,
-    "pfc": schema.PfcTable,
-    "mupm": schema.MupmTable,
-    "imc": schema.ImcTable,
-}
 
 _LISTED: dict[str, type[Table]] = {
     "inputs": schema.InputTable,
@@ -77,7 +68,7 @@ def parse_project(text: str) -> tuple[ProjectFile, dict[str, str]]:
     return file, tags
 
 
-def parse_controller(table: dict[str, Any]) -> Table:
+def parse_controller(table: dict[str, Any]) -> ControllerTable:
     return _validated(_method(table), table)
 
 
@@ -133,10 +124,11 @@ def _plant_kind(table: dict[str, Any]) -> type[Table]:
     return schema.IdentifiedTable if fitted or (not given and nearest("identify", table, 0.6)) else schema.PlantTable
 
 
-def _method(table: dict[str, Any]) -> type[Table]:
+def _method(table: dict[str, Any]) -> type[ControllerTable]:
     method = table.get("method")
     if isinstance(method, str) and method in METHODS:
-        return METHODS[method]
+        options: type[ControllerTable] = METHODS[method].options
+        return options
     fault = "`method` is missing" if method is None else f"`method` is {_shown(method)}, which this release lacks"
     if method is None and (misspelt := nearest("method", table, cutoff=0.7)):
         fault = f"`{misspelt}` is not a key. Did you mean `method`? It is missing"
@@ -159,7 +151,9 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
             raise InputError(f"`{key}` is not a key of this table. Move it to the top, above the first table.")
         if key == "tune":
             raise InputError('`tune` is a key of a controller. Put tune = "auto" in each table that it is meant for.')
-        if "method" in known and (owners := [name for name, each in METHODS.items() if key in each.model_fields]):
+        if "method" in known and (
+            owners := [name for name, each in METHODS.items() if key in each.options.model_fields]
+        ):
             raise InputError(f"`{key}` belongs to {', '.join(owners)}, not to this method. Remove it.")
         if "constants" in known and any(key in plant.known_constants for plant in PLANTS.values()):
             raise InputError(f"`{key}` is a constant of a built-in plant. Write constants = {{ {key} = ... }}.")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopwright.design.options import Matrix
 from loopwright.errors import InputError, located
 from loopwright.laws.law import Law
 from loopwright.models.convert import check_shape, sampled_model
@@ -15,7 +16,7 @@ from loopwright.models.plants.process import Process
 from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_state_space
 from loopwright.models.signals import Signal
-from loopwright.project.schema import Matrix, PlantTable, ProjectFile, ScenarioPlantTable
+from loopwright.project.schema import PlantTable, ProjectFile, ScenarioPlantTable
 from loopwright.support.arrays import Array
 
 _BUILTIN_KEYS = {"builtin", "variant", "constants"}

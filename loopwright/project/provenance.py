@@ -2,11 +2,11 @@
 
 import hashlib
 
-from loopwright.project.loading import Project
+from loopwright.project.loading import LoadedProject
 from loopwright.project.logs import data_paths
 
 
-def sources_of(project: Project) -> list[tuple[str, str]]:
+def sources_of(project: LoadedProject) -> list[tuple[str, str]]:
     """Each file's name and SHA-256. The project's is of its text in UTF-8 with LF, which Git does not change."""
     text = project.text.replace("\r\n", "\n").encode(errors="replace")
     sources = [(project.path.name, hashlib.sha256(text).hexdigest())]

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 from loopwright.errors import InputError, located
 from loopwright.laws.law import Law
-from loopwright.project.loading import Project
+from loopwright.project.loading import LoadedProject
 from loopwright.project.plant import read_differing_plant
 from loopwright.simulation.events import measurement_noise
 from loopwright.simulation.scenarios import Scenario, scenario_from_events
 
 
-def read_scenario(name: str, project: Project, law: Law) -> Scenario:
+def read_scenario(name: str, project: LoadedProject, law: Law) -> Scenario:
     table, plant, place = project.file.scenarios[name], project.process, f"{project.path}: scenarios.{name}"
     if table.plant:
         with located(f"{place}.plant"):
@@ -26,7 +26,7 @@ def read_scenario(name: str, project: Project, law: Law) -> Scenario:
     return replace(scenario, noise=noise, differs=table.plant is not None)
 
 
-def start_warnings(scenario: Scenario, project: Project) -> list[str]:
+def start_warnings(scenario: Scenario, project: LoadedProject) -> list[str]:
     if scenario.plant is None or scenario.plant.resting_inputs is None:
         return []
     return [

@@ -6,40 +6,40 @@ from datetime import date, datetime
 from datetime import time as time_of_day
 from typing import Annotated, Literal, get_args
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
-from loopwright.design.methods.mupm.point import NamedPoint
-from loopwright.design.methods.pid.single import Rule
-from loopwright.design.methods.vrft.tune import Criterion
+from loopwright.design.options import (
+    ACTUATOR_NOISE,
+    GIVE_NOISE_SHARE,
+    GIVE_PATHS,
+    GIVE_PEAK,
+    GIVE_PRECISION,
+    GIVE_SPEED,
+    GIVE_SWITCH,
+    PEAK_SENSITIVITY,
+    ControllerTable,
+    Deviation,
+    Matrix,
+    Number,
+    Pair,
+    Peak,
+    Positive,
+    Share,
+    Speed,
+    Table,
+    Transfers,
+)
 from loopwright.identification.settings import Settings, Structure
-from loopwright.laws.decoupled import DecouplerKind
 from loopwright.laws.law import Precision
-from loopwright.laws.predictive import LONGEST_HORIZON, Padding
 from loopwright.logs.form import ColumnUnit, DateOrder, Decimal
-from loopwright.support.units import LARGEST, TimeUnit
+from loopwright.support.units import TimeUnit
 from loopwright.targets.boards.board import Parity
 
 FORMAT = 1
 MEMORY_BUDGET = 2**20
-PEAK_SENSITIVITY = 1.6
-ACTUATOR_NOISE = 0.01
 
-Number = Annotated[float, Field(ge=-LARGEST, le=LARGEST)]
-Positive = Annotated[float, Field(gt=0, le=LARGEST)]
-Deviation = Annotated[float, Field(ge=0, le=LARGEST)]
-Positives = Positive | list[Positive]
-Factor = Annotated[float, Field(ge=0.01, le=1e4)]
-Share = Annotated[float, Field(gt=0, le=1)]
-Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
-Weights = Deviation | list[Deviation]
-Speed = Annotated[float, Field(ge=0.01, le=100)]
-Peak = Annotated[float, Field(gt=1, le=10)]
 Spread = Annotated[float, Field(ge=0, le=0.9)]
 Limit = Annotated[float, Field(ge=-math.inf)]
-Matrix = list[list[Number]]
-Transfer = str | Number
-Transfers = Transfer | list[Transfer] | list[list[Transfer]]
-Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 Moment = Number | datetime | date | time_of_day | str
 Events = list[dict[str, Number | dict[str, Number]]]
 
@@ -48,27 +48,10 @@ _COLUMN = "a header in quotes, or a position counted from 1"
 _MOMENT = "a time in `time_unit`, a date and time such as 2026-01-31 13:45:00, or a time of day"
 _LIMIT = "a number without quotes; inf and -inf leave that side open"
 _TIME_UNIT = '"ms", "s", "min" or "h"'
-_PRECISION = '"float32" or "float64"'
 _MATRIX = "a matrix of numbers, such as [[1, 0], [0, 1]]"
-_GAINS = "a list of numbers for the diagonal, or a matrix [input][output]"
-_PER_OUTPUT = "one number, or a list with one for each output"
-_BY_OUTPUT = "one number, 0 or more, or a list with one for each output"
-_TIMES = "one time, 0 or more, or a list with one for each output"
-_SAMPLES = f"a whole number of samples, from 1 to {LONGEST_HORIZON}"
-_PATHS = "a log's path in quotes, relative to the project file, or a list of them"
-_AMPLITUDES = "one positive number, or a list with one for each loop"
-_SWITCH = "true or false, without quotes"
 _SEED = "a whole number, 0 or more"
 _SPREAD = "a share from 0 to 0.9, such as 0.2"
-_SPEED = "a factor from 0.01 to 100, without quotes: 0.5 is gentler, and 2 faster"
-_PEAK = "a number above 1 and up to 10; 1.4 is cautious, and 2 bold"
-_NOISE_SHARE = "a share of the span, above 0 and up to 1, such as 0.01"
-_TRANSFERS = 'a list for the diagonal, such as ["0.03/(z-0.97)", "1/(50*s+1)"], or a matrix'
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
-
-
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
 class SignalTable(Table):
@@ -102,7 +85,7 @@ class OutputTable(DisturbanceTable):
 
 
 class DataTable(Table):
-    file: str | Annotated[list[str], Field(min_length=1)] = Field(description=_PATHS)
+    file: str | Annotated[list[str], Field(min_length=1)] = Field(description=GIVE_PATHS)
     sheet: str | int | None = Field(None, description="a sheet's name in quotes, or its position counted from 1")
     encoding: str | None = Field(None, description='a name in quotes, such as "cp1251"')
     decimal: Decimal | None = Field(None, description='"." or ","')
@@ -118,7 +101,7 @@ class DataTable(Table):
     start: Moment | None = Field(None, description=_MOMENT)
     end: Moment | None = Field(None, description=_MOMENT)
     max_gap: Deviation | None = Field(None, description="the longest gap to fill: a time, 0 or more, without quotes")
-    on_change: bool | None = Field(None, description=_SWITCH)
+    on_change: bool | None = Field(None, description=GIVE_SWITCH)
     missing: list[float | str] = Field([], description='a list of what stands for no value, such as [-9999, "<0.1"]')
     tag: str | int | None = Field(None, description=f"the column that names the tag of each row: {_COLUMN}")
     value: str | int | None = Field(None, description=f"the column with that tag's value: {_COLUMN}")
@@ -146,141 +129,13 @@ class IdentifiedTable(Table):
 
     identify: Structure = Field("auto", description=f"one of {', '.join(map(json.dumps, get_args(Structure)))}")
     order: int | None = Field(None, description="a whole number of poles, 1 or more")
-    drift: bool | None = Field(None, description=_SWITCH)
+    drift: bool | None = Field(None, description=GIVE_SWITCH)
     held_out: Number = Field(Settings.held_out, description="a share of the rows, such as 0.3")
     seed: int = Field(0, ge=0, description=_SEED)
 
 
 class ScenarioPlantTable(PlantTable):
     gain: Number | list[Number] = Field(1.0, description="one factor, or a list with one for each input")
-
-
-class ControllerTable(Table):
-    precision: Precision | None = Field(None, description=_PRECISION)
-    speed: Speed | None = Field(None, description=_SPEED)
-    tune: Literal["auto"] | None = Field(None, description='"auto", or leave it out')
-    peak_sensitivity: Peak | None = Field(None, description=_PEAK)
-    actuator_noise: Share | None = Field(None, description=_NOISE_SHARE)
-
-
-class PairedTable(ControllerTable):
-    pairing: Literal["auto"] | list[str | int] | dict[str, str | int] | None = Field(
-        None, description='"auto", or the input of each output, as ["steam", "reflux"] or { top = "steam", ... }'
-    )
-
-
-class PidFamilyTable(PairedTable):
-    setpoint_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
-    derivative_weight: Number | list[Number] = Field(1.0, description=_PER_OUTPUT)
-    derivative_filter: Number | list[Number] = Field(0.0, description=_PER_OUTPUT)
-
-
-class PidTable(PidFamilyTable):
-    method: Literal["pid"]
-    kp: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
-    ki: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
-    kd: Number | list[Number] | Matrix | None = Field(None, description=_GAINS)
-    decoupler: Literal["none"] | DecouplerKind = Field("none", description='"none", "static", "dynamic" or "inverted"')
-    rule: Rule | None = Field(None, description=f"one of {', '.join(map(json.dumps, get_args(Rule)))}")
-    structure: Literal["pi", "pid"] | None = Field(None, description='"pi" or "pid"')
-    closed_loop_time: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
-    detuning: Factor | list[Factor] = Field(1.0, description=f"a factor from 0.01 to 10000: {_PER_OUTPUT}")
-
-    @property
-    def has_gains(self) -> bool:
-        return (self.kp, self.ki, self.kd) != (None, None, None)
-
-
-class MupmTable(PidFamilyTable):
-    method: Literal["mupm"]
-    point: NamedPoint | Pair = Field(
-        "ziegler_nichols", description='"ziegler_nichols", "tyreus_luyben", or [real, imaginary] as [-0.3, 0.05]'
-    )
-    structure: Literal["pi", "pid"] = Field("pi", description='"pi" or "pid"')
-    integral_detuning: Factor | None = Field(None, description="a factor from 0.01 to 10000")
-    static_gains: Number | list[Number] | None = Field(None, description="a list with the gain of each paired element")
-    step_logs: str | list[str] = Field([], description=_PATHS)
-    relay_log: str | None = Field(None, description="a log's path in quotes, relative to the project file")
-    sine_logs: str | list[str] = Field([], description=_PATHS)
-    frequency: Positive | None = Field(None, description="the ultimate frequency, in radians per unit of time")
-    magnitude: Matrix | None = Field(None, description="a matrix [output][input] of amplitude ratios")
-    phase: Matrix | None = Field(None, description="a matrix [output][input] of angles in degrees")
-    relay_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
-    hysteresis: Weights = Field(0.0, description=_BY_OUTPUT)
-    test_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
-
-
-class ImcTable(PairedTable):
-    method: Literal["imc"]
-    filter_time_constant: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
-
-
-class VrftTable(ControllerTable):
-    method: Literal["vrft"]
-    structure: str | list[str] | list[list[str]] = Field(
-        "pi", description='one of "pid", "pi", "pd", "p", "i" and "0", or a matrix of them'
-    )
-    reference: Transfers | None = Field(None, description=_TRANSFERS)
-    settling_time: Positives | None = Field(None, description=f"a positive time: {_PER_OUTPUT}")
-    filter: Transfers | None = Field(None, description=_TRANSFERS)
-    spectral_correction: bool = Field(False, description=_SWITCH)
-    instrument: str | None = Field(None, description="the path of a second log of the same test, in quotes")
-    criterion: Criterion = Field("unbiased", description='"unbiased" or "older"')
-
-
-class HorizonTable(ControllerTable):
-    prediction_horizon: Samples | None = Field(None, description=_SAMPLES)
-    prediction_start: Samples | list[Samples] = Field(1, description=f"{_SAMPLES}, or a list with one for each output")
-    control_horizon: Samples | None = Field(None, description="a whole number of moves, 1 or more")
-    move_blocks: list[Samples] | None = Field(
-        None, min_length=1, description="a list of the samples that each move lasts, such as [1, 2, 4, 8]"
-    )
-    output_weights: Weights | None = Field(None, description=_BY_OUTPUT)
-    move_weights: Weights | None = Field(None, description="one number, 0 or more, or a list with one for each input")
-    limit_weights: Weights | None = Field(None, description=_BY_OUTPUT)
-    limit_samples: Samples | None = Field(None, description=_SAMPLES)
-    reference_time_constant: Weights = Field(0.0, description=_TIMES)
-    reference_trajectory: Literal["ahead", "flat"] = Field("ahead", description='"ahead" or "flat"')
-    constrained: bool = Field(True, description=_SWITCH)
-    iteration_limit: int | None = Field(None, ge=1, le=100_000, description="a whole number from 1 to 100000")
-
-
-class GpcTable(HorizonTable):
-    method: Literal["gpc"]
-    predictor: Literal["filtered", "arx"] = Field("filtered", description='"filtered" or "arx"')
-    residual_gain: Share | list[Share] = Field(0.05, description=f"a number above 0 and up to 1: {_PER_OUTPUT}")
-    measured_poles: int | None = Field(None, ge=0, description="a whole number, 0 or more")
-
-
-class ObserverTable(HorizonTable):
-    load_speed: Deviation = Field(1.0, le=1e6, description="a number from 0 to 1e6; 1 is the usual speed")
-    noise_filter: Weights = Field(0.0, description=_TIMES)
-
-
-class MpcTable(ObserverTable):
-    method: Literal["mpc"]
-
-
-class DmpcTable(ObserverTable):
-    method: Literal["dmpc"]
-    agents: list[list[str]] | None = Field(
-        None, min_length=1, description='the signals of each agent, such as [["reflux", "top"], ["steam", "bottom"]]'
-    )
-    padding: Padding = Field("zero", description='"zero" or "repeat"')
-    separate_blocks: bool = Field(False, description=_SWITCH)
-
-
-class PfcTable(ControllerTable):
-    method: Literal["pfc"]
-    reference_time_constant: Weights | None = Field(None, description=_TIMES)
-    internal_model: Literal["realigned", "parallel"] = Field("realigned", description='"realigned" or "parallel"')
-    siso: bool = Field(False, description=_SWITCH)
-    constrained: bool | None = Field(None, description=_SWITCH)
-    anti_windup: bool = Field(True, description=_SWITCH)
-
-
-PredictiveTable = GpcTable | MpcTable | DmpcTable | PfcTable
-MethodTable = PidTable | MupmTable | ImcTable | VrftTable | PredictiveTable
 
 
 class ScenarioTable(Table):
@@ -329,18 +184,18 @@ class ProjectFile(Table):
     name: str = Field(description='a name in quotes, such as "column", above the first table')
     time_unit: TimeUnit = Field("s", description=_TIME_UNIT)
     sample_time: Positive = Field(description="a positive time without quotes, above the first table")
-    precision: Precision = Field("float32", description=_PRECISION)
+    precision: Precision = Field("float32", description=GIVE_PRECISION)
     memory_budget: int = Field(MEMORY_BUDGET, ge=1, description="a whole number of bytes, such as 65536")
-    speed: Speed = Field(1.0, description=_SPEED)
-    peak_sensitivity: Peak = Field(PEAK_SENSITIVITY, description=_PEAK)
-    actuator_noise: Share = Field(ACTUATOR_NOISE, description=_NOISE_SHARE)
+    speed: Speed = Field(1.0, description=GIVE_SPEED)
+    peak_sensitivity: Peak = Field(PEAK_SENSITIVITY, description=GIVE_PEAK)
+    actuator_noise: Share = Field(ACTUATOR_NOISE, description=GIVE_NOISE_SHARE)
     guessed: list[Literal["sample_time"]] = Field([], description='["sample_time"] until that is confirmed')
     inputs: list[InputTable] = Field(min_length=1, description="an [[inputs]] table for each manipulated variable")
     outputs: list[OutputTable] = Field(min_length=1, description="an [[outputs]] table for each controlled variable")
     disturbances: list[DisturbanceTable] = Field([], description="a [[disturbances]] table for each one measured")
     data: DataTable | None = Field(None, description="one [data] table")
     plant: PlantTable | IdentifiedTable | None = Field(None, description="one [plant] table")
-    controllers: dict[str, MethodTable] = Field({}, description="a [controllers.NAME] table for each controller")
+    controllers: dict[str, ControllerTable] = Field({}, description="a [controllers.NAME] table for each controller")
     left_out: dict[str, str] = Field({}, description='methods and reasons, such as pfc = "It has dead times."')
     scenarios: dict[str, ScenarioTable] = Field({}, description="a [scenarios.NAME] table for each scenario")
     robustness: RobustnessTable = Field(RobustnessTable.model_validate({}), description="one [robustness] table")

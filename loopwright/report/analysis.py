@@ -15,12 +15,13 @@ MOST_ZEROS = 12
 
 
 def plant_results(analysis: PlantAnalysis) -> dict[str, Any]:
-    frame, pairing = analysis.frame, analysis.pairing
+    signal_set, pairing = analysis.signal_set, analysis.pairing
     results: dict[str, Any] = as_figures(
         {
             "gains": analysis.gains,
             "rga": analysis.relative_gains,
-            "suggested_pairing": pairing and {frame.outputs[j].name: frame.inputs[i].name for i, j in pairing},
+            "suggested_pairing": pairing
+            and {signal_set.outputs[j].name: signal_set.inputs[i].name for i, j in pairing},
             "niederlinski": analysis.niederlinski,
             "niederlinski_in_order": analysis.niederlinski_in_order,
             "zeros": [[zero.real, zero.imag] for zero in analysis.zeros[:MOST_ZEROS]],

@@ -25,7 +25,7 @@ def identification_results(identified: Identified) -> dict[str, Any]:
         "held_out_fit": identified.held_out_fit,
         "held_out_from": None if start is None else start + 1,
         "candidates": identified.candidates,
-        "warnings": identified.warnings,
+        "warnings": list(map(str, identified.warnings)),
         "trusted": not identified.distrust,
         "notes": identified.notes,
         "plant": identified.plant_keys,

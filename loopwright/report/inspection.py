@@ -25,7 +25,7 @@ def inspection_results(found: Inspection) -> dict[str, Any]:
         "end": found.span and found.span[1],
         "details": [_details(each) for each in found.columns],
         "notes": found.remarks.notes,
-        "warnings": found.remarks.warnings,
+        "warnings": list(map(str, found.remarks.warnings)),
     }
 
 

@@ -14,10 +14,10 @@ from loopwright.design.automatic.recommendation import Entrant, Recommendation, 
 from loopwright.design.automatic.robustness import Robustness
 from loopwright.design.automatic.trial import Trial
 from loopwright.design.automatic.variations import Uncertainty
-from loopwright.design.methods.design import Workings
+from loopwright.design.method import Workings
 from loopwright.firmware.usage import Firmware
 from loopwright.identification.fit import Identified
-from loopwright.laws.storage import AnyLaw
+from loopwright.laws.law import Law
 from loopwright.logs.log import Log
 from loopwright.models.sampled import SampledModel
 from loopwright.report.analysis import margin_results
@@ -41,7 +41,7 @@ class Controller:
     """Each stage fills in its part. `loop` is None without a model."""
 
     name: str
-    law: AnyLaw
+    law: Law
     warnings: list[str]
     footprints: Mapping[str, Footprint]
     """That of its block under "", and those of the law's parts by folder."""
@@ -152,7 +152,7 @@ class Outcome:
     @property
     def all_warnings(self) -> list[str]:
         own = [f"{each.name}: {warning}" for each in self.controllers for warning in each.warnings]
-        return self.warnings + own
+        return list(map(str, self.warnings)) + own
 
     @property
     def verified(self) -> bool | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from importlib import metadata
 from typing import Any
 
-from loopwright.design.automatic.recommendation import kind_of
+from loopwright.design.automatic.recommendation import complexity
 from loopwright.identification.fit import Identified
 from loopwright.laws.storage import law_hash
 from loopwright.logs.inspection import Inspection
@@ -17,7 +17,7 @@ from loopwright.version import __version__
 
 
 def report_html(outcome: Outcome) -> str:
-    at_the_top = outcome.distrust + outcome.guesses
+    at_the_top = list(map(str, outcome.distrust + outcome.guesses))
     libraries = [f"{name} {metadata.version(name.lower())}" for name in ("NumPy", "SciPy", "CVXPY")]
     return render(
         "report/report.html.j2",
@@ -26,7 +26,7 @@ def report_html(outcome: Outcome) -> str:
         charts=charts,
         law_hash=law_hash,
         comparison=comparison,
-        kind_of=kind_of,
+        complexity=complexity,
         wiring=wiring,
         libraries=[f"Python {platform.python_version()}", *libraries],
     )

@@ -5,10 +5,7 @@ from dataclasses import asdict
 from typing import Any
 
 from loopwright.design.automatic.recommendation import Entrant
-from loopwright.laws.decoupled import DecoupledLaw
-from loopwright.laws.imc import ImcLaw
-from loopwright.laws.pid import PidLaw
-from loopwright.laws.storage import AnyLaw, law_hash
+from loopwright.laws.storage import law_hash
 from loopwright.report.analysis import as_figures, plant_results
 from loopwright.report.identification import identification_results
 from loopwright.report.outcome import Controller, Cost, Outcome
@@ -25,7 +22,7 @@ def results_of(outcome: Outcome) -> dict[str, Any]:
         "project": outcome.name,
         "verified": outcome.verified,
         "recommended": recommendation_results(outcome),
-        "warnings": outcome.warnings,
+        "warnings": list(map(str, outcome.warnings)),
         "tags": outcome.tags,
         "log_notes": list(outcome.log.notes) if outcome.log else [],
         "identification": identification_results(outcome.identified) if outcome.identified else None,
@@ -62,7 +59,7 @@ def verification_results(verification: Verification) -> dict[str, Any]:
 def recommendation_results(outcome: Outcome) -> dict[str, Any]:
     return asdict(outcome.recommendation) | {
         "model_trusted": outcome.model_trusted,
-        "cautions": outcome.distrust + outcome.guesses,
+        "cautions": list(map(str, outcome.distrust + outcome.guesses)),
     }
 
 
@@ -112,28 +109,18 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "block": law.name,
         "hash": law_hash(law),
         "precision": law.precision,
-        **_tuning(law),
+        **law.figures(),
         "cost": {cost.block: _cost(cost) for cost in controller.costs},
         "largest_pole": None if pole is None else as_figures(pole),
         "explained": {name: as_figures(share) for name, share in controller.explained.items()},
         "workings": as_figures(controller.workings),
         "margins": controller.margins,
         "robustness": _robustness(entrant) if (entrant := controller.entrant) else None,
-        "warnings": controller.warnings,
+        "warnings": list(map(str, controller.warnings)),
         "scenarios": as_figures(controller.figures),
         "verification": verification_results(controller.verification) if controller.verification else None,
         "firmware": controller.firmware.results() if controller.firmware else None,
     }
-
-
-def _tuning(law: AnyLaw) -> dict[str, Any]:
-    if isinstance(law, PidLaw):
-        decoupler = law.decoupler.kind if isinstance(law, DecoupledLaw) else "none"
-        return {key: getattr(law.gains, key).tolist() for key in ("kp", "ki", "kd")} | {"decoupler": decoupler}
-    if isinstance(law, ImcLaw):
-        return {"filter_time_constant": [loop.time_constant for loop in law.loops]}
-    lists = {key: list(getattr(law, key)) for key in ("move_times", "output_weights", "move_weights")}
-    return {"prediction_horizon": law.prediction_horizon, **lists, "constrained": law.constrained}
 
 
 def _cost(cost: Cost) -> dict[str, Any]:

@@ -4,7 +4,8 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
 
-from loopwright.laws.law import Law, Pin
+from loopwright.laws.interface import Pin
+from loopwright.laws.law import Law
 from loopwright.report.outcome import Controller
 from loopwright.targets.registers import register_rows
 
@@ -24,7 +25,7 @@ def pins(controllers: Sequence[Controller]) -> list[tuple[PinRow, str]]:
     """With the controllers that have each, or "" for all."""
 
     def rows(law: Law) -> Iterable[PinRow]:
-        for direction, own in (("in", law.input_pins), ("out", law.output_pins)):
+        for direction, own in (("in", law.interface.inputs), ("out", law.interface.outputs)):
             for pin in own:
                 yield PinRow(pin, direction, _ST_TYPES[law.precision if pin.type == "real" else pin.type])
 
@@ -35,7 +36,7 @@ def registers(controllers: Sequence[Controller]) -> list[tuple[dict[str, str | i
     """Likewise. The pins' meanings stand with the pins."""
 
     def rows(law: Law) -> Iterable[tuple[tuple[str, str | int], ...]]:
-        names = {pin.name for pin in (*law.input_pins, *law.output_pins)}
+        names = {pin.name for pin in (*law.interface.inputs, *law.interface.outputs)}
         for row in register_rows(law):
             yield tuple((row | {"description": "The pin"} if row["name"] in names else row).items())
 

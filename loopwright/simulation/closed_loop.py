@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.scenarios import Scenario
 from loopwright.support.arrays import Array
 
@@ -65,8 +65,8 @@ class Response:
 def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
     """The input pins and the output pins of each scan. With `rounded`, inputs have the block's precision."""
     plant = episode.plant.start() if episode.plant else None
-    measurements = law.columns(law.outputs, "pv")
-    disturbances = law.columns(law.disturbances, "pv")
+    measurements = law.interface.columns("pv", law.outputs)
+    disturbances = law.interface.columns("pv", law.disturbances)
     nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
     drive = np.zeros(len(nominal))
     controlled = len(law.inputs)
@@ -93,13 +93,13 @@ def scenario_episode(law: Law, plant: Plant, scenario: Scenario) -> Episode:
     """One scan that initialises the block at rest, then the scenario from time 0, on its own plant if it has one."""
     pins = np.tile(law.resting_scan(), (len(scenario.setpoints) + 1, 1))
     pins[0, -1] = 1.0
-    pins[1:, law.columns(law.outputs, "sp")] = scenario.setpoints
-    pins[1:, law.columns(law.outputs, "pv")] += scenario.output_loads + scenario.noise
-    pins[1:, law.columns(law.disturbances, "pv")] = scenario.disturbances
+    pins[1:, law.interface.columns("sp", law.outputs)] = scenario.setpoints
+    pins[1:, law.interface.columns("pv", law.outputs)] += scenario.output_loads + scenario.noise
+    pins[1:, law.interface.columns("pv", law.disturbances)] = scenario.disturbances
     loads, leaks = (np.pad(table, ((1, 0), (0, 0))) for table in (scenario.input_loads, scenario.leaks))
     if scenario.plant and (resting := scenario.plant.resting_inputs) is not None:
         # The block takes over from these commands, and the plant counts its deviations from them.
-        pins[:, law.columns(law.inputs, "track")] = resting
+        pins[:, law.interface.columns("track", law.inputs)] = resting
         loads += [valve.nominal for valve in law.inputs] - resting
     simulated = scenario.plant.simulated if scenario.plant else plant
     return Episode(f"scenario {scenario.name}", pins, simulated, loads, leaks=leaks)
@@ -112,7 +112,7 @@ def simulate(law: Law, plant: Plant, scenario: Scenario) -> Response:
     return Response(
         time=np.arange(len(pins) - 1, dtype=np.float64) * law.sample_time,
         sp=scenario.setpoints,
-        pv=pins[1:, law.columns(law.outputs, "pv")],
+        pv=pins[1:, law.interface.columns("pv", law.outputs)],
         mv=results[1:, :-1],
         status=results[1:, -1],
         noise=scenario.noise,

@@ -16,4 +16,4 @@ def check_sample_time(sample_time: float) -> None:
 
 
 LARGEST = 1e20
-"""No plant value is larger. A reading beyond it is bad, and a limit of inf is printed as this."""
+"""No plant value is larger. A PV beyond it is bad, and a limit of inf is printed as this."""

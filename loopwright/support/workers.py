@@ -6,16 +6,18 @@ import pickle
 import signal
 import threading
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import Future, ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from typing import Any, Self, TypeVar
 
 from loopwright.errors import InputError
+from loopwright.support.progress import checkpoint
 
 Result = TypeVar("Result")
 
 _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_POLL_SECONDS = 0.1
 _MOST_PROCESSES = 61
 """Windows allows no more in a pool."""
 
@@ -56,12 +58,14 @@ class Workers:
             self._submit(work)
 
     def results(self, tasks: Sequence[Callable[[], Result]]) -> Iterator[Result]:
-        """In the order of the tasks. The first error is raised in its turn."""
+        """Yield the results in the order of the tasks. The first error is raised in its turn."""
         if self._jobs == 1:
             yield from (task() for task in tasks)
             return
         try:
             for future in [self._submit(task) for task in tasks]:
+                while wait([future], _POLL_SECONDS).not_done:
+                    checkpoint()
                 yield pickle.loads(future.result())
         except BrokenProcessPool:
             raise LostProcessError(

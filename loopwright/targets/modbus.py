@@ -56,8 +56,12 @@ def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:
     """Until a master writes them, the pins show the plant at its operating point."""
     resting = resting_values(law)
     return [
-        *((f"in.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.input_pins),
-        *((f"out.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.common_output_pins()),
+        *((f"in.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.interface.inputs),
+        *(
+            (f"out.{pin.name}", printer.number(resting[pin.name], pin.type))
+            for pin in law.interface.outputs
+            if pin.role != "plan"
+        ),
         ("check_value", printer.number(CHECK_VALUE, "real")),
         ("law_hash", f"UINT64_C(0x{law_hash(law)})"),
         ("map_version", str(MAP_VERSION)),

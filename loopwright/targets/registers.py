@@ -50,17 +50,17 @@ def register_map(law: Law) -> list[Register]:
         free[table] += words * registers[-1].count
 
     add("holding", "scan_request", "uint16", "A new value runs one scan, after the rest of the same write")
-    for pin in law.input_pins:
+    for pin in law.interface.inputs:
         add("holding", f"in.{pin.name}", pin.type, pin.meaning, pin.unit)
     free["holding"] += -free["holding"] % TUNING_BOUNDARY
-    for tunable in law.tunables():
+    for tunable in law.interface.tunables:
         add("holding", f"state.tuning.{tunable.name}", "real", tunable.meaning, tunable.unit, tunable.value.shape)
 
     add("input", "map_version", "uint16", f"The version of this layout: {MAP_VERSION}")
     add("input", "law_hash", "uint64", "The hash in controller.json")
     add("input", "check_value", "real", f"Reads {CHECK_VALUE} when the word order is right")
     add("input", "scan_done", "uint16", "The scan_request that the outputs belong to")
-    for pin in law.output_pins:
+    for pin in law.interface.outputs:
         add("input", f"out.{pin.name}", "status" if pin.type == "int" else pin.type, pin.meaning, pin.unit)
     if free["holding"] > 2**16:
         raise InputError(f"the block needs {free['holding']} Modbus registers, of 65536. Split the plant in two.")

@@ -15,7 +15,7 @@ from loopwright.laws.decoupled import DecoupledLaw
 from loopwright.laws.law import Law
 from loopwright.laws.predictive import Agent, PredictiveLaw
 from loopwright.simulation.closed_loop import Episode, run_episode
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.references.decoupled import DecoupledReference
 from loopwright.simulation.references.modes import Readings
 from loopwright.simulation.references.predictive import Estimate, PredictiveReference
@@ -118,7 +118,7 @@ class Answerer:
     def answer(self, episode: Episode) -> Answered:
         """In open loop, a scan on which the twin has drifted away becomes a reset."""
         law, reference, twin = self._law, self._reference, None if episode.plant else self._twin
-        track = law.columns(law.inputs, "track")
+        track = law.interface.columns("track", law.inputs)
         rows = []
         for pins, result in run_episode(law, reference, episode, rounded=True):
             if twin:

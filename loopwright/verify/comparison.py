@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwright.errors import VerificationError
-from loopwright.laws.law import Status
+from loopwright.laws.interface import Status
 from loopwright.simulation.closed_loop import Block, Episode, run_episode
 from loopwright.support.arrays import Array
 from loopwright.verify.answers import tolerance
@@ -101,13 +101,13 @@ class Comparison:
             k = wrong.index(True)
             allowed = f" (allowed: ±{self._tolerance * self._spans[k]:.3g})" if k < len(errors) else ""
             raise VerificationError(
-                f"{self._place(scan)}, pin {self._law.output_pins[k].name}: got {result[k]:.9g}, "
+                f"{self._place(scan)}, pin {self._law.interface.outputs[k].name}: got {result[k]:.9g}, "
                 f"the reference gives {expected[k]:.9g}{allowed}."
             )
         if self._baseline is not None and result.tobytes() != self._baseline[scan].tobytes():
             k = int(np.flatnonzero(result.view(np.int64) != self._baseline[scan].view(np.int64))[0])
             raise VerificationError(
-                f"{self._place(scan)}, pin {self._law.output_pins[k].name}: got {result[k]:.17g}, "
+                f"{self._place(scan)}, pin {self._law.interface.outputs[k].name}: got {result[k]:.17g}, "
                 f"the C gives {self._baseline[scan][k]:.17g}, and they must agree bit for bit."
             )
 
@@ -122,7 +122,7 @@ class Comparison:
     def _check_tuning(self, block: Block) -> None:
         """Finds a wrong gain or limit that is too small, or too far out, to show in a command."""
         smallest = np.finfo(self._law.precision).tiny
-        for tunable in self._law.tunables():
+        for tunable in self._law.interface.tunables:
             designed, found = (self._law.representable(tunable.value).ravel(), block.read_tuning(tunable.name).ravel())
             for k in np.flatnonzero(~(np.abs(found - designed) <= smallest))[:1]:
                 name = f"{tunable.name}[{k}]" if tunable.value.ndim else tunable.name

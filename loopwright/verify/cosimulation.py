@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from loopwright.laws.imc import ImcLaw
-from loopwright.laws.law import Status
+from loopwright.laws.interface import Status
 from loopwright.laws.pid import PidLaw
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.support.arrays import Array

@@ -95,7 +95,7 @@ class Golden:
 
     def csv(self) -> str:
         rows = np.hstack([self.pins, self.results])[: self.stored]
-        return format_rows([*self.law.input_pins, *self.law.output_pins], rows, "float64")
+        return format_rows([*self.law.interface.inputs, *self.law.interface.outputs], rows, "float64")
 
 
 def make_golden(
@@ -114,7 +114,7 @@ def make_golden(
     stored, others = [], []
     for run in map(answerer.answer, episodes):
         # A plant that the limits let run away takes any rounding difference with it.
-        if run.episode.plant and not np.all(np.abs(run.pins[-1, law.columns(law.outputs, "pv")]) <= LARGEST):
+        if run.episode.plant and not np.all(np.abs(run.pins[-1, law.interface.columns("pv", law.outputs)]) <= LARGEST):
             continue
         repeatable = answerer.repeatable_part(run)
         stored.append(repeatable)
@@ -134,10 +134,10 @@ def _log_episode(law: Law, log: Log) -> Episode:
     measured = [*law.outputs, *law.disturbances]
     readings = log.matrix([signal.name for signal in measured])
     rows = np.arange(len(readings))
-    pins = np.zeros((len(rows), len(law.input_pins)))
-    pins[:, law.columns(measured, "pv")] = readings
-    pins[:, law.columns(law.outputs, "sp")] = readings[rows - rows % _ROWS_PER_SET_POINT, : len(law.outputs)]
-    pins[:, law.columns(law.inputs, "track")] = log.matrix([valve.name for valve in law.inputs])
+    pins = np.zeros((len(rows), len(law.interface.inputs)))
+    pins[:, law.interface.columns("pv", measured)] = readings
+    pins[:, law.interface.columns("sp", law.outputs)] = readings[rows - rows % _ROWS_PER_SET_POINT, : len(law.outputs)]
+    pins[:, law.interface.columns("track", law.inputs)] = log.matrix([valve.name for valve in law.inputs])
     pins[:, -1] = rows % (10 * _ROWS_PER_SET_POINT) == 0
     return Episode(f"scans made from {log.name}", pins)
 

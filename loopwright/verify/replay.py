@@ -10,7 +10,7 @@ from loopwright.errors import InputError, located
 from loopwright.laws.law import Law
 from loopwright.laws.storage import load_law
 from loopwright.simulation.closed_loop import Block
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.engines.st.engine import StEngine
@@ -25,12 +25,12 @@ def replay(folder: Path, scans_file: Path, engine: Engine) -> tuple[str, list[st
         raise InputError(f"{folder} has no controller.json. Name a controller's folder, DIR/<controller>.")
     law = load_law(folder / "controller.json")
     scans, notes = read_scans(scans_file, law)
-    results = np.zeros((len(scans), len(law.output_pins)))
+    results = np.zeros((len(scans), len(law.interface.outputs)))
     with _open(engine, law, folder) as block:
         for scan, pins in enumerate(scans):
             with located(f"scan {scan}"):
                 results[scan] = block.scan(pins)
-    return format_rows(law.output_pins, results, "float64" if engine == "reference" else law.precision), notes
+    return format_rows(law.interface.outputs, results, "float64" if engine == "reference" else law.precision), notes
 
 
 def _open(engine: Engine, law: Law, folder: Path) -> AbstractContextManager[Block]:

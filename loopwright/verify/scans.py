@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.errors import InputError, nearest
-from loopwright.laws.law import Law, Pin, Precision
+from loopwright.laws.interface import Pin
+from loopwright.laws.law import Law, Precision
 from loopwright.logs.form import Decimal
 from loopwright.logs.numbers import parse_number
 from loopwright.support.arrays import Array
@@ -43,7 +44,9 @@ def read_scans(path: Path, law: Law) -> tuple[Array, list[str]]:
     notes = _check_header(path, header, law)
     decimal: Decimal = "," if separator != "," and "," in text else "."
     given = [
-        (k, pin, header.index(pin.name.lower())) for k, pin in enumerate(law.input_pins) if pin.name.lower() in header
+        (k, pin, header.index(pin.name.lower()))
+        for k, pin in enumerate(law.interface.inputs)
+        if pin.name.lower() in header
     ]
     scans = np.tile(law.resting_scan(), (len(rows) - 1, 1))
     for scan, (line, cells) in zip(scans, rows[1:], strict=True):
@@ -60,8 +63,8 @@ def read_scans(path: Path, law: Law) -> tuple[Array, list[str]]:
 
 
 def _check_header(path: Path, header: list[str], law: Law) -> list[str]:
-    known = {pin.name.lower() for pin in (*law.input_pins, *law.output_pins)}
-    absent = [pin.name for pin in law.input_pins if pin.name.lower() not in header]
+    known = {pin.name.lower() for pin in (*law.interface.inputs, *law.interface.outputs)}
+    absent = [pin.name for pin in law.interface.inputs if pin.name.lower() not in header]
     unknown = [name for name in header if name and name not in known]
     if repeated := [name for name in header if name in known and header.count(name) > 1]:
         raise InputError(f"{path} has two columns named {repeated[0]}. Remove one.")

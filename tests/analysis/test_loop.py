@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.kinds import feedback_path
 from loopwright.analysis.nyquist import poles_outside
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.models.convert import sampled_model

@@ -11,7 +11,7 @@ class Bench:
 
     def __init__(self, law, block, track, pins):
         self.block = block
-        self.pins = dict.fromkeys((pin.name for pin in law.input_pins), 0.0)
+        self.pins = dict.fromkeys((pin.name for pin in law.interface.inputs), 0.0)
         self.first = self.scan(**{f"{valve.name}_track": track for valve in law.inputs} | pins)
 
     def scan(self, **pins):

@@ -122,7 +122,7 @@ def test_no_input_whatever_takes_a_command_past_a_limit(start):
     extremes = [0, 1, -1, 1e-42, 1e19, -1e19, 3e38, -3e38, math.inf, -math.inf, math.nan]
     last = bench.first
     for _ in range(3000):
-        pin = rng.choice(law.input_pins)
+        pin = rng.choice(law.interface.inputs)
         result = bench.scan(**{pin.name: rng.choice(extremes) if pin.type == "real" else rng.random() < 0.15})
         for i in range(2):
             assert 5 <= result[i] <= 95

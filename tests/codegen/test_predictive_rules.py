@@ -110,7 +110,7 @@ def test_no_input_whatever_takes_a_command_past_a_limit(start, method, keys):
     extremes = [0, 0, 0, 0.1, 1, -1, 1e-42, 1e9, 1e19, -1e19, 3e38, math.nan]
     last = bench.first
     for _ in range(400):
-        pin = rng.choice(law.input_pins)
+        pin = rng.choice(law.interface.inputs)
         result = bench.scan(**{pin.name: rng.choice(extremes) if pin.type == "real" else rng.random() < 0.1})
         for i, valve in enumerate(law.inputs):
             assert abs(result[i]) <= np.float32(valve.max) or abs(result[i]) == valve.max
@@ -128,7 +128,7 @@ def test_no_input_whatever_takes_a_command_past_a_limit(start, method, keys):
 def test_out_of_iterations_the_block_says_so_moves_feasibly_and_starts_clean(engine, tmp_path, compiler):
     law = w1(iteration_limit=1)[0]
     pins = np.tile(law.resting_scan(), (3, 1))
-    pins[1, law.columns(law.outputs, "sp")] = 0.5, 0.2
+    pins[1, law.interface.columns("sp", law.outputs)] = 0.5, 0.2
     with open_engine(engine, law, write_code(law, tmp_path), compiler) as block:
         _, hurried, calm = map(block.scan, pins)
     assert int(hurried[2]) & 16
@@ -145,7 +145,7 @@ def test_float32_does_not_stall_on_a_very_slow_plant(method, keys, tmp_path, com
     keys = keys or {"prediction_horizon": 50, "move_weights": 5e3}
     law = design(method, [["1/(1e5*s+1)"]], limits=100, **keys)[0]
     pins = law.resting_scan()
-    pins[[law.columns(law.inputs, "track")[0], law.columns(law.outputs, "sp")[0]]] = (
+    pins[[law.interface.columns("track", law.inputs)[0], law.interface.columns("sp", law.outputs)[0]]] = (
         75,
         1e-2 if method != "pfc" else 1e-7,
     )

@@ -8,7 +8,7 @@ from loopwright.codegen.names import Names
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
 from loopwright.codegen.source import AlgorithmError
-from loopwright.laws.law import Pin
+from loopwright.laws.interface import Pin
 
 
 class Sample:

@@ -10,7 +10,7 @@ import pytest
 from loopwright.firmware import tools
 from loopwright.pipeline.study import Study
 from loopwright.project.loading import load_project
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.targets.boards import BOARDS
 from tests.firmware.rig import booted_avr, build, build_project, cable
 from tests.rigs.builders import TANK, spoil, tree, write_project
@@ -74,9 +74,9 @@ def test_verify_builds_boots_and_reports(run, arm_tools, tmp_path):
 
 def step_from_rest(law, reading, setpoints, scans):
     reference, pins = reference_for(law), law.resting_scan()
-    pins[law.columns(law.outputs, "pv")] = pins[law.columns(law.outputs, "sp")] = reading
+    pins[law.interface.columns("pv", law.outputs)] = pins[law.interface.columns("sp", law.outputs)] = reading
     reference.scan(pins)
-    pins[law.columns(law.outputs, "sp")] = setpoints
+    pins[law.interface.columns("sp", law.outputs)] = setpoints
     return [reference.scan(pins)[:-1] for _ in range(scans)][-1]
 
 

@@ -112,7 +112,7 @@ def test_an_opcua_client_sees_types_units_and_changes_and_a_refused_write_change
             # 20529 is the standard's id of the per cent.
             assert [(unit.DisplayName.Text, unit.UnitId) for unit in units] == [("%", 20529), ("furlong", -1)]
             assert await (await nodes["valve_mv"].get_child("EURange")).read_value() == ua.Range(0.0, 100.0)
-            assert (await nodes["level_sp"].read_description()).Text == "Set point"
+            assert (await nodes["level_sp"].read_description()).Text == "Set point (SP)"
 
             changes = asyncio.Queue()
             handler = SimpleNamespace(datachange_notification=lambda _, value, __: changes.put_nowait(value))

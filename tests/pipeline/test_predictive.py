@@ -94,7 +94,7 @@ def test_separate_agents_are_verified_alone_and_wired_together(loopwright, tmp_p
     checks = [(check.get("folder"), check["engine"]) for check in results(tmp_path)["verification"]["checks"]]
     assert {("agents/reflux", "modbus"), ("agents/steam", "st"), (None, "agents")} <= set(checks)
     agent = load_law(tmp_path / "one/agents/steam/controller.json")
-    assert [pin.name for pin in agent.output_pins] == [
+    assert [pin.name for pin in agent.interface.outputs] == [
         "steam_mv",
         "steam_plan0",
         "steam_plan1",

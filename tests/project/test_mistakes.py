@@ -42,7 +42,7 @@ STEPS = "\n[scenarios.s]\nduration = 50\n"
         ("[controllers.pi]", '[controllers."../pi"]', "controllers.../pi", "only letters, digits"),
         ("[controllers.pi]", "[controllers.aux]", "controllers.aux: Windows", "Rename"),
         ("[controllers.pi]", f"[controllers.PI]\n{PID}\n[controllers.pi]", "controllers.PI", "Rename one"),
-        ('"pid"', '"fuzzy"', "controllers.pi: `method`", '"pid", "vrft", "gpc"'),
+        ('"pid"', '"fuzzy"', "controllers.pi: `method`", '"pid", "mupm", "vrft"'),
         ("method", "metod", "controllers.pi: `metod`", "Did you mean `method`"),
         ("kp = [1.5]", "Kp = [1.5]", "controllers.pi: `Kp`", "Did you mean `kp`"),
         ("kp = [1.5]", "kp = [inf]", "controllers.pi: `kp`", "a list of numbers"),

@@ -12,7 +12,7 @@ import pytest
 
 from loopwright import Input, Output, PidGains, PidLaw
 from loopwright.laws.storage import law_to_json
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.targets import emit
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.st.engine import StEngine

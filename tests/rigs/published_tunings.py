@@ -11,7 +11,7 @@ from loopwright.api.arguments import process_of
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.runs import Runs, ScannedLoop
 from loopwright.design.automatic.trial import trial_of
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from tests.rigs.papers import HANNUJA, NDT, WANG, hannuja
 
 

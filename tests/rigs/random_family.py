@@ -45,12 +45,12 @@ def random_family_loop(seed):
         if kind != "imc":
             keys = {"decoupler": kind, "rule": str(rng.choice(["simc", "imc", "tyreus_luyben", "wang"]))}
             keys |= {"structure": str(rng.choice(["pi", "pid"])), "detuning": float(rng.choice([1, 2, 4]))}
-        frame = {"name": f"law{seed}", "sample_time": period, "inputs": inputs, "outputs": outputs}
+        common = {"name": f"law{seed}", "sample_time": period, "inputs": inputs, "outputs": outputs}
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", UserWarning)
                 precision = ("float32", "float64")[seed // 4 % 2]
-                law = lw.tune("imc" if kind == "imc" else "pid", plant, precision=precision, **frame, **keys)
+                law = lw.tune("imc" if kind == "imc" else "pid", plant, precision=precision, **common, **keys)
         except lw.DesignError:
             continue
         return law, sampled_model(plant, steady.shape, period, controlled=count), sizes

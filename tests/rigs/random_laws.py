@@ -67,13 +67,15 @@ def random_scans(law, sizes, seed, count=400):
         return np.repeat(values, 10, axis=0)[:count]
 
     shape, valves = (count // 10 + 1, len(sizes)), (count // 10 + 1, len(law.inputs))
-    pins[:, law.columns(law.outputs, "sp")] += spells(rng.normal(0, 0.4, shape) * sizes)
-    pins[:, law.columns(law.outputs, "pv")] += rng.normal(0, 0.01, (count, len(sizes))) * sizes
-    pins[:, law.columns(law.outputs, "bad")] = rng.random((count, len(sizes))) < 0.005
-    pins[:, law.columns(law.disturbances, "pv")] = rng.normal(0, 2, (count, len(law.disturbances)))
-    pins[:, law.columns(law.inputs, "man")] = spells(rng.random(valves) < 0.15)
-    pins[:, law.columns(law.inputs, "track")] += spells(rng.normal(0, 0.4, valves) * [v.span for v in law.inputs])
-    spoilt = (rng.random(pins.shape) < 0.003) & [pin.type == "real" for pin in law.input_pins]
+    pins[:, law.interface.columns("sp", law.outputs)] += spells(rng.normal(0, 0.4, shape) * sizes)
+    pins[:, law.interface.columns("pv", law.outputs)] += rng.normal(0, 0.01, (count, len(sizes))) * sizes
+    pins[:, law.interface.columns("bad", law.outputs)] = rng.random((count, len(sizes))) < 0.005
+    pins[:, law.interface.columns("pv", law.disturbances)] = rng.normal(0, 2, (count, len(law.disturbances)))
+    pins[:, law.interface.columns("man", law.inputs)] = spells(rng.random(valves) < 0.15)
+    pins[:, law.interface.columns("track", law.inputs)] += spells(
+        rng.normal(0, 0.4, valves) * [v.span for v in law.inputs]
+    )
+    spoilt = (rng.random(pins.shape) < 0.003) & [pin.type == "real" for pin in law.interface.inputs]
     pins[spoilt] = rng.choice([math.nan, math.inf, -math.inf], spoilt.sum())
     pins[:, -1] = rng.random(count) < 0.01
     pins[0, -1] = 1

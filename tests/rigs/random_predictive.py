@@ -7,11 +7,10 @@ import numpy as np
 
 from loopwright import DesignError, Disturbance, Input, InputError, Output
 from loopwright.analysis.stability import check_stability, closed_loop_poles
-from loopwright.design.methods.predictive.checks import design_warnings
-from loopwright.laws.law import Law
+from loopwright.design.predictive.checks import design_warnings
+from loopwright.laws.law import BlockSpec
 from loopwright.models.convert import sampled_model
-from loopwright.project.parsing import parse_controller
-from loopwright.project.predictive import predictive_law
+from tests.rigs.workloads import as_written
 
 METHODS = ("mpc", "gpc", "dmpc", "mpc", "pfc")
 
@@ -84,7 +83,7 @@ def attempt(rng, seed):
     matrix = [[f"({gains[j, i]})*{each}" for i, each in enumerate(row)] for j, row in enumerate(elements)]
     plant = sampled_model(matrix, shape, period, controlled=rows)
     inputs, outputs = random_signals(rng, spans, sizes)
-    frame = Law(
+    spec = BlockSpec(
         name=f"law{seed}",
         sample_time=period,
         inputs=inputs,
@@ -93,7 +92,7 @@ def attempt(rng, seed):
         precision=("float32", "float64")[seed % 2],
         method=method,
     )
-    law = predictive_law(parse_controller({"method": method, **random_keys(rng, method, period)}), frame, plant)
+    law = as_written(spec, plant, random_keys(rng, method, period))
     check_stability(law, plant, closed_loop_poles(law, plant))
     return law, plant, sizes
 

@@ -11,7 +11,8 @@ from loopwright.codegen.algorithms.solver.workspace import Solver
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
-from loopwright.laws.law import Law, Pin, Tunable
+from loopwright.laws.interface import BlockInterface, Pin, Tunable
+from loopwright.laws.law import BlockSpec
 from loopwright.laws.qp import Qp
 from loopwright.targets import c, st
 
@@ -21,7 +22,7 @@ def reals(stem, count):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SolverLaw(Law):
+class SolverLaw(BlockSpec):
     """A row of input pins is situation, excess, fastest, below, above, known and pinned. Outputs: plan, failed."""
 
     qp: Qp
@@ -34,23 +35,20 @@ class SolverLaw(Law):
         return sizes | dict.fromkeys(("fastest", "below", "above", "known", "pinned"), inputs)
 
     @cached_property
-    def input_pins(self):
+    def interface(self):
         pins = [pin for stem, count in self.sizes.items() for pin in reals(stem, count)]
-        return tuple(replace(pin, type="bool") if pin.name.startswith("pinned") else pin for pin in pins)
-
-    @cached_property
-    def output_pins(self):
-        return (*reals("z", len(self.qp.hessian)), Pin("flagged", "bool", ""))
-
-    def tunables(self):
-        return [Tunable("unused", np.array(0.0), "C has no empty struct")]
+        return BlockInterface(
+            tuple(replace(pin, type="bool") if pin.name.startswith("pinned") else pin for pin in pins),
+            (*reals("z", len(self.qp.hessian)), Pin("flagged", "bool", "")),
+            (Tunable("unused", np.array(0.0), "C has no empty struct"),),
+        )
 
 
 class Rig:
     def __init__(self, declare, law):
-        declare.pins(Role.INPUT, law.input_pins)
-        declare.pins(Role.OUTPUT, law.output_pins)
-        declare.tuning(law.tunables())
+        declare.pins(Role.INPUT, law.interface.inputs)
+        declare.pins(Role.OUTPUT, law.interface.outputs)
+        declare.tuning(law.interface.tunables)
         situation = declare.scratch("given", [0.0] * law.sizes["situation"], "")
         self.qp = qp = Solver(declare, law.qp, situation, law.iteration_limit, law.precision, whole_plan=True)
         self.copies = [

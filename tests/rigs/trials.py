@@ -30,8 +30,7 @@ def designed(method, plant, *, limit=50.0, max_move=np.inf, **keys):
         "inputs": [lw.Input(name=f"u{i}", min=-limit, max=limit, max_move=max_move) for i in range(len(plant[0]))],
         "outputs": [lw.Output(name=f"y{j}") for j in range(len(plant))],
     }
-    design = lw.tune if method in ("pid", "mupm", "imc") else lw.predictive
-    return design(method, plant, name="law", **signals, **{"sample_time": 1.0} | keys)
+    return lw.tune(method, plant, name="law", **signals, **{"sample_time": 1.0} | keys)
 
 
 def by_name(name, **more):

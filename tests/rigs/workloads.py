@@ -7,13 +7,15 @@ import numpy as np
 from loopwright import Input, Output, builtin_plant
 from loopwright.analysis.loop import ClosedLoop
 from loopwright.api.arguments import process_of
-from loopwright.laws.law import Law
+from loopwright.api.design import problem_of
+from loopwright.design.catalogue import METHODS
+from loopwright.design.run import run_method
+from loopwright.laws.law import BlockSpec
 from loopwright.models.convert import sampled_model
-from loopwright.project.methods import tune_on
+from loopwright.models.plants.process import Process
 from loopwright.project.parsing import parse_controller
-from loopwright.project.predictive import predictive_law
 from loopwright.simulation.closed_loop import run_episode, scenario_episode, simulate
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.scenarios import Scenario
 from tests.rigs.builders import WOOD_BERRY
 
@@ -30,7 +32,7 @@ def design(method, plant, *, limits=np.inf, max_move=np.inf, soft=None, disturba
     outputs, inputs = len(plant), len(plant[0]) - len(disturbances)
     limits, max_move = np.broadcast_to(limits, inputs).tolist(), np.broadcast_to(max_move, inputs).tolist()
     soft = soft or [(-np.inf, np.inf)] * outputs
-    frame = Law(
+    spec = BlockSpec(
         name="test_law",
         sample_time=1.0,
         inputs=[Input(name=f"u{i + 1}", min=-limits[i], max=limits[i], max_move=max_move[i]) for i in range(inputs)],
@@ -40,7 +42,13 @@ def design(method, plant, *, limits=np.inf, max_move=np.inf, soft=None, disturba
         method=method,
     )
     model = sampled_model(plant, (outputs, len(plant[0])), 1.0, controlled=inputs)
-    return predictive_law(parse_controller({"method": method, **keys}), frame, model), model
+    return as_written(spec, model, keys), model
+
+
+def as_written(spec, model, keys):
+    """The law of the spec's method, without the slow checks that only give warnings."""
+    table = parse_controller({"method": spec.method, **keys})
+    return METHODS[spec.method].design(table, problem_of(spec, Process(model, model))).law
 
 
 def steps(samples, changes):
@@ -83,9 +91,9 @@ def tuned(method, plant, *, sample_time=1.0, limits=np.inf, max_move=np.inf, pre
     """The `Tuning` of a PID, MUPM or IMC law, with the warnings of its stability check."""
     shape = (len(plant[0]), len(plant)) if isinstance(plant, list) else (plant.ninputs, plant.noutputs)
     named = signals(*shape, limits=limits, max_move=max_move)
-    frame = Law(name="test_law", sample_time=sample_time, precision=precision, method=method, **named)
-    process = process_of(frame, plant)
-    tuning = tune_on(parse_controller({"method": method, **keys}), frame, process, None)
+    spec = BlockSpec(name="test_law", sample_time=sample_time, precision=precision, method=method, **named)
+    process = process_of(spec, plant)
+    tuning = run_method(parse_controller({"method": method, **keys}), problem_of(spec, process))
     return replace(tuning, warnings=tuning.warnings + ClosedLoop(tuning.law, process.linear).check())
 
 
@@ -102,7 +110,7 @@ def operate(law, plant, setpoints, manual):
     scenario = Scenario.at_rest("test", law, len(setpoints))
     scenario.setpoints[:] = setpoints
     episode = scenario_episode(law, model, scenario)
-    (man,), (track,) = (law.columns(law.inputs[:1], pin) for pin in ("man", "track"))
+    (man,), (track,) = (law.interface.columns(pin, law.inputs[:1]) for pin in ("man", "track"))
     episode.pins[1:, man], episode.pins[1:, track] = ~np.isnan(manual), np.nan_to_num(manual)
     pins, results = map(np.array, zip(*run_episode(law, reference_for(law), episode, rounded=False), strict=True))
-    return pins[1:, law.columns(law.outputs, "pv")], results[1:, :-1]
+    return pins[1:, law.interface.columns("pv", law.outputs)], results[1:, :-1]

@@ -59,7 +59,7 @@ def small(tmp_path_factory, compiler):
 def wide(tmp_path_factory, compiler):
     """In float64, with room for the longest requests and with the last address in use. FAULT turns one fault on."""
     law = make_law(PidGains(*np.ones((3, 1, 14))), precision="float64")
-    tuning = 4 * sum(tunable.value.size for tunable in law.tunables())
+    tuning = 4 * sum(tunable.value.size for tunable in law.interface.tunables)
     with patch.object(registers, "TUNING_BOUNDARY", 0x10000 - tuning):
         folder = write_code(law, tmp_path_factory.mktemp("wide")) / "c"
     wrapped = {}

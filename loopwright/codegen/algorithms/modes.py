@@ -8,7 +8,8 @@ from dataclasses import dataclass
 
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.models.signals import Input, Measurement, with_unit
 from loopwright.support.units import LARGEST
 
@@ -71,9 +72,9 @@ class Block:
     flags: Sequence[Flag] = ()
 
     def __init__(self, declare: Declarations, law: Law) -> None:
-        declare.pins(Role.INPUT, law.input_pins)
-        declare.pins(Role.OUTPUT, law.output_pins)
-        declare.tuning(law.tunables())
+        declare.pins(Role.INPUT, law.interface.inputs)
+        declare.pins(Role.OUTPUT, law.interface.outputs)
+        declare.tuning(law.interface.tunables)
         self.reset: bool = declare["reset"]
         self.status: int = declare["status"]
         self.sample_time = declare.constant(

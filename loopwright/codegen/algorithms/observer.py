@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwright.codegen.algorithms.products import Place, SparseMatrix, multiply_sparse
 from loopwright.codegen.declarations import SHORT, Declarations, each_of
-from loopwright.laws.condensed import Condensed, Line
+from loopwright.laws.condensed import Condensed, DelayLine
 
 
 class Observer:
@@ -68,7 +68,7 @@ def advance(observer: Observer) -> None:
         shift(observer, line)
 
 
-def shift(observer: Observer, line: Line) -> None:
+def shift(observer: Observer, line: DelayLine) -> None:
     for n in reversed(range(line.start, line.end)):
         observer.situation[n + 1] = observer.situation[n]
     observer.situation[line.start] = observer.moved[line.source]

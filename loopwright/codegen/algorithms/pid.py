@@ -2,7 +2,7 @@
 
 from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
 from loopwright.codegen.declarations import SHORT, Declarations, each_of
-from loopwright.laws.pid import SPANS_OWED, PidLaw
+from loopwright.laws.pid import MOST_DEFERRED_SPANS, PidLaw
 from loopwright.models.signals import with_unit
 
 
@@ -45,7 +45,9 @@ class PidBlock(Block):
         self.error = declare.scratch("deviation", per_output, "By output: set point minus measurement")
         self.bend = declare.scratch("slope_change", per_output, "By output: what kd multiplies")
         per_input = [0.0] * self.inputs
-        self.spans_owed = declare.constant("spans_owed", SPANS_OWED, "The most of the P term that is put off, in spans")
+        self.spans_owed = declare.constant(
+            "spans_owed", MOST_DEFERRED_SPANS, "The most of the P term that is put off, in spans"
+        )
         self.refused = declare.scratch("refused", per_input, "By input: the part of an automatic move that was cut")
         self.prompt = declare.scratch("prompt_move", per_input, "By input: the change in the P and D terms")
         self.gradual = declare.scratch("gradual_move", per_input, "By input: the change in the I term")

@@ -9,7 +9,7 @@ from loopwright.codegen.algorithms.products import Matrix
 from loopwright.codegen.algorithms.solver.workspace import Solver
 from loopwright.codegen.declarations import Declarations
 from loopwright.laws.condensed import Band, Condensed, condense
-from loopwright.laws.law import Status
+from loopwright.laws.interface import Status
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.signals import with_unit
 
@@ -119,7 +119,7 @@ class PredictiveBlock(Block):
         ]
         pins = []
         for source, signal in enumerate([*law.inputs, *law.partners] if law.partners else []):
-            applied, *planned = (declare[pin.name] for pin in law.plan_pins(signal))
+            applied, *planned = (declare[pin.name] for pin in law.interface.pins("plan", signal))
             moves = [PlannedMove(*each) for each in enumerate(planned, source * self.slots)]
             pins.append(PlanPins(source, signal.title, applied, moves))
         self.sent, self.received = pins[: self.inputs], pins[self.inputs :]

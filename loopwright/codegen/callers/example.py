@@ -7,14 +7,15 @@ from loopwright.codegen.callers.self_test import INSTANCE
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import ZERO, Call, Number, Program, Role
 from loopwright.codegen.reader import read_program
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.models.signals import with_unit
 
 
 def resting_values(law: Law) -> dict[str, Number]:
     """Every pin, with the plant at its operating point and the block yet to run."""
-    values = {pin.name: ZERO[pin.type] for pin in (*law.input_pins, *law.output_pins)}
-    resting = zip(law.input_pins, law.resting_scan().tolist(), strict=True)
+    values = {pin.name: ZERO[pin.type] for pin in (*law.interface.inputs, *law.interface.outputs)}
+    resting = zip(law.interface.inputs, law.resting_scan().tolist(), strict=True)
     values |= {pin.name: value for pin, value in resting if pin.type == "real"}
     return values | {f"{valve.name}_mv": valve.start for valve in law.inputs} | {"status": Status.INITIALISING.value}
 
@@ -22,14 +23,15 @@ def resting_values(law: Law) -> dict[str, Number]:
 class Example:
     def __init__(self, declare: Declarations, law: Law, calls: int) -> None:
         values: dict[str, Any] = resting_values(law) | {f"{valve.name}_man": True for valve in law.inputs}
-        for pin in (*law.input_pins, *law.output_pins):
+        for pin in (*law.interface.inputs, *law.interface.outputs):
             declare.public(pin.name, Role.SIGNAL, values[pin.name], with_unit(pin.meaning, pin.unit))
         self.valves = [
             SimpleNamespace(**{pin: declare[f"{valve.name}_{pin}"] for pin in ("man", "track", "mv")})
             for valve in law.inputs
         ]
         inputs, outputs = (
-            tuple((pin.name, declare[pin.name]) for pin in pins) for pins in (law.input_pins, law.output_pins)
+            tuple((pin.name, declare[pin.name]) for pin in pins)
+            for pins in (law.interface.inputs, law.interface.outputs)
         )
         self.call = Call(INSTANCE, law.name, inputs, outputs)
         self.calls = calls

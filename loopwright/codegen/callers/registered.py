@@ -47,10 +47,10 @@ class Service:
         types, resting = {"real": law.precision, "bool": "bool", "int": "uint16"}, resting_values(law)
         inputs, outputs = (
             [self.add(pin.name, types[pin.type], resting[pin.name], pin.meaning, pin.unit, given) for pin in pins]
-            for pins, given in ((law.input_pins, True), (law.output_pins, False))
+            for pins, given in ((law.interface.inputs, True), (law.interface.outputs, False))
         )
         tuning = []
-        for tunable in law.tunables():
+        for tunable in law.interface.tunables:
             for position, index in enumerate(np.ndindex(tunable.value.shape)):
                 name = f"{tunable.name}[{position}]" if index else tunable.name
                 meaning, value = tunable.meaning + law.pairing(index), float(tunable.value[index])

@@ -8,7 +8,8 @@ import numpy as np
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import ZERO, Call, Element, Program, Role
 from loopwright.codegen.reader import read_program
-from loopwright.laws.law import Law, Pin, Status
+from loopwright.laws.interface import Pin, Status
+from loopwright.laws.law import Law
 from loopwright.models.signals import with_unit
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
@@ -45,7 +46,7 @@ class Command:
     """A real output pin of the block, and what is expected of it."""
 
     def __init__(self, declare: Declarations, law: Law, number: int, scans: KnownScans) -> None:
-        pin, values = law.output_pins[number - 1], scans.results[:, number - 1]
+        pin, values = law.interface.outputs[number - 1], scans.results[:, number - 1]
         self.name, self.number = pin.name, number
         self.got = declare.scratch(pin.name, 0.0, with_unit("As the block gave it", pin.unit))
         self.expected = _table(declare, pin, values)
@@ -66,10 +67,10 @@ class SelfTest:
         self.restarted = declare.state("restarted", False, "The instance has run before")
         self.rows = declare.constant("rows", len(scans.numbers), "The scans in the tables")
         self.numbers = declare.constant("golden_scan", scans.numbers, "Where each row stands in golden.csv")
-        tables = [_table(declare, pin, column) for pin, column in zip(law.input_pins, scans.pins.T, strict=True)]
+        tables = [_table(declare, pin, column) for pin, column in zip(law.interface.inputs, scans.pins.T, strict=True)]
         self.resets = tables[-1]
         self.reset = declare.scratch("reset", False, "The reset pin in this scan")
-        self.status_number = len(law.output_pins)
+        self.status_number = len(law.interface.outputs)
         self.commands = [Command(declare, law, number, scans) for number in range(1, self.status_number)]
         self.status = declare.scratch("status", 0, "As the block gave it")
         self.ties = declare.constant("near_limit", scans.ties, "Status bit 8 may be set or not")
@@ -87,8 +88,8 @@ class SelfTest:
         return Call(
             INSTANCE,
             law.name,
-            tuple((pin.name, value) for pin, value in zip(law.input_pins, values, strict=True)),
-            tuple((pin.name, variable) for pin, variable in zip(law.output_pins, outputs, strict=True)),
+            tuple((pin.name, value) for pin, value in zip(law.interface.inputs, values, strict=True)),
+            tuple((pin.name, variable) for pin, variable in zip(law.interface.outputs, outputs, strict=True)),
         )
 
 

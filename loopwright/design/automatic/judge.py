@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.interpolate import CubicSpline
 
-from loopwright.analysis.linear_laws import feedback_path, setpoint_path
+from loopwright.analysis.kinds import feedback_path, setpoint_path
 from loopwright.analysis.margins import output_scales, sensitivity_sizes
 from loopwright.design.automatic.trial import Trial
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec, Law
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array, Complex
 
@@ -41,16 +41,16 @@ class Figures:
 class Judge:
     """The figures mean something only for a stable loop."""
 
-    def __init__(self, frame: Law, plant: SampledModel, trial: Trial) -> None:
-        self._trial, self._scales = trial, output_scales(frame, plant)
+    def __init__(self, spec: BlockSpec, plant: SampledModel, trial: Trial) -> None:
+        self._trial, self._scales = trial, output_scales(spec, plant)
         self._samples = 2 ** int(np.clip(math.ceil(math.log2(_RESPONSES * trial.pace.times.max())), *_WINDOWS))
         lowest = 2 * math.pi / self._samples
-        self._frequencies = _grid(lowest / 100, 1 + plant.longest_delay, _bandwidth(frame, plant, trial))
+        self._frequencies = _grid(lowest / 100, 1 + plant.longest_delay, _bandwidth(spec, plant, trial))
         # On a circle just outside the unit one, the inverse FFT gives the response times a known, fading factor.
         self._knots = np.append(0.0, self._frequencies[self._frequencies > lowest / 3])
         self._radius = math.exp(_FADING / self._samples)
         self._points = np.append(np.exp(1j * self._frequencies), self._radius * np.exp(1j * self._knots))
-        self._plant = plant.response_at(self._points)[:, :, : len(frame.inputs)]
+        self._plant = plant.response_at(self._points)[:, :, : len(spec.inputs)]
 
     def figures(self, law: Law) -> Figures:
         trial, count, identity = self._trial, len(self._frequencies), np.eye(len(law.outputs))
@@ -83,10 +83,10 @@ class Judge:
         return np.cumsum(changes * (self._radius ** np.arange(len(changes)))[:, None, None], axis=0)
 
 
-def _bandwidth(frame: Law, plant: SampledModel, trial: Trial) -> float:
+def _bandwidth(spec: BlockSpec, plant: SampledModel, trial: Trial) -> float:
     """Above this frequency the plant passes so little that the turns of its dead times need not be followed."""
     frequencies = np.geomspace(1 / trial.pace.times.max(), 3.14, 60)
-    gains = (np.abs(plant.response_at(np.exp(1j * frequencies))[:, :, : len(frame.inputs)]) * frame.spans).max(axis=2)
+    gains = (np.abs(plant.response_at(np.exp(1j * frequencies))[:, :, : len(spec.inputs)]) * spec.spans).max(axis=2)
     return float(frequencies[np.flatnonzero((gains >= _FADED * gains[0]).any(axis=1))[-1]])
 
 

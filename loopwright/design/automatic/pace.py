@@ -7,9 +7,9 @@ import numpy as np
 
 from loopwright.analysis.pairing import relative_gains, steady_gains, suggested_pairing
 from loopwright.analysis.zeros import in_right_half_plane, transmission_zeros
-from loopwright.laws.law import Law
 from loopwright.models.elements import Element, elements_of
 from loopwright.models.sampled import SampledModel
+from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array
 from loopwright.support.numbers import round_down
 
@@ -57,12 +57,12 @@ class Pace:
         return "That suits this plant."
 
 
-def pace_of(frame: Law, plant: SampledModel) -> Pace:
-    inputs = len(frame.inputs)
+def pace_of(signal_set: SignalSet, plant: SampledModel) -> Pace:
+    inputs = len(signal_set.inputs)
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
-    owners = np.abs(gains * frame.spans).argmax(axis=1)
-    if (relative := relative_gains(gains, frame.spans)) is not None:
+    owners = np.abs(gains * signal_set.spans).argmax(axis=1)
+    if (relative := relative_gains(gains, signal_set.spans)) is not None:
         for i, j in suggested_pairing(gains, relative):
             owners[j] = i
     own = [row[i] for row, i in zip(elements, owners, strict=True)]

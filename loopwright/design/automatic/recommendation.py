@@ -4,50 +4,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from loopwright.design.automatic.robustness import Robustness
-from loopwright.laws.decoupled import DecoupledLaw
-from loopwright.laws.imc import ImcLaw
-from loopwright.laws.pid import PidLaw
-from loopwright.laws.predictive import PredictiveLaw
-from loopwright.laws.storage import AnyLaw
+from loopwright.design.kinds import TRAITS, Complexity
+from loopwright.laws.law import Law
 from loopwright.support.wording import listed
 
 CLOSE = 0.2
 CLOSE_IN_DOUBT = 1.0
 """By this share, a simpler controller's IAE may exceed the least. What a poor model promises counts for less."""
 
-KINDS = (
-    "separate PI loops",
-    "separate PID loops",
-    "a PI matrix",
-    "a PID matrix",
-    "PI loops with a dynamic decoupler",
-    "PID loops with a dynamic decoupler",
-    "linear, with an internal model",
-    "predictive, with a QP solver",
-)
-"""The simplest first."""
 
-
-def simplicity(law: AnyLaw) -> int:
-    """Its place among the `KINDS`. A static decoupler makes a matrix."""
-    if isinstance(law, PidLaw):
-        gains = law.gains
-        used = (gains.kp != 0) | (gains.ki != 0) | (gains.kd != 0)
-        decoupler = law.decoupler.kind if isinstance(law, DecoupledLaw) else None
-        is_matrix = decoupler is not None or max(used.sum(axis=0).max(), used.sum(axis=1).max()) > 1
-        return 2 * (is_matrix + (decoupler not in (None, "static"))) + gains.has_derivative
-    return len(KINDS) - 2 + (not isinstance(law, ImcLaw) and law.constrained)
-
-
-def kind_of(law: AnyLaw) -> str:
-    kind = KINDS[simplicity(law)]
-    return f"a {kind.split()[1]} loop" if kind.startswith("separate") and len(law.outputs) == 1 else kind
+def complexity(law: Law) -> Complexity:
+    return TRAITS.of(law).complexity(law)
 
 
 @dataclass(frozen=True)
 class Entrant:
     name: str
-    law: AnyLaw
+    law: Law
     robustness: Robustness
 
     @property
@@ -56,16 +29,14 @@ class Entrant:
 
     @property
     def faults(self) -> list[str]:
-        winds_up = isinstance(self.law, PredictiveLaw) and not self.law.anti_windup
-        return ["winds up at a limit"] * winds_up + self.robustness.faults
+        faults = list(self.robustness.faults)
+        if TRAITS.of(self.law).winds_up(self.law):
+            faults.insert(0, "has no anti-windup")
+        return faults
 
     @property
     def keeps_soft_limits(self) -> bool:
-        law = self.law
-        limited = [j for j, output in enumerate(law.outputs) if output.has_soft_limits]
-        return not limited or (
-            isinstance(law, PredictiveLaw) and law.constrained and all(law.limit_weights[j] for j in limited)
-        )
+        return not TRAITS.of(self.law).unkept_limits(self.law)
 
 
 @dataclass(frozen=True)
@@ -84,10 +55,10 @@ def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool
     suited = [each for each in robust if each.keeps_soft_limits] or robust
     best = min(suited, key=lambda each: each.iae)
     close = [each for each in suited if each.iae <= (1 + (CLOSE_IN_DOUBT if is_doubted else CLOSE)) * best.iae]
-    chosen = min(close, key=lambda each: (simplicity(each.law), round(each.iae / best.iae, 6)))
+    chosen = min(close, key=lambda each: (complexity(each.law).rank, round(each.iae / best.iae, 6)))
     field = "robust" + " and verified" * (len(entrants) < controllers) + " controller"
     field += " that keeps the outputs' soft limits" * (len(suited) < len(robust))
-    simpler = [each for each in suited if simplicity(each.law) < simplicity(chosen.law)]
+    simpler = [each for each in suited if complexity(each.law).rank < complexity(chosen.law).rank]
     if len(suited) == 1:
         standing = f"is the only {field}" if controllers > 1 else "is robust, and the only controller in the project"
     elif round(100 * (chosen.iae / best.iae - 1)):
@@ -98,7 +69,7 @@ def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool
         standing = f"has the least IAE of any {field}"
         if rival := min(simpler, key=lambda each: each.iae, default=None):
             standing += f", and the best simpler one, {rival.name}, has {rival.iae / chosen.iae:.1f} times as much"
-    return Recommendation(chosen.name, f"{chosen.name} ({kind_of(chosen.law)}) {standing}.")
+    return Recommendation(chosen.name, f"{chosen.name} ({complexity(chosen.law).words}) {standing}.")
 
 
 def _nothing_robust(entrants: Sequence[Entrant], controllers: int) -> str:

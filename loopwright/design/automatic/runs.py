@@ -38,7 +38,10 @@ class ScannedLoop:
 
     def __init__(self, law: Law, block: Block) -> None:
         self._block, self._controlled = block, len(law.inputs)
-        self._readings, self._disturbances = law.columns(law.outputs, "pv"), law.columns(law.disturbances, "pv")
+        self._readings, self._disturbances = (
+            law.interface.columns("pv", law.outputs),
+            law.interface.columns("pv", law.disturbances),
+        )
         self._nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
 
     def start(self, plant: Plant) -> None:
@@ -90,7 +93,7 @@ class Runs:
 
     def _steps(self, size: float) -> Iterator[tuple[Array, Array]]:
         law, trial = self._law, self._trial
-        columns = [*law.columns(law.outputs, "sp"), *law.columns(law.disturbances, "pv")]
+        columns = [*law.interface.columns("sp", law.outputs), *law.interface.columns("pv", law.disturbances)]
         for column, step in zip(columns, [*trial.setpoints, *trial.disturbances], strict=True):
             pins = law.resting_scan()
             pins[column] += size * step
@@ -104,7 +107,7 @@ class Runs:
         reset[-1] = 1.0
         loop.start(plant)
         loop.run(reset, 0 * loads, 1)
-        wanted = pins[law.columns(law.outputs, "sp")] - pins[law.columns(law.outputs, "pv")]
+        wanted = pins[law.interface.columns("sp", law.outputs)] - pins[law.interface.columns("pv", law.outputs)]
         scales = size * np.abs(np.append(self._trial.setpoints, self._trial.loads))
         total, done = 0.0, 0
         while done < self._longest:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwright.design.automatic.pace import Pace, pace_of
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.logs.log import Log
 from loopwright.models.plants.process import Process
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -53,10 +53,10 @@ class Trial:
     """Steps this many times as large meet the limits and the nonlinearity, and the inputs can still hold them."""
 
 
-def trial_of(frame: Law, process: Process, noise: Sequence[float | None], log: Log | None = None) -> Trial:
+def trial_of(spec: BlockSpec, process: Process, noise: Sequence[float | None], log: Log | None = None) -> Trial:
     """`noise` is as the user gives it. Where it is None, it is read off the log, or else assumed."""
-    plant, spans = process.linear, frame.spans
-    pace = pace_of(frame, plant)
+    plant, spans = process.linear, spec.spans
+    pace = pace_of(spec, plant)
     ends = np.minimum(np.ceil(pace.times * (1 if plant.grows else 3)), _LONGEST_RESPONSE).astype(int)
     responses = np.abs(plant.step_responses(int(ends.max()))[:, :, : len(spans)]) * spans
     reach = np.array([responses[:end, j].max() or 1.0 for j, end in enumerate(ends)])
@@ -64,31 +64,31 @@ def trial_of(frame: Law, process: Process, noise: Sequence[float | None], log: L
     gains = plant.response_at(math.exp(0.1 / pace.times.max()))[0].real / reach[:, None]
     efforts = np.linalg.pinv(gains[:, : len(spans)] * spans, rcond=1e-6)
     setpoints = [
-        _step(frame, output, efforts[:, j] / reach[j], _LARGEST_EFFORT, STEP_SHARE * reach[j])
-        for j, output in enumerate(frame.outputs)
+        _step(spec, output, efforts[:, j] / reach[j], _LARGEST_EFFORT, STEP_SHARE * reach[j])
+        for j, output in enumerate(spec.outputs)
     ]
     disturbances = [
-        _step(frame, load, -efforts @ gain, STEP_SHARE, math.inf if gain.any() else 1.0)
-        for load, gain in zip(frame.disturbances, gains[:, len(spans) :].T, strict=True)
+        _step(spec, load, -efforts @ gain, STEP_SHARE, math.inf if gain.any() else 1.0)
+        for load, gain in zip(spec.disturbances, gains[:, len(spans) :].T, strict=True)
     ]
     loads = [
         STEP_SHARE * valve.span * (1 if valve.start - _LARGE * STEP_SHARE * valve.span >= valve.min else -1)
-        for valve in frame.inputs
+        for valve in spec.inputs
     ]
     ranges = reach.tolist()
     if process.is_nonlinear:
-        setpoints = _near(frame.outputs, setpoints, _NEAR_OUTPUT)
-        loads = _near(frame.inputs, loads, _NEAR_INPUT)
-        disturbances = _near(frame.disturbances, disturbances, _NEAR_INPUT)
-        ranges = _near(frame.outputs, ranges, _NEAR_OUTPUT / STEP_SHARE)
+        setpoints = _near(spec.outputs, setpoints, _NEAR_OUTPUT)
+        loads = _near(spec.inputs, loads, _NEAR_INPUT)
+        disturbances = _near(spec.disturbances, disturbances, _NEAR_INPUT)
+        ranges = _near(spec.outputs, ranges, _NEAR_OUTPUT / STEP_SHARE)
     deviations = [
         _noise(log.signals[output.name] if log else None, size) if given is None else given
-        for output, given, size in zip(frame.outputs, noise, ranges, strict=True)
+        for output, given, size in zip(spec.outputs, noise, ranges, strict=True)
     ]
-    largest = np.abs([output.nominal for output in frame.outputs]) + reach / 10
-    floors = [significant(_ROUNDING_STEPS * float(each), 2) for each in np.spacing(largest.astype(frame.precision))]
+    largest = np.abs([output.nominal for output in spec.outputs]) + reach / 10
+    floors = [significant(_ROUNDING_STEPS * float(each), 2) for each in np.spacing(largest.astype(spec.precision))]
     deviations = np.maximum(deviations, floors).tolist()
-    large = _large(frame, plant, reach, np.array([*setpoints, *disturbances]))
+    large = _large(spec, plant, reach, np.array([*setpoints, *disturbances]))
     return Trial(pace, np.array(setpoints), np.array(loads), np.array(disturbances), np.array(deviations), large)
 
 
@@ -98,24 +98,24 @@ def _near(signals: Sequence[Signal], steps: Sequence[float], share: float) -> li
     return [min(max(step, -size), size) for step, size in zip(steps, most, strict=True)]
 
 
-def _rooms(frame: Law, moves: Array) -> Array:
+def _rooms(spec: BlockSpec, moves: Array) -> Array:
     """In spans, for each input to go the way of its move."""
-    below, above = np.array([(each.start - each.min, each.max - each.start) for each in frame.inputs]).T
-    return np.where(moves > 0, above, below) / frame.spans
+    below, above = np.array([(each.start - each.min, each.max - each.start) for each in spec.inputs]).T
+    return np.where(moves > 0, above, below) / spec.spans
 
 
-def _large(frame: Law, plant: SampledModel, reach: Array, steps: Array) -> float:
+def _large(spec: BlockSpec, plant: SampledModel, reach: Array, steps: Array) -> float:
     """A lag far slower than the loops can make a step need much more of an input in the end than at first."""
     if plant.spectral_radius > 1 - MARGINAL:
         return _LARGE
-    inputs, gains = len(frame.inputs), plant.steady_gains / reach[:, None]
+    inputs, gains = len(spec.inputs), plant.steady_gains / reach[:, None]
     upsets = np.hstack([np.diag(1 / reach), -gains[:, inputs:]]) * steps
-    needs = np.linalg.pinv(gains[:, :inputs] * frame.spans, rcond=1e-6) @ upsets
-    most = min(float(np.min(_rooms(frame, each) / (np.abs(each) + 1e-9))) for each in needs.T)
+    needs = np.linalg.pinv(gains[:, :inputs] * spec.spans, rcond=1e-6) @ upsets
+    most = min(float(np.min(_rooms(spec, each) / (np.abs(each) + 1e-9))) for each in needs.T)
     return significant(min(max(_MOST_ROOM * most, 1.0), _LARGE), 2)
 
 
-def _step(frame: Law, signal: Measurement, efforts: Array, most_effort: float, largest: float) -> float:
+def _step(spec: BlockSpec, signal: Measurement, efforts: Array, most_effort: float, largest: float) -> float:
     """Towards the side where the inputs and the signal have more room. `efforts` are in spans for each unit."""
     size = min(largest, most_effort / max(float(np.abs(efforts).max()), 1e-12))
     low, high = signal.valid_range
@@ -123,7 +123,7 @@ def _step(frame: Law, signal: Measurement, efforts: Array, most_effort: float, l
         low, high = max(low, signal.min), min(high, signal.max)
 
     def fitting(side: int, own_room: float) -> float:
-        by_inputs = float(np.min(_rooms(frame, side * efforts) / (np.abs(efforts) + 1e-9 / size)))
+        by_inputs = float(np.min(_rooms(spec, side * efforts) / (np.abs(efforts) + 1e-9 / size)))
         return min(size, own_room / 2 / _LARGE, max(by_inputs / 2 / _LARGE, size / 10))
 
     up, down = fitting(1, high - signal.nominal), fitting(-1, signal.nominal - low)

@@ -8,17 +8,13 @@ import numpy as np
 
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.stability import is_unstable
-from loopwright.design.automatic.dials import Dials
 from loopwright.design.automatic.judge import Figures, Judge
+from loopwright.design.automatic.parameters import starting_points, values_at
 from loopwright.design.automatic.search import Mark, Search
-from loopwright.design.automatic.trial import Trial
-from loopwright.design.methods.predictive.checks import FLOAT32_CONDITION
+from loopwright.design.kinds import TRAITS
+from loopwright.design.method import Problem, TuningSpace
 from loopwright.errors import DesignError, LoopwrightError
-from loopwright.laws.condensed import condense
 from loopwright.laws.law import Law
-from loopwright.laws.predictive import PredictiveLaw
-from loopwright.laws.storage import AnyLaw
-from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
 _BANDS = 24
@@ -40,15 +36,14 @@ class Found:
     reached: Bounds
 
 
-def best_tuning(
-    dials: Dials, frame: Law, plant: SampledModel, trial: Trial, bounds: Bounds, *, at_a_glance: bool = False
-) -> Found:
+def best_tuning(space: TuningSpace, problem: Problem, bounds: Bounds, *, at_a_glance: bool = False) -> Found:
     """A local optimum. Where no tuning keeps the `bounds`, `reached` is beyond them."""
-    judge = Judge(frame, plant, trial)
+    plant = problem.model
+    judge = Judge(problem.spec, plant, problem.trial())
 
     @lru_cache(maxsize=16)
-    def law_at(point: tuple[float, ...]) -> AnyLaw:
-        return dials.law(dials.at(np.array(point)))
+    def law_at(point: tuple[float, ...]) -> Law:
+        return space.tuning(values_at(space.parameters, np.array(point))).law
 
     def searched(within: Bounds, starts: list[list[Array]]) -> Found:
         def mark(point: Array) -> Mark | None:
@@ -79,7 +74,7 @@ def best_tuning(
         figures = judge.figures(law)
         return Found(point, figures.iae, Bounds(LoopResponse(law, plant).peak_sensitivity, float(figures.noise.max())))
 
-    found = searched(bounds, dials.starts)
+    found = searched(bounds, starting_points(space.parameters))
     # The search's own grid of frequencies can miss the very top of a peak.
     if not at_a_glance and 1 < (excess := found.reached.peak_sensitivity / bounds.peak_sensitivity) < 1.05:
         again = searched(replace(bounds, peak_sensitivity=bounds.peak_sensitivity / excess / 1.005), [[found.point]])
@@ -87,14 +82,11 @@ def best_tuning(
     return found
 
 
-def _strains(law: AnyLaw, figures: Figures, bounds: Bounds) -> Array:
+def _strains(law: Law, figures: Figures, bounds: Bounds) -> Array:
     """Further figures over their bounds, without which a linear analysis would promise what no block can keep."""
     # An actuator must get there in about the time that the loop takes.
     most: Array = np.array([valve.max_move for valve in law.inputs]) / law.spans * figures.iae / law.sample_time / 2
-    if not isinstance(law, PredictiveLaw):
-        return figures.excursions / most
-    # Its observer keeps the noise down, however hard it answers a set point.
-    strains: Array = figures.excursions / np.minimum(most, _EXCURSION * bounds.actuator_noise)
-    if law.constrained and law.precision == "float32":
-        return np.append(strains, [2 * part.qp.hard_condition / FLOAT32_CONDITION for part in condense(law)])
-    return strains
+    traits = TRAITS.of(law)
+    if traits.filters_noise:
+        most = np.minimum(most, _EXCURSION * bounds.actuator_noise)
+    return np.append(figures.excursions / most, traits.conditioning(law))

@@ -1,1 +1,1 @@
-"""Design methods: pure functions from typed values to gains."""
+"""A folder for each design method. Its `method` module has the record that `design.catalogue` lists."""

@@ -5,30 +5,28 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from loopwright.analysis.pairing import paired, steady_gains
-from loopwright.design.methods.design import for_each
+from loopwright.analysis.pairing import paired, pairing_of, steady_gains
+from loopwright.design.method import for_each
+from loopwright.design.methods.mupm.method import MupmTable
 from loopwright.design.methods.mupm.records import Record, oscillation
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.errors import InputError, located
 from loopwright.models.elements import elements_of
-from loopwright.project.loading import Project
-from loopwright.project.logs import read_further_log
-from loopwright.project.pid import pairing_of
-from loopwright.project.schema import MupmTable
+from loopwright.project.loading import LoadedProject
 from loopwright.support.arrays import Array
 
 
 class Loops:
     """Those of the project's first controller with `method = "mupm"`, which is what these tests are recorded for."""
 
-    def __init__(self, project: Project) -> None:
+    def __init__(self, project: LoadedProject) -> None:
         self._project = project
         tables = (each for each in project.file.controllers.items() if isinstance(each[1], MupmTable))
         name, table = next(tables, ("", MupmTable.model_validate({"method": "mupm"})))
         assert isinstance(table, MupmTable)
         self._table, self._place = table, f"{project.path}: controllers.{name}" if name else str(project.path)
         with located(self._place):
-            self.pairing = pairing_of(table.pairing, project.frame(), project.plant)
+            self.pairing = pairing_of(table.pairing, project.spec(), project.plant)
         self.inputs = [project.inputs[i] for i, _ in self.pairing]
         self.outputs = [project.outputs[j] for _, j in self.pairing]
 
@@ -67,8 +65,7 @@ class Loops:
         return None if frequency is None else 2 * math.pi / (frequency * self._project.file.sample_time)
 
     def _record(self, name: str) -> Record:
-        project, file = self._project, self._project.file
-        log = read_further_log(project.path, file, name, [*file.inputs, *file.outputs])
+        log = self._project.read_log(name, [*self._project.inputs, *self._project.outputs])
         log.check_unbroken()
         return record_of(
             log.name, log.signals, [each.name for each in self.inputs], [each.name for each in self.outputs]

@@ -9,7 +9,7 @@ from loopwright.live.experiment.layout import Layout, layout_for
 from loopwright.live.experiment.limits import Limit, abort_limits
 from loopwright.live.experiment.request import Request, Test, sizes
 from loopwright.live.experiment.schedule import Schedule, schedule_for
-from loopwright.project.loading import Project, load_project
+from loopwright.project.loading import LoadedProject, load_project
 from loopwright.project.logs import data_paths
 
 
@@ -17,7 +17,7 @@ from loopwright.project.logs import data_paths
 class Procedure:
     """`amplitudes` has only those that the user has given."""
 
-    project: Project
+    project: LoadedProject
     test: Test
     schedule: Schedule
     amplitudes: Mapping[str, float]
@@ -32,7 +32,7 @@ class Procedure:
 
 def prepare(path: Path, request: Request) -> Procedure:
     project, warnings = _load(path)
-    request = request.with_identifiers({each.tag: each.name for each in project.frame().signals if each.tag})
+    request = request.with_identifiers({each.tag: each.name for each in project.spec().signals if each.tag})
     with located(project.path):
         layout = layout_for(project.file)
         if project.process and not project.identified and project.process.linear.grows:
@@ -51,7 +51,7 @@ def prepare(path: Path, request: Request) -> Procedure:
     return Procedure(project, request.test, schedule, amplitudes, limits, layout, [*warnings, *schedule.warnings])
 
 
-def _load(path: Path) -> tuple[Project, list[str]]:
+def _load(path: Path) -> tuple[LoadedProject, list[str]]:
     """Usually the log is still to be recorded, or is a failed attempt. It matters only as the source of a model."""
     project = load_project(path, without_log=True)
     recorded = any(map(Path.is_file, data_paths(project.path, project.file)))

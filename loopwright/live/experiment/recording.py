@@ -11,7 +11,7 @@ from loopwright.live.experiment.limits import amount, is_number, is_valid
 from loopwright.live.experiment.logfile import LogFile
 from loopwright.live.experiment.pace import LATE, Clock, Pace
 from loopwright.live.experiment.plan import Plan, reading_fault
-from loopwright.project.loading import Project
+from loopwright.project.loading import LoadedProject
 from loopwright.support.arrays import Array
 
 _MOST_LATE, _RECENT_ROWS = 5, 50
@@ -26,7 +26,7 @@ class Watcher(Protocol):
     def tell(self, line: str) -> None: ...
 
 
-def points_of(project: Project) -> dict[str, str]:
+def points_of(project: LoadedProject) -> dict[str, str]:
     """The device's point for each signal."""
     measured = (*project.outputs, *project.disturbances)
     return {each.name: f"{each.name}_mv" for each in project.inputs} | {

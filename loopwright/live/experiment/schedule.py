@@ -12,7 +12,7 @@ from loopwright.live.experiment.excitation import STEP_LEVELS, prbs, settling_sa
 from loopwright.live.experiment.loops import Loops
 from loopwright.live.experiment.request import Request, chosen_inputs, sizes
 from loopwright.models.signals import Input
-from loopwright.project.loading import Project
+from loopwright.project.loading import LoadedProject
 from loopwright.simulation.scenarios import MOST_SAMPLES
 
 _SHORTEST_SETTLING = 30
@@ -39,19 +39,19 @@ class Schedule:
     warnings: Sequence[str]
 
 
-def schedule_for(project: Project, request: Request) -> Schedule:
+def schedule_for(project: LoadedProject, request: Request) -> Schedule:
     timing = _Timing(project, request)
     return {"step": timing.step, "prbs": timing.prbs, "relay": timing.relay, "sine": timing.sine}[request.test]()
 
 
-def time_text(samples: float, project: Project) -> str:
+def time_text(samples: float, project: LoadedProject) -> str:
     return f"{samples * project.file.sample_time:.6g} {project.file.time_unit}"
 
 
 class _Timing:
     """All times are in samples."""
 
-    def __init__(self, project: Project, request: Request) -> None:
+    def __init__(self, project: LoadedProject, request: Request) -> None:
         self._project, self._request = project, request
         by_name = {valve.name: valve for valve in project.inputs}
         self._inputs = [by_name[name] for name in chosen_inputs(request.inputs, list(by_name))]

@@ -78,7 +78,7 @@ class Session:
 
 @contextmanager
 def open_session(procedure: Procedure, url: str, options: LinkOptions) -> Iterator[Session]:
-    with open_device(url, options, plant_map(procedure.project.frame())) as connection:
+    with open_device(url, options, plant_map(procedure.project.spec())) as connection:
         yield session_on(procedure, connection, options, Clock())
 
 
@@ -92,7 +92,7 @@ def session_on(procedure: Procedure, connection: Connection, options: LinkOption
                 f"{point} can only be read. Check its row in the --map and your rights on the device, and that this "
                 "is the plant and not its controller."
             )
-    pace = pace_for(connection, procedure.project.frame().sample_seconds, options.timeout, clock)
+    pace = pace_for(connection, procedure.project.spec().sample_seconds, options.timeout, clock)
     start = clock.now()
     found = connection.read(list(points.values()))
     took = clock.now() - start

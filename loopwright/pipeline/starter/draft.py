@@ -26,7 +26,7 @@ class DraftSignal:
 
 
 @dataclass(frozen=True)
-class Proposal:
+class DraftController:
     """A controller's table, and what its comment says of it."""
 
     name: str
@@ -49,7 +49,7 @@ class Draft:
     structure: str = ""
     model_notes: list[str] = field(default_factory=list)
     model_lines: list[str] = field(default_factory=list)
-    controllers: list[Proposal] = field(default_factory=list)
+    controllers: list[DraftController] = field(default_factory=list)
     left_out: dict[str, str] = field(default_factory=dict)
     scenario: dict[str, Any] = field(default_factory=dict)
 

@@ -14,7 +14,7 @@ from loopwright.pipeline.starter.examples import check_free, write_new
 from loopwright.pipeline.starter.guesses import choose_operating_point, guess_limits
 from loopwright.pipeline.starter.proposals import proposals
 from loopwright.project.identifiers import identifier
-from loopwright.project.loading import PROJECT_FILE, Project, project_from
+from loopwright.project.loading import PROJECT_FILE, LoadedProject, project_from
 from loopwright.project.logs import read_data
 from loopwright.project.parsing import parse_project
 from loopwright.report.identification import fit_summary, plant_table
@@ -51,7 +51,9 @@ def start_from_log(folder: Path, log: Path, request: Request, progress: Progress
     draft.controllers, draft.left_out = proposals(project, progress)
     if not draft.controllers:
         reasons = [f"{name}: {reason}" for name, reason in draft.left_out.items()]
-        raise DesignError("\n".join([f"no method gives a controller from {log.name}.", *reasons, *project.warnings]))
+        raise DesignError(
+            "\n".join([f"no method gives a controller from {log.name}.", *reasons, *map(str, project.warnings)])
+        )
     draft.scenario = _scenario(project)
     files = {}
     if log.resolve().is_relative_to(folder.resolve()):
@@ -79,7 +81,7 @@ def _read_values(draft: Draft, path: Path) -> None:
     choose_operating_point(inputs, others)
 
 
-def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> Project:
+def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> LoadedProject:
     draft.structure = "auto"
     project = project_from(draft.text, path)
     advised = project.trial.pace.advised_sample_time(draft.sample_time)
@@ -91,14 +93,14 @@ def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> Project:
     assert identified
     draft.structure, draft.time_advice = identified.structure, project.trial.pace.advice(draft.sample_time, "s")
     doubt = "DO NOT TRUST THIS MODEL without checking it." if identified.distrust else ""
-    draft.model_notes = [f"It fits {fit_summary(identified)}. {doubt}".strip(), *identified.warnings]
+    draft.model_notes = [f"It fits {fit_summary(identified)}. {doubt}".strip(), *map(str, identified.warnings)]
     draft.model_lines = list(plant_table(identified))[1:] if "transfer" in identified.plant_keys else []
     for output, noise in zip(draft.outputs, project.trial.noise.tolist(), strict=True):
         output.noise = noise
     return project
 
 
-def _scenario(project: Project) -> dict[str, Any]:
+def _scenario(project: LoadedProject) -> dict[str, Any]:
     """The trial's steps, one after another."""
     trial, period = project.trial, project.file.sample_time
     response = float(trial.pace.times.max())

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import BlockInterface, Status
+from loopwright.laws.law import Law
 from loopwright.support.arrays import Array, Flags
 from loopwright.support.units import LARGEST
 
@@ -24,7 +25,7 @@ class Reference(ABC):
 
     def __init__(self, law: Law) -> None:
         self._law = law
-        self.tuning = {tunable.name: tunable.value.copy() for tunable in law.tunables()}
+        self.tuning = {tunable.name: tunable.value.copy() for tunable in law.interface.tunables}
         self.applied = np.array([valve.start for valve in law.inputs])
         self.limit_distance = np.full(len(law.inputs), np.inf)
         """How near each demand came to deciding the AT_LIMIT bit the other way, on the last scan."""
@@ -41,11 +42,11 @@ class Reference(ABC):
         self._had_readings = False
         measured = [*law.outputs, *law.disturbances]
         self._valid = np.array([signal.valid_range for signal in measured]).T
-        self._measured = law.columns(measured, "pv")
-        self._sp, self._bad = law.columns(law.outputs, "sp"), law.columns(law.outputs, "bad")
-        self._manual, self._track = law.columns(law.inputs, "man"), law.columns(law.inputs, "track")
-        common = law.common_input_pins()
-        self._others = [column for column, pin in enumerate(law.input_pins) if pin not in common]
+        self._measured = law.interface.columns("pv", measured)
+        self._sp, self._bad = law.interface.columns("sp", law.outputs), law.interface.columns("bad", law.outputs)
+        self._manual, self._track = law.interface.columns("man", law.inputs), law.interface.columns("track", law.inputs)
+        common = BlockInterface.of(law).inputs
+        self._others = [column for column, pin in enumerate(law.interface.inputs) if pin not in common]
 
     @abstractmethod
     def demand(self, readings: Readings, afresh: bool) -> Array:

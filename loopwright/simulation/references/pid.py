@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopwright.laws.pid import SPANS_OWED, PidLaw
+from loopwright.laws.pid import MOST_DEFERRED_SPANS, PidLaw
 from loopwright.simulation.references.modes import Readings, Reference
 from loopwright.support.arrays import Array, Flags
 
@@ -50,7 +50,7 @@ class PidReference(Reference):
         bounds = [
             np.abs(proportional) + np.maximum(side * self._kick, 0),
             np.maximum(proportional, 0) + room,
-            SPANS_OWED * (above + below),
+            MOST_DEFERRED_SPANS * (above + below),
         ]
         most = np.min(bounds, axis=0) + np.maximum(side * (self._kd @ self._slope), 0)
         self._owed = side * np.clip(beyond, 0, np.where(self.tuning["ki"].any(axis=1), most, np.inf))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from loopwright.laws.law import Status
+from loopwright.laws.interface import Status
 from loopwright.laws.predictive import Agent, PredictiveLaw
 from loopwright.simulation.references.modes import Readings, Reference
 from loopwright.simulation.references.qp import Limits, ReferenceQp, Solution

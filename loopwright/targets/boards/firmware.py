@@ -5,7 +5,8 @@ from typing import Any
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.literals import real_digits
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.support.units import LARGEST
 from loopwright.targets import c
 from loopwright.targets.boards.board import Board, Pair, Wiring

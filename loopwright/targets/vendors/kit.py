@@ -98,7 +98,7 @@ def companion_name(law: Law, role: str) -> str:
 def _self_test(law: Law, scans: KnownScans) -> Pou:
     name = companion_name(law, "selftest")
     program = self_test_program(name, law, scans)
-    pins = ", ".join(f"{number} {pin.name}" for number, pin in enumerate(law.output_pins, 1))
+    pins = ", ".join(f"{number} {pin.name}" for number, pin in enumerate(law.interface.outputs, 1))
     header = companion_header(
         law,
         f"The self-test of {law.name}. Call it in any task until `done`, which takes {len(scans.numbers)} calls.",

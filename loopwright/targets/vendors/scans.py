@@ -17,7 +17,9 @@ MOST_BYTES = 48_000
 def selection(law: Law, golden: KnownScans, starts: Sequence[int]) -> KnownScans:
     """The beginning of every episode. Each starts with a reset, so it does not depend on the one before."""
     sizes = type_sizes(law.precision)
-    per_scan = sum(sizes[pin.type] for pin in (*law.input_pins, *law.output_pins)) + sizes["int"] + sizes["bool"]
+    per_scan = (
+        sum(sizes[pin.type] for pin in (*law.interface.inputs, *law.interface.outputs)) + sizes["int"] + sizes["bool"]
+    )
     lengths = np.diff([*starts, len(golden.numbers)])
     room = min(MOST_SCANS, MOST_BYTES // per_scan)
     longest = max(cut for cut in range(room + 1) if np.minimum(lengths, cut).sum() <= room)

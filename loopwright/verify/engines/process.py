@@ -101,7 +101,7 @@ class PipedBlock:
         self._law, self._child = law, child
         self._slots: dict[str, range] = {}
         start = 0
-        for tunable in law.tunables():
+        for tunable in law.interface.tunables:
             self._slots[tunable.name] = range(start, start := start + tunable.value.size)
 
     def scan(self, pins: Array) -> Array:
@@ -115,6 +115,6 @@ class PipedBlock:
         return np.array([self._ask(READ, np.array([slot]))[0] for slot in self._slots[name]])
 
     def _ask(self, action: int, values: Array) -> Array:
-        request = np.zeros(1 + len(self._law.input_pins))
+        request = np.zeros(1 + len(self._law.interface.inputs))
         request[0], request[1 : 1 + len(values)] = action, values
-        return np.frombuffer(self._child.exchange(request.tobytes(), 8 * len(self._law.output_pins))).copy()
+        return np.frombuffer(self._child.exchange(request.tobytes(), 8 * len(self._law.interface.outputs))).copy()

@@ -7,7 +7,7 @@ import numpy as np
 
 from loopwright.laws.law import Law
 from loopwright.simulation.closed_loop import Block, Episode
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
 from loopwright.verify.exercises.common import LARGEST_PROBE, Exercises
@@ -35,7 +35,7 @@ class ModelExercises(Exercises):
 
     def _moves_after(self, pin: str) -> Array:
         """[scan][input]: the moves, without limits, after a unit step on this pin."""
-        pins = self._law.input_pins
+        pins = self._law.interface.inputs
         rows = np.zeros((3, len(pins)))
         rows[0, -1], rows[1:, [each.name for each in pins].index(pin)] = 1.0, 1.0
         return np.diff([self._linear.scan(row)[: len(self._law.inputs)] for row in rows], axis=0)

@@ -53,7 +53,7 @@ class PidExercises(Exercises):
 
     def _retune_law(self, script: Script) -> None:
         law = self._law
-        for tunable in law.tunables():
+        for tunable in law.interface.tunables:
             if tunable.value.ndim:
                 per_scan = {"ki": 1 / law.sample_time, "kd": law.sample_time}.get(tunable.name, 1.0)
                 coupling = 0.01 * per_scan * np.outer(self._moves, 1 / self._errors)

@@ -36,7 +36,7 @@ class PredictiveExercises(ModelExercises):
     def _partner(self, number: int) -> Episode:
         law = self._predictive
         script = self._start(f"the plan of {law.partners[number].name}")
-        applied, *planned = (pin.name for pin in law.plan_pins(law.partners[number]))
+        applied, *planned = (pin.name for pin in law.interface.pins("plan", law.partners[number]))
         most = 1e3 * law.partners[number].span
         script.run(1, {applied: self._step_for(applied, most)})
         script.run(self._depths[len(law.inputs) + number] + SETTLING)

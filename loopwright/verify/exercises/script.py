@@ -34,7 +34,7 @@ class Script:
         self._title = title
         self._rows: list[list[float]] = []
         self._retuning: dict[int, dict[str, Array]] = {}
-        self.pins = dict.fromkeys((pin.name for pin in law.input_pins), 0.0)
+        self.pins = dict.fromkeys((pin.name for pin in law.interface.inputs), 0.0)
         self.pins |= {f"{signal.name}_pv": mid_reading(signal) for signal in (*law.outputs, *law.disturbances)}
         self.pins |= {f"{output.name}_sp": mid_reading(output) for output in law.outputs}
         self.pins |= {f"{valve.name}_track": mid_position(valve) for valve in law.inputs}

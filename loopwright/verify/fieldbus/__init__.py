@@ -17,7 +17,7 @@ from loopwright.laws.pid import PidLaw
 from loopwright.laws.storage import law_hash
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Input
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check
 from loopwright.verify.fieldbus.circuit import LIBRARIES, Circuit, Maker

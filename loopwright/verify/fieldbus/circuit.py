@@ -50,7 +50,7 @@ class Circuit:
         self._law, self._commands = law, [sheet.commands.get(f"{valve.name}_mv") for valve in law.inputs]
         self.blocks: dict[str, tuple[Entry, Simulated]] = {}
         """By the name of their output."""
-        self._pins = [pin.name for pin in law.input_pins]
+        self._pins = [pin.name for pin in law.interface.inputs]
         for entry in sheet.blocks.values():
             if entry.type not in library:
                 raise VerificationError(f"{entry.name} is of type {entry.type!r}, which this vendor does not have.")

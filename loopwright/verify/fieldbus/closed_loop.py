@@ -35,9 +35,9 @@ def outputs_in(scenario: Episode, law: Law, scan: Scan, plant: SampledModel) -> 
     """The plant's outputs, as deviations, under the scenario's set points, loads and noise."""
     assert scenario.loads is not None
     running, inputs = plant.start(), len(law.inputs)
-    readings, disturbances = law.columns(law.outputs, "pv"), law.columns(law.disturbances, "pv")
+    readings, disturbances = law.interface.columns("pv", law.outputs), law.interface.columns("pv", law.disturbances)
     resting = law.resting_scan()
-    starts, drive = resting[law.columns(law.inputs, "track")], np.zeros(inputs + len(disturbances))
+    starts, drive = resting[law.interface.columns("track", law.inputs)], np.zeros(inputs + len(disturbances))
     outputs = np.zeros((len(scenario.pins), len(readings)))
     scan(resting)
     for n, planned in enumerate(scenario.pins[1:], 1):

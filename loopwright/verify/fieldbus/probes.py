@@ -34,7 +34,7 @@ class Probes:
         self._law, self._source, self._probes = law, source, []
         starts = np.array([valve.start for valve in law.inputs])
         resting = np.tile(law.resting_scan(), (_AT_REST + longest_delay + _AFTER, 1))
-        for column in law.columns(law.outputs, "sp") + law.columns(law.outputs, "pv"):
+        for column in law.interface.columns("sp", law.outputs) + law.interface.columns("pv", law.outputs):
             unit = np.zeros_like(resting)
             unit[_AT_REST:, column] = 1.0
             # The law is linear, so the step can be sized afterwards, to move some input by a tenth of its span.
@@ -42,7 +42,7 @@ class Probes:
             response = np.array([scan(row)[: len(starts)] for row in resting + unit]) - starts
             step = 0.1 / (np.abs(response / law.spans).max() or 0.1)
             self._probes.append(
-                _Probe(law.input_pins[column].name, step, resting + step * unit, starts + step * response)
+                _Probe(law.interface.inputs[column].name, step, resting + step * unit, starts + step * response)
             )
 
     def compare(self, built: Starter, errors: list[float]) -> None:

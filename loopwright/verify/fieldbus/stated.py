@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.analysis.linear_laws import feedback_path
+from loopwright.analysis.kinds import feedback_path
 from loopwright.errors import VerificationError
 from loopwright.laws.decoupled import DecoupledLaw
 from loopwright.laws.pid import PidGains, PidLaw
 from loopwright.models.network import Network
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Input, Output
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.verify.fieldbus.sheet import Deviation
 
@@ -92,7 +92,7 @@ class StatedRun:
         self._starts = np.array([valve.start for valve in law.inputs])
         self._inputs, read = [path.input for path in paths], [law.outputs[path.output] for path in paths]
         self._from, self._into = (
-            each.columns(outputs, "sp") + each.columns(outputs, "pv")
+            each.interface.columns("sp", outputs) + each.interface.columns("pv", outputs)
             for each, outputs in ((law, read), (diagonal, diagonal.outputs))
         )
         self._filters = {n: path.filter.start() for n, path in enumerate(paths) if path.filter is not _THROUGH}

@@ -9,7 +9,8 @@ import numpy as np
 from loopwright.comms.connection import Connection, LinkError
 from loopwright.comms.remote import RemoteBlock, reported_hash
 from loopwright.errors import VerificationError
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check, Comparison

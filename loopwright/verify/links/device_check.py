@@ -21,7 +21,7 @@ _NOT_RESTORED = "Its tuning and pins could not be restored, so restart the devic
 
 
 def needed_points(law: Law) -> list[str]:
-    pins = [pin.name for pin in (*law.input_pins, *law.output_pins)]
+    pins = [pin.name for pin in (*law.interface.inputs, *law.interface.outputs)]
     return ["check_value", "law_hash", "scan_request", "scan_done", *pins]
 
 

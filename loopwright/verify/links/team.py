@@ -18,16 +18,16 @@ class Team:
 
     def __init__(self, law: Law, members: Sequence[tuple[Law, Block]]) -> None:
         self._law, self._members = law, members
-        self._written = {pin.name: 0.0 for member, _ in members for pin in member.output_pins}
+        self._written = {pin.name: 0.0 for member, _ in members for pin in member.interface.outputs}
 
     def scan(self, pins: Array) -> Array:
-        wires = self._written | {pin.name: value for pin, value in zip(self._law.input_pins, pins, strict=True)}
+        wires = self._written | {pin.name: value for pin, value in zip(self._law.interface.inputs, pins, strict=True)}
         status = 0
         for member, block in self._members:
-            result = block.scan(np.array([wires[pin.name] for pin in member.input_pins]))
-            self._written |= {pin.name: value for pin, value in zip(member.output_pins, result, strict=True)}
+            result = block.scan(np.array([wires[pin.name] for pin in member.interface.inputs]))
+            self._written |= {pin.name: value for pin, value in zip(member.interface.outputs, result, strict=True)}
             status |= int(result[-1])
-        return np.array([*(self._written[pin.name] for pin in self._law.output_pins[:-1]), status], dtype=float)
+        return np.array([*(self._written[pin.name] for pin in self._law.interface.outputs[:-1]), status], dtype=float)
 
     def tune(self, name: str, value: Array) -> None:
         self._owner(name).tune(name, value)
@@ -36,7 +36,9 @@ class Team:
         return self._owner(name).read_tuning(name)
 
     def _owner(self, name: str) -> Block:
-        return next(block for member, block in self._members if any(each.name == name for each in member.tunables()))
+        return next(
+            block for member, block in self._members if any(each.name == name for each in member.interface.tunables)
+        )
 
 
 @contextmanager

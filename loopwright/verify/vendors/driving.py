@@ -4,7 +4,8 @@ import numpy as np
 
 from loopwright.comms.points import elements
 from loopwright.errors import VerificationError
-from loopwright.laws.law import Law, Status
+from loopwright.laws.interface import Status
+from loopwright.laws.law import Law
 from loopwright.support.arrays import Array
 from loopwright.verify.engines.st.engine import check_interface
 from loopwright.verify.vendors.export import Caller, Export
@@ -18,15 +19,15 @@ class CalledBlock:
     def __init__(self, law: Law, caller: Caller, cycles: int) -> None:
         self._law, self._caller, self._cycles = law, caller, cycles
         self.block = caller.unit.instance_of(law.name)
-        self._tunables = {tunable.name: tunable for tunable in law.tunables()}
+        self._tunables = {tunable.name: tunable for tunable in law.interface.tunables}
         check_interface(law, self.block)
 
     def scan(self, pins: Array) -> Array:
-        for pin, value in zip(self._law.input_pins, pins.tolist(), strict=True):
+        for pin, value in zip(self._law.interface.inputs, pins.tolist(), strict=True):
             self._caller[pin.name] = value
         for _ in range(self._cycles):
             self._caller.unit.scan()
-        return np.array([self._caller[pin.name] for pin in self._law.output_pins])
+        return np.array([self._caller[pin.name] for pin in self._law.interface.outputs])
 
     def tune(self, name: str, value: Array) -> None:
         if self._caller.registers is None:

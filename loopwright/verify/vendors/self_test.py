@@ -20,11 +20,11 @@ def self_test_errors(golden: Golden, export: Export) -> Iterator[float]:
     yield from (tolerance(law) * test["largest_error"] for _ in _calls(test))
     if not test["passed"] or test["failed"] or test["first_bad_scan"] != -1:
         number = int(test["bad_pin"])
-        name = law.output_pins[number - 1].name if 0 < number <= len(law.output_pins) else number
+        name = law.interface.outputs[number - 1].name if 0 < number <= len(law.interface.outputs) else number
         raise VerificationError(f"it fails at scan {test['first_bad_scan']:.0f} of golden.csv, pin {name}.")
     owner = test.unit.instance_of(export.bench_calls) if export.bench_calls else test.unit
     block = owner.instance_of(law.name)
-    for number, (pin, amount) in enumerate(zip(law.output_pins, [*_just_too_much(golden), 1], strict=True), 1):
+    for number, (pin, amount) in enumerate(zip(law.interface.outputs, [*_just_too_much(golden), 1], strict=True), 1):
         _spoil(block, pin.name, amount * (-1) ** number)
         test["restart"] = True
         test.unit.scan()

@@ -8,7 +8,7 @@ import pytest
 from loopwright.design.automatic.judge import Judge
 from loopwright.design.automatic.runs import Runs, ScannedLoop
 from loopwright.simulation.closed_loop import simulate
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.scenarios import Scenario
 from tests.rigs.trials import METHODS, by_name
 

@@ -5,7 +5,7 @@ from functools import cache
 import pytest
 
 import loopwright as lw
-from loopwright.design.automatic.recommendation import Entrant, recommend, simplicity
+from loopwright.design.automatic.recommendation import Entrant, complexity, recommend
 from loopwright.design.automatic.robustness import Robustness
 from loopwright.design.automatic.runs import Score
 from tests.rigs.trials import by_name
@@ -31,9 +31,9 @@ def chosen(*entrants, controllers=None, **options):
 
 
 def test_the_kinds_are_in_order_of_simplicity():
-    ranks = [simplicity(law_of(name)) for name in SIMPLEST_FIRST]
+    ranks = [complexity(law_of(name)).rank for name in SIMPLEST_FIRST]
     assert ranks == sorted(set(ranks))
-    assert simplicity(by_name("mpc", constrained=False)[0]) == simplicity(law_of("imc"))
+    assert complexity(by_name("mpc", constrained=False)[0]) == complexity(law_of("imc"))
 
 
 def test_a_simpler_controller_wins_only_if_it_is_close():

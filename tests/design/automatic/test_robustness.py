@@ -11,7 +11,7 @@ from loopwright.analysis.stability import closed_loop_poles
 from loopwright.design.automatic.runs import Runs, ScannedLoop
 from loopwright.design.automatic.variations import Uncertainty, varied_plants
 from loopwright.models.elements import elements_of
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from loopwright.verify.engines.c_loop import compiled_loop
 from tests.rigs.builders import TANK, write_code, write_project
 from tests.rigs.step_tests import model_of

@@ -33,7 +33,7 @@ def test_a_controller_from_a_prbs_experiment_brings_the_pilot_plant_to_its_set_p
         assert run.status == 0, run.err
         with (
             serve_command(out / "direct") as hosted,
-            open_device(served.url, options, plant_map(load_project(project).frame())) as rig,
+            open_device(served.url, options, plant_map(load_project(project).spec())) as rig,
             open_device(hosted.url, options, block_map(load_law(out / "direct" / "controller.json"))) as block,
         ):
             valves, levels = ["valve1_mv", "valve2_mv"], [f"{name}_pv" for name in SETPOINTS]

@@ -33,8 +33,8 @@ class Rig:
 
     def _header(self):
         law = self._law
-        owners = {pin.name: "in." for pin in law.input_pins} | {pin.name: "out." for pin in law.output_pins}
-        owners |= {tunable.name: "state.tuning." for tunable in law.tunables()}
+        owners = {pin.name: "in." for pin in law.interface.inputs} | {pin.name: "out." for pin in law.interface.outputs}
+        owners |= {tunable.name: "state.tuning." for tunable in law.interface.tunables}
         values = (
             f"VALUE({owners.get(row['name'].partition('[')[0], '')}{row['name']}, {row['registers']})"
             for row in self.rows
@@ -73,7 +73,7 @@ class Judge:
 
     def __init__(self, law, rows, reports):
         self.reports, self.outcomes, self.sent = reports, Counter(), []
-        self._device, self._outputs = Device(rows), [pin.name for pin in law.output_pins]
+        self._device, self._outputs = Device(rows), [pin.name for pin in law.interface.outputs]
         device = self._device
         device.image[:] = reports.read(len(device.image))
         check_value = struct.pack(">f" if law.precision == "float32" else ">d", 1234.5678)

@@ -43,8 +43,8 @@ def mixer():
 def column(decoupler, plant=WOOD_BERRY, **keys):
     inputs = [Input(name=name, min=-1.0, max=1.0) for name in ("reflux", "steam")]
     outputs = [Output(name=name, valid=(-5.0, 5.0)) for name in ("top", "bottom")]
-    frame = {"name": "test_law", "time_unit": "min", "sample_time": 1.0, "inputs": inputs, "outputs": outputs}
-    return tune("pid", plant, decoupler=decoupler, **{"kp": [0.2, -0.04], "ki": [0.02, -0.004]} | frame | keys)
+    common = {"name": "test_law", "time_unit": "min", "sample_time": 1.0, "inputs": inputs, "outputs": outputs}
+    return tune("pid", plant, decoupler=decoupler, **{"kp": [0.2, -0.04], "ki": [0.02, -0.004]} | common | keys)
 
 
 @cache
@@ -94,7 +94,7 @@ def checks_of(law, folder, plant=None, scans=60):
     episodes = []
     if plant:
         pins = np.tile(law.resting_scan(), (scans, 1))
-        pins[1:, law.columns(law.outputs, "sp")] += 1.0
+        pins[1:, law.interface.columns("sp", law.outputs)] += 1.0
         episodes.append(Episode("scenario step", pins, plant, np.zeros((scans, len(law.inputs)))))
     checks = fieldbus_checks(Golden(law, episodes, *np.zeros((3, 0, 0)), stored=0), folder)
     return {check.engine.removeprefix("fieldbus_"): check for check in checks}

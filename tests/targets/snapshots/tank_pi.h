@@ -24,24 +24,24 @@ extern "C" {
 #endif
 
 typedef struct {
-    float level_sp; /* Set point [cm] */
-    float level_pv; /* Measurement [cm] */
-    bool level_bad; /* The measurement is not to be trusted */
+    float level_sp; /* Set point (SP) [cm] */
+    float level_pv; /* Process value (PV) [cm] */
+    bool level_bad; /* The PV is bad */
     bool valve_man; /* Manual mode */
-    float valve_track; /* The actuator's value, in manual and at a start [%] */
+    float valve_track; /* Value that the MV tracks, in manual and at a start [%] */
     bool reset; /* Start again */
 } tank_pi_inputs;
 
 typedef struct {
-    float valve_mv; /* Command to the actuator [%] */
+    float valve_mv; /* Manipulated variable (MV) [%] */
     int32_t status; /* Bits: 1 initialising, 2 manual, 4 bad input, 8 at a limit */
 } tank_pi_outputs;
 
 /* These may be changed between scans, without a bump. */
 typedef struct {
-    float valve_min; /* Lowest command [%] */
-    float valve_max; /* Highest command [%] */
-    float valve_max_move; /* Largest change per scan (none) [%] */
+    float valve_min; /* Low limit of the MV [%] */
+    float valve_max; /* High limit of the MV [%] */
+    float valve_max_move; /* Rate limit, per scan (none) [%] */
     float kp[1]; /* Proportional gain; element [input * 1 + output] */
     float ki[1]; /* Integral gain, per s; element [input * 1 + output] */
 } tank_pi_tuning;

@@ -15,15 +15,15 @@
 *)
 FUNCTION_BLOCK tank_pi
 VAR_INPUT
-    level_sp : REAL; (* Set point [cm] *)
-    level_pv : REAL; (* Measurement [cm] *)
-    level_bad : BOOL; (* The measurement is not to be trusted *)
+    level_sp : REAL; (* Set point (SP) [cm] *)
+    level_pv : REAL; (* Process value (PV) [cm] *)
+    level_bad : BOOL; (* The PV is bad *)
     valve_man : BOOL; (* Manual mode *)
-    valve_track : REAL; (* The actuator's value, in manual and at a start [%] *)
+    valve_track : REAL; (* Value that the MV tracks, in manual and at a start [%] *)
     reset : BOOL; (* Start again *)
 END_VAR
 VAR_OUTPUT
-    valve_mv : REAL; (* Command to the actuator [%] *)
+    valve_mv : REAL; (* Manipulated variable (MV) [%] *)
     status : DINT; (* Bits: 1 initialising, 2 manual, 4 bad input, 8 at a limit *)
 END_VAR
 VAR CONSTANT
@@ -33,9 +33,9 @@ VAR CONSTANT
 END_VAR
 VAR
     (* Tuning: these may be changed while the block runs, without a bump. *)
-    valve_min : REAL := 0.0; (* Lowest command [%] *)
-    valve_max : REAL := 100.0; (* Highest command [%] *)
-    valve_max_move : REAL := 1.0e20; (* Largest change per scan (none) [%] *)
+    valve_min : REAL := 0.0; (* Low limit of the MV [%] *)
+    valve_max : REAL := 100.0; (* High limit of the MV [%] *)
+    valve_max_move : REAL := 1.0e20; (* Rate limit, per scan (none) [%] *)
     kp : ARRAY[0..0] OF REAL := [ (* Proportional gain; element [input * 1 + output] *)
         1.5];
     ki : ARRAY[0..0] OF REAL := [ (* Integral gain, per s; element [input * 1 + output] *)

@@ -75,7 +75,7 @@ def test_too_many_tags_or_memory_cells_are_refused():
         limits_with("rockwell", *(Variable(f"flag{k}", "bool", Role.STATE, False) for k in range(500)))
     small = make_golden(make_law(PI))
     law = make_law(PidGains(np.eye(22)))
-    pins, results = (np.zeros((len(small.pins), len(each))) for each in (law.input_pins, law.output_pins))
+    pins, results = (np.zeros((len(small.pins), len(each))) for each in (law.interface.inputs, law.interface.outputs))
     with pytest.raises(InputError, match=r"memory cells of one size, and OpenPLC has 1024\. Split"):
         code_files(replace(small, law=law, pins=pins, results=results), ["openplc"])
 

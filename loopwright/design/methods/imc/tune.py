@@ -8,14 +8,14 @@ from scipy.linalg import block_diag
 
 from loopwright.analysis.pairing import Pairing, check_independent, paired, pairing_advice, steady_gains
 from loopwright.analysis.zeros import in_right_half_plane, zeros_of
-from loopwright.design.methods.design import Numbers, Tuning, for_each
+from loopwright.design.method import Numbers, Tuning, for_each
 from loopwright.design.methods.imc.factors import Factor, non_invertible
 from loopwright.design.methods.imc.inverse import follower, miss_model, rescaled
 from loopwright.design.methods.pid.loops import check_solvable
-from loopwright.design.methods.predictive.checks import check_model
+from loopwright.design.predictive.checks import check_model
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.imc import ImcLaw, ImcLoop
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.models.elements import Element, Elements, elements_of, matrix_at
 from loopwright.models.reduction import compact, rounded, tidied
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -32,33 +32,33 @@ _MOST_CANCELLATION = {"float32": 40.0, "float64": 1e4}
 _PREDICTIVE = 'Use method "mpc".'
 
 
-def imc(frame: Law, plant: SampledModel, pairing: Pairing, filter_time_constant: Numbers | None) -> Tuning:
-    inputs, outputs, period = len(frame.inputs), len(frame.outputs), frame.sample_time
+def imc(spec: BlockSpec, plant: SampledModel, pairing: Pairing, filter_time_constant: Numbers | None) -> Tuning:
+    inputs, outputs, period = len(spec.inputs), len(spec.outputs), spec.sample_time
     if outputs > inputs:
         raise InputError(f"IMC needs an input for each output, and there are {inputs} for {outputs}. {_PREDICTIVE}")
     if plant.of_inputs(range(inputs)).spectral_radius > 1 - MARGINAL:
         raise DesignError(f"IMC runs the model beside the plant, and this one integrates or is unstable. {_PREDICTIVE}")
-    check_model(frame, plant)
+    check_model(spec, plant)
     elements, owners = elements_of(plant, inputs), [i for i, _ in pairing]
     every = steady_gains(elements)
     gains, square = paired(every, pairing), [[row[i] for i in owners] for row in elements]
     check_independent(gains)
-    check_solvable(gains, frame, pairing, pairing_advice(pairing, frame, every))
+    check_solvable(gains, spec, pairing, pairing_advice(pairing, spec, every))
 
     factors = non_invertible(square, in_right_half_plane(zeros_of(square)))
     lags = np.array([_longest_lag(square[k][k]) for k in range(outputs)])
     frequencies = np.geomspace(0.01 / max(lags.max(), *(factor.pace for factor in factors), 1.0), 3.0, 400)
     if filter_time_constant is None:
-        times = _default_filters(square, factors, lags, frequencies, frame.spans[owners])
+        times = _default_filters(square, factors, lags, frequencies, spec.spans[owners])
     else:
-        times = for_each("filter_time_constant", filter_time_constant, frame.outputs) / period
+        times = for_each("filter_time_constant", filter_time_constant, spec.outputs) / period
     responses = [factor.filtered(time) for factor, time in zip(factors, times, strict=True)]
     settling = min(math.ceil(3 * lags.max()), 2000)
-    model = compact(plant.of_inputs(range(inputs)), list(range(outputs)), frame.spans, settling)
+    model = compact(plant.of_inputs(range(inputs)), list(range(outputs)), spec.spans, settling)
     law = ImcLaw(
-        **frame.common_fields(),
+        **spec.common_fields(),
         model=model,
-        inverse=_inverse(frame, model, owners, square, responses, frequencies, settling),
+        inverse=_inverse(spec, model, owners, square, responses, frequencies, settling),
         loops=tuple(_loop(*each, period) for each in zip(owners, factors, times, strict=True)),
         recovery_time=_short(max(lags.max(), times.max()) * period),
     )
@@ -129,7 +129,7 @@ def _balanced(gains: Array) -> tuple[Array, Array]:
 
 
 def _inverse(
-    frame: Law,
+    spec: BlockSpec,
     model: SampledModel,
     owners: list[int],
     plant: Elements,
@@ -170,7 +170,7 @@ def _inverse(
     ].max()
     allowed = 1.5 * _ideal_kick(plant, responses, frequencies, sizes)
     for share in _MOVE_WEIGHTS:
-        found = follower(miss, share * (weakest / fastest) ** 2, _MOST_CANCELLATION[frame.precision])
+        found = follower(miss, share * (weakest / fastest) ** 2, _MOST_CANCELLATION[spec.precision])
         if found and _actual_kick(found, square.steady_gains, frequencies) <= allowed:
             return rescaled(found, sizes, owners, model.inputs)
     raise DesignError(f"the model cannot be inverted to working precision. Raise `sample_time`. {_PREDICTIVE}")

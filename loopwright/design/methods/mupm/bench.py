@@ -8,7 +8,7 @@ import numpy as np
 from loopwright.analysis.pairing import Pairing
 from loopwright.design.methods.mupm.records import Record
 from loopwright.errors import DesignError, InputError
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.models.plants.process import Process
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.support.arrays import Array
@@ -59,16 +59,16 @@ def longest_wait(model: SampledModel) -> int:
 class Bench:
     """Each test starts from rest, keeps within the inputs' `min` and `max`, and has no noise."""
 
-    def __init__(self, frame: Law, process: Process, pairing: Pairing) -> None:
+    def __init__(self, spec: BlockSpec, process: Process, pairing: Pairing) -> None:
         model = process.linear
         if model.grows:
             raise DesignError('the plant is unstable, so it would run away in the open-loop tests. Use method "mpc".')
         self._process = process
         self._inputs, self._outputs = (list(side) for side in zip(*pairing, strict=True))
-        valves = [frame.inputs[i] for i in self._inputs]
+        valves = [spec.inputs[i] for i in self._inputs]
         self._names = [valve.name for valve in valves]
         self._low, self._high = np.array([(each.min - each.start, each.max - each.start) for each in valves]).T
-        self.spans: Array = frame.spans[self._inputs]
+        self.spans: Array = spec.spans[self._inputs]
         self._settling = longest_wait(model)
 
     def steps(self, amplitudes: Array) -> list[Record]:

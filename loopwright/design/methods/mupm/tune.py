@@ -10,14 +10,14 @@ import numpy as np
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.pairing import Pairing, check_independent, diagonal, niederlinski
 from loopwright.analysis.stability import is_unstable
-from loopwright.design.methods.design import Tuning, Workings
+from loopwright.design.method import Tuning, Workings
 from loopwright.design.methods.mupm.bench import Bench
 from loopwright.design.methods.mupm.point import Point, place
 from loopwright.design.methods.mupm.records import Oscillation, Record, frequency_response, oscillation
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.errors import DesignError
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.laws.pid import PidLaw
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array, Complex
@@ -71,7 +71,7 @@ def from_bench(bench: Bench, gains: Array, relays: Array, hysteresis: Array, sin
 
 
 def mupm(
-    frame: Law,
+    spec: BlockSpec,
     plant: SampledModel | None,
     pairing: Pairing,
     findings: Findings,
@@ -85,13 +85,13 @@ def mupm(
 
     def law_for(factor: float) -> PidLaw:
         terms = [replace(each, ki=each.ki / factor) for each in placement.terms]
-        return pid_law(frame, gains_of(terms, pairing, frame, options), None)
+        return pid_law(spec, gains_of(terms, pairing, spec, options), None)
 
     warnings = list(findings.warnings)
     if findings.relay and not findings.relay.is_common:
-        periods = ", ".join(f"{2 * math.pi * frame.sample_time / each:.4g}" for each in findings.relay.frequencies)
+        periods = ", ".join(f"{2 * math.pi * spec.sample_time / each:.4g}" for each in findings.relay.frequencies)
         warnings.append(
-            f"The relays oscillate with different periods ({periods} {frame.time_unit}), where the method expects one. "
+            f"The relays oscillate with different periods ({periods} {spec.time_unit}), where the method expects one. "
             "It used the longest. Lower the amplitude of the faster relays, or tune such loose loops by a `rule`."
         )
     if not placement.is_exact:
@@ -113,7 +113,7 @@ def mupm(
             f"the loop with the plant model is unstable with integral_detuning = {factor:g}. Remove that key, and the "
             "integral is detuned as far as needed."
         )
-    workings = _workings(frame, pairing, findings, point, factor)
+    workings = _workings(spec, pairing, findings, point, factor)
     return Tuning(law_for(factor), warnings + notes, workings=workings, about_gains=notes)
 
 
@@ -137,20 +137,20 @@ def _detuning(laws: Mapping[float, PidLaw], plant: SampledModel) -> tuple[float,
     ] * (factor > 1)
 
 
-def _workings(frame: Law, pairing: Pairing, findings: Findings, point: Point, factor: float) -> Workings:
+def _workings(spec: BlockSpec, pairing: Pairing, findings: Findings, point: Point, factor: float) -> Workings:
     workings: Workings = {
         "ultimate point": {
-            "frequency": findings.frequency / frame.sample_time,
+            "frequency": findings.frequency / spec.sample_time,
             "moved_to": f"{point.place:.4g}",
             "integral_detuning": factor,
         }
     }
     for k, (i, j) in enumerate(pairing):
-        figures: dict[str, float | str] = {"input": frame.inputs[i].name, "static_gain": findings.static_gains[k]}
+        figures: dict[str, float | str] = {"input": spec.inputs[i].name, "static_gain": findings.static_gains[k]}
         if findings.relay:
             figures["ultimate_gain"] = findings.relay.ultimate_gains[k]
         for (source, _), value in zip(pairing, findings.response[k], strict=True):
-            name = frame.inputs[source].name
+            name = spec.inputs[source].name
             figures |= {f"magnitude_from_{name}": abs(value), f"phase_from_{name}": math.degrees(np.angle(value))}
-        workings[frame.outputs[j].name] = figures
+        workings[spec.outputs[j].name] = figures
     return workings

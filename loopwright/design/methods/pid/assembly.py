@@ -9,7 +9,7 @@ from loopwright.analysis.pairing import Pairing, relative_gains, steady_gains
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.rules import Terms
 from loopwright.laws.decoupled import DecoupledLaw
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.laws.pid import PidGains, PidLaw
 from loopwright.models.reduction import rounded
 from loopwright.support.arrays import Array
@@ -18,40 +18,40 @@ DIGITS = 9
 _WEAKEST_PAIR = 0.1
 
 
-def pid_law(frame: Law, gains: PidGains, loops: Loops | None) -> PidLaw:
+def pid_law(spec: BlockSpec, gains: PidGains, loops: Loops | None) -> PidLaw:
     if loops and loops.decoupler:
-        return DecoupledLaw(**frame.common_fields(), gains=gains, decoupler=loops.decoupler)
-    return PidLaw(**frame.common_fields(), gains=gains)
+        return DecoupledLaw(**spec.common_fields(), gains=gains, decoupler=loops.decoupler)
+    return PidLaw(**spec.common_fields(), gains=gains)
 
 
-def on_pairs(values: Sequence[float] | Array, pairing: Pairing, frame: Law) -> Array:
+def on_pairs(values: Sequence[float] | Array, pairing: Pairing, spec: BlockSpec) -> Array:
     """A gain matrix from a value for each loop."""
-    matrix = np.zeros((len(frame.inputs), len(frame.outputs)))
+    matrix = np.zeros((len(spec.inputs), len(spec.outputs)))
     matrix[tuple(zip(*pairing, strict=True))] = values
     return matrix
 
 
-def gains_of(terms: Sequence[Terms], pairing: Pairing, frame: Law, options: Mapping[str, Any]) -> PidGains:
+def gains_of(terms: Sequence[Terms], pairing: Pairing, spec: BlockSpec, options: Mapping[str, Any]) -> PidGains:
     """From terms in samples. Unless `options` say otherwise, a derivative is filtered by a tenth of its time."""
-    kp, ki, kd = (on_pairs([getattr(each, key) for each in terms], pairing, frame) for key in ("kp", "ki", "kd"))
-    lags = on_pairs([0.1 * each.kd / each.kp if each.kp else 0.0 for each in terms], pairing, frame).sum(axis=0)
-    period = frame.sample_time
+    kp, ki, kd = (on_pairs([getattr(each, key) for each in terms], pairing, spec) for key in ("kp", "ki", "kd"))
+    lags = on_pairs([0.1 * each.kd / each.kp if each.kp else 0.0 for each in terms], pairing, spec).sum(axis=0)
+    period = spec.sample_time
     defaults = {"derivative_filter": rounded(np.abs(lags) * period, DIGITS)}
     return PidGains(*(rounded(each, DIGITS) for each in (kp, ki / period, kd * period)), **defaults | dict(options))
 
 
-def decoupler_warnings(frame: Law, loops: Loops) -> list[str]:
-    decoupling, names = loops.decoupling, [frame.inputs[i].name for i, _ in loops.pairing]
+def decoupler_warnings(spec: BlockSpec, loops: Loops) -> list[str]:
+    decoupling, names = loops.decoupling, [spec.inputs[i].name for i, _ in loops.pairing]
     if decoupling is None:
         return []
     warnings = []
     if decoupling.crossed:
-        pairs = " and ".join(f"{frame.outputs[j].name} through {frame.inputs[i].name}" for i, j in loops.pairing)
+        pairs = " and ".join(f"{spec.outputs[j].name} through {spec.inputs[i].name}" for i, j in loops.pairing)
         warnings.append(
             f"The paired elements cannot be inverted, so the decoupler is of case II, and controls {pairs}. An output "
             "is given up while that input is in manual. Set `pairing` that way round to confirm it."
         )
-        relative = relative_gains(steady_gains(loops.plant), frame.spans[[i for i, _ in loops.pairing]])
+        relative = relative_gains(steady_gains(loops.plant), spec.spans[[i for i, _ in loops.pairing]])
         if relative is not None and abs(relative[0, 0]) < _WEAKEST_PAIR:
             warnings.append(
                 f"The relative gain of those pairs is only {relative[0, 0]:.2g}, so the cross terms are large, and a "

@@ -18,7 +18,7 @@ from loopwright.design.methods.pid.decouplers import Decoupling
 from loopwright.design.methods.pid.reduction import Loop
 from loopwright.errors import DesignError
 from loopwright.laws.decoupled import Decoupler, DecouplerKind
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
 from loopwright.models.matching import matched_filter
 from loopwright.models.network import Network
@@ -48,18 +48,18 @@ class Loops:
         return Loop(response, lowest_frequency(self.plant), slowest_rate(self.plant), own)
 
 
-def paired_loops(frame: Law, model: SampledModel, pairing: Pairing, kind: DecouplerKind | None) -> Loops:
+def paired_loops(spec: BlockSpec, model: SampledModel, pairing: Pairing, kind: DecouplerKind | None) -> Loops:
     """Beyond two loops, "dynamic" stands for "inverted"."""
-    elements = elements_of(model, len(frame.inputs))
+    elements = elements_of(model, len(spec.inputs))
     gains = steady_gains(elements)
-    square, advice = paired(gains, pairing), pairing_advice(pairing, frame, gains)
+    square, advice = paired(gains, pairing), pairing_advice(pairing, spec, gains)
     check_independent(square)
     plant = [[elements[j][i] for i, _ in pairing] for _, j in pairing]
     if kind is None or len(pairing) == 1:
         return Loops(plant, pairing)
     divisible = plant if model.is_from_s else [list(map(decouplers.with_brief_zeros_as_delay, row)) for row in plant]
     if kind == "static":
-        check_solvable(square, frame, pairing, advice)
+        check_solvable(square, spec, pairing, advice)
         decoupling = decouplers.static(square)
     elif kind == "dynamic" and len(pairing) == 2:
         decoupling = decouplers.dynamic(divisible)
@@ -68,9 +68,9 @@ def paired_loops(frame: Law, model: SampledModel, pairing: Pairing, kind: Decoup
     if decoupling.crossed:
         (first, one), (second, other) = pairing
         plant, pairing = [row[::-1] for row in plant], ((second, one), (first, other))
-    decoupler = _sampled(decoupling, pairing, len(frame.inputs))
-    direct = np.eye(len(frame.inputs)) + decoupler.cross.feedthrough * (-1 if decoupler.is_inverted else 1)
-    check_solvable(direct[np.ix_(*[[i for i, _ in pairing]] * 2)], frame, pairing, advice)
+    decoupler = _sampled(decoupling, pairing, len(spec.inputs))
+    direct = np.eye(len(spec.inputs)) + decoupler.cross.feedthrough * (-1 if decoupler.is_inverted else 1)
+    check_solvable(direct[np.ix_(*[[i for i, _ in pairing]] * 2)], spec, pairing, advice)
     decoupler = replace(decoupler, invertible=kind == "static" or _has_stable_inverse(decoupler))
     if decoupler.is_inverted and not decoupler.invertible:
         raise DesignError(
@@ -91,10 +91,10 @@ def _sampled(decoupling: Decoupling, pairing: Pairing, inputs: int) -> Decoupler
     return Decoupler(decoupling.kind, matched_filter(cross), delays)
 
 
-def check_solvable(balance: Array, frame: Law, pairing: Pairing, advice: str) -> None:
+def check_solvable(balance: Array, spec: BlockSpec, pairing: Pairing, advice: str) -> None:
     if loops := decouplers.dependent_loops(balance):
-        inputs = " and ".join(frame.inputs[pairing[k][0]].name for k in loops)
-        outputs = " and ".join(frame.outputs[pairing[k][1]].name for k in loops)
+        inputs = " and ".join(spec.inputs[pairing[k][0]].name for k in loops)
+        outputs = " and ".join(spec.outputs[pairing[k][1]].name for k in loops)
         raise DesignError(
             f"with this pairing, {inputs} cannot steer {outputs} independently while the others are in manual."
             + (advice or ' Choose another `pairing` or `decoupler`, or method "mpc".')

@@ -11,14 +11,14 @@ from loopwright.analysis.loop import FRAGILE_PEAK
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.pairing import niederlinski, pairing_advice, steady_gains
 from loopwright.analysis.stability import is_unstable
-from loopwright.design.methods.design import Numbers, Tuning, Workings, for_each
+from loopwright.design.method import Numbers, Tuning, Workings, for_each
 from loopwright.design.methods.pid import rules
 from loopwright.design.methods.pid.assembly import gains_of, pid_law
 from loopwright.design.methods.pid.loops import Loops
 from loopwright.design.methods.pid.reduction import Loop
 from loopwright.design.methods.pid.single import Rule, rests_on_assumed_delay, tune_loop
 from loopwright.errors import DesignError, InputError
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.models.elements import elements_of, slowest_rate
 from loopwright.models.sampled import SampledModel
 
@@ -44,17 +44,17 @@ class RuleSettings:
 
 
 def by_rule(
-    frame: Law, plant: SampledModel, loops: Loops, settings: RuleSettings, options: Mapping[str, Any]
+    spec: BlockSpec, plant: SampledModel, loops: Loops, settings: RuleSettings, options: Mapping[str, Any]
 ) -> Tuning:
     """`options` are the weights and the filter of `PidGains` that the user has given."""
-    rule, design = settings.rule, _Design(frame, loops, settings, options)
+    rule, design = settings.rule, _Design(spec, loops, settings, options)
     if rule in _PI_ONLY and settings.derivative:
         raise InputError(f'the rule "{rule}" gives a PI. Remove `structure`, or choose another rule.')
     if settings.closed_loop_time is not None and rule not in _ADJUSTABLE:
         raise InputError(f'the rule "{rule}" takes no `closed_loop_time`. Use `detuning`, or the rule "imc" or "simc".')
-    gains = steady_gains(elements_of(plant, len(frame.inputs)))
-    advice = pairing_advice(loops.pairing, frame, gains)
-    _check_loops(frame, loops, design.single, rule, advice)
+    gains = steady_gains(elements_of(plant, len(spec.inputs)))
+    advice = pairing_advice(loops.pairing, spec, gains)
+    _check_loops(spec, loops, design.single, rule, advice)
     if loops.decoupler is None and (index := niederlinski(gains, loops.pairing) or 0.0) < 0:
         raise DesignError(
             f"the Niederlinski index of this pairing is {index:.3g}, so loops that are tuned one by one are unstable "
@@ -88,16 +88,16 @@ def by_rule(
 
 
 class _Design:
-    def __init__(self, frame: Law, loops: Loops, settings: RuleSettings, options: Mapping[str, Any]) -> None:
-        self._frame, self._loops, self._settings = frame, loops, settings
-        self._outputs = [frame.outputs[j] for _, j in loops.pairing]
-        self._times = for_each("closed_loop_time", settings.closed_loop_time or 0.0, self._outputs) / frame.sample_time
+    def __init__(self, spec: BlockSpec, loops: Loops, settings: RuleSettings, options: Mapping[str, Any]) -> None:
+        self._spec, self._loops, self._settings = spec, loops, settings
+        self._outputs = [spec.outputs[j] for _, j in loops.pairing]
+        self._times = for_each("closed_loop_time", settings.closed_loop_time or 0.0, self._outputs) / spec.sample_time
         self._detuning = for_each("detuning", settings.detuning, self._outputs)
         self._options = {"derivative_weight": float(settings.rule in _CANCELLING or not settings.derivative), **options}
         self.single = [loops.loop(k) for k in range(len(self._outputs))]
 
     def tuning(self, *, slower: float = 1.0, detuning: float = 1.0, with_hold: bool = False) -> Tuning:
-        frame, loops, rule = self._frame, self._loops, self._settings.rule
+        spec, loops, rule = self._spec, self._loops, self._settings.rule
         single = [(loop.with_hold() if with_hold else loop).as_sampled() for loop in self.single]
         tuned = [
             tune_loop(loop, rule, self._settings.derivative, time, slower)
@@ -111,8 +111,8 @@ class _Design:
         factors = self._detuning * detuning * common.get("blt_factor", 1.0)
         terms = [each.terms.detuned(factor) for each, factor in zip(tuned, factors, strict=True)]
         workings: Workings = {
-            output.name: {"rule": rule, "input": frame.inputs[i].name}
-            | each.figures(frame.sample_time, loop.integrators > 0)
+            output.name: {"rule": rule, "input": spec.inputs[i].name}
+            | each.figures(spec.sample_time, loop.integrators > 0)
             | common
             for output, (i, _), each, loop in zip(self._outputs, loops.pairing, tuned, single, strict=True)
         }
@@ -131,15 +131,15 @@ class _Design:
                 f"BLT has to detune every loop {factor:.3g} times, where 2 to 5 is usual, so some will be very slow. "
                 'Use a `decoupler`, or the rule "simc" with a `closed_loop_time`.'
             )
-        law = pid_law(frame, gains_of(terms, loops.pairing, frame, self._options), loops)
+        law = pid_law(spec, gains_of(terms, loops.pairing, spec, self._options), loops)
         return Tuning(law, warnings, workings=workings)
 
 
-def _check_loops(frame: Law, loops: Loops, single: list[Loop], rule: Rule, advice: str) -> None:
+def _check_loops(spec: BlockSpec, loops: Loops, single: list[Loop], rule: Rule, advice: str) -> None:
     if any(np.any((each.poles.real >= 0) & (each.poles != 0)) for row in loops.plant for each in row):
         raise DesignError('the rules are for stable or integrating plants, and this is neither. Use method "mpc".')
     for (i, j), loop in zip(loops.pairing, single, strict=True):
-        pair = f"{frame.inputs[i].name} on {frame.outputs[j].name}"
+        pair = f"{spec.inputs[i].name} on {spec.outputs[j].name}"
         if not loop.gain or loop.integrators < 0:
             raise DesignError(f"there is no lasting effect of {pair}, so that loop cannot be tuned.{advice}")
         if loop.integrators > (rule != "wang"):

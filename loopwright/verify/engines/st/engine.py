@@ -28,11 +28,11 @@ class StEngine:
             check_interface(law, self._block)
 
     def scan(self, pins: Array) -> Array:
-        for pin, value in zip(self._law.input_pins, pins.tolist(), strict=True):
+        for pin, value in zip(self._law.interface.inputs, pins.tolist(), strict=True):
             self._block[pin.name] = value
         with located(self._file):
             self.operations.append(self._block.scan())
-        return np.array([self._block[pin.name] for pin in self._law.output_pins], dtype=float)
+        return np.array([self._block[pin.name] for pin in self._law.interface.outputs], dtype=float)
 
     def tune(self, name: str, value: Array) -> None:
         self._block[name] = value.ravel().tolist() if value.ndim else float(value)
@@ -46,11 +46,11 @@ def check_interface(law: Law, block: FunctionBlock) -> None:
         raise StError(f"the block is named {block.name}, not {law.name}.")
     types = {"real": "REAL" if law.precision == "float32" else "LREAL", "bool": "BOOL", "int": "DINT"}
     expected = [
-        *((pin.name, "input", types[pin.type], None) for pin in law.input_pins),
-        *((pin.name, "output", types[pin.type], None) for pin in law.output_pins),
+        *((pin.name, "input", types[pin.type], None) for pin in law.interface.inputs),
+        *((pin.name, "output", types[pin.type], None) for pin in law.interface.outputs),
         *(
             (each.name, "static", types["real"], each.value.size if each.value.ndim else None)
-            for each in law.tunables()
+            for each in law.interface.tunables
         ),
     ]
     for name, section, type_, size in expected:

@@ -46,9 +46,9 @@ def test_the_ultimate_gains_put_a_locus_at_minus_one():
     ],
 )
 def test_the_ultimate_point_gains_and_their_instability(point, published, kp, zero, pole, printed_pole):
-    frame = {"name": "pilot", "sample_time": 1.0, **signals(2)}
+    common = {"name": "pilot", "sample_time": 1.0, **signals(2)}
     with pytest.warns(UserWarning, match="UNSTABLE"):
-        law = lw.tune("mupm", None, point=point, **MEASURED_RESPONSE, **frame)
+        law = lw.tune("mupm", None, point=point, **MEASURED_RESPONSE, **common)
     gains, model = law.gains, sampled_model(PILOT, (2, 2), 1.0)
     assert np.diag(gains.kp)[: len(published)] == pytest.approx(published, rel=0.005)
     assert np.diag(gains.kp) == pytest.approx(kp, abs=5e-4)

@@ -1,39 +1,69 @@
-"""From the table of the ultimate point method to its law."""
+"""The method "mupm": its keys, and where it takes the results of its tests from."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
-from loopwright.analysis.pairing import Pairing, paired, pairing_advice, steady_gains
-from loopwright.design.methods.design import Numbers, Tuning, for_each
+from loopwright.analysis.pairing import Pairing, paired, pairing_advice, pairing_of, steady_gains
+from loopwright.design.method import Method, Numbers, Problem, Proposal, Proposals, Tuning, TuningSpace, for_each
 from loopwright.design.methods.mupm.bench import Bench
-from loopwright.design.methods.mupm.point import POINTS, Point
+from loopwright.design.methods.mupm.point import POINTS, NamedPoint, Point
 from loopwright.design.methods.mupm.records import Record
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.mupm.tune import Findings, from_bench, from_records, gains_from_steps, mupm, paired_gains
+from loopwright.design.methods.pid.method import PidFamilyTable, pid_options
+from loopwright.design.methods.pid.parameters import gain_space
+from loopwright.design.options import (
+    GIVE_BY_OUTPUT,
+    GIVE_PATHS,
+    Factor,
+    Matrix,
+    Number,
+    Pair,
+    Positive,
+    Positives,
+    Weights,
+)
 from loopwright.errors import InputError, located
-from loopwright.laws.law import Law
-from loopwright.logs.log import Log
 from loopwright.models.convert import check_shape
 from loopwright.models.elements import elements_of
-from loopwright.models.plants.process import Process
-from loopwright.project.pid import pairing_of, pid_options
-from loopwright.project.schema import MupmTable
 from loopwright.support.arrays import Array
-
-LogReader = Callable[[str], Log]
 
 _GIVEN = ("frequency", "magnitude", "phase")
 _RECORDED = ("relay_log", "sine_logs")
 _SIMULATED = ("relay_amplitude", "hysteresis")
 
 
-def mupm_tuning(table: MupmTable, frame: Law, process: Process | None, read: LogReader) -> Tuning:
-    plant = process.linear if process else None
-    pairing = pairing_of(table.pairing, frame, plant)
-    findings = _Sources(table, frame, process, pairing, read).findings()
-    return mupm(frame, plant, pairing, findings, _point(table), table.integral_detuning, pid_options(table))
+_AMPLITUDES = "one positive number, or a list with one for each loop"
+
+
+class MupmTable(PidFamilyTable):
+    method: Literal["mupm"]
+    point: NamedPoint | Pair = Field(
+        "ziegler_nichols", description='"ziegler_nichols", "tyreus_luyben", or [real, imaginary] as [-0.3, 0.05]'
+    )
+    structure: Literal["pi", "pid"] = Field("pi", description='"pi" or "pid"')
+    integral_detuning: Factor | None = Field(None, description="a factor from 0.01 to 10000")
+    static_gains: Number | list[Number] | None = Field(None, description="a list with the gain of each paired element")
+    step_logs: str | list[str] = Field([], description=GIVE_PATHS)
+    relay_log: str | None = Field(None, description="a log's path in quotes, relative to the project file")
+    sine_logs: str | list[str] = Field([], description=GIVE_PATHS)
+    frequency: Positive | None = Field(None, description="the ultimate frequency, in radians per unit of time")
+    magnitude: Matrix | None = Field(None, description="a matrix [output][input] of amplitude ratios")
+    phase: Matrix | None = Field(None, description="a matrix [output][input] of angles in degrees")
+    relay_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
+    hysteresis: Weights = Field(0.0, description=GIVE_BY_OUTPUT)
+    test_amplitude: Positives | None = Field(None, description=_AMPLITUDES)
+
+
+def _design(table: MupmTable, problem: Problem) -> Tuning:
+    spec, plant = problem.spec, problem.plant
+    pairing = pairing_of(table.pairing, spec, plant)
+    findings = _Sources(table, problem, pairing).findings()
+    return mupm(spec, plant, pairing, findings, _point(table), table.integral_detuning, pid_options(table))
 
 
 def _point(table: MupmTable) -> Point:
@@ -50,17 +80,17 @@ def _point(table: MupmTable) -> Point:
 class _Sources:
     """What the keys leave out is found by tests on the project's plant."""
 
-    def __init__(
-        self, table: MupmTable, frame: Law, process: Process | None, pairing: Pairing, read: LogReader
-    ) -> None:
-        self._table, self._frame, self._process, self._pairing, self._read = table, frame, process, pairing, read
-        self._inputs = [frame.inputs[i] for i, _ in pairing]
-        self._outputs = [frame.outputs[j] for _, j in pairing]
+    def __init__(self, table: MupmTable, problem: Problem, pairing: Pairing) -> None:
+        spec, process = problem.spec, problem.process
+        self._table, self._spec, self._process, self._pairing = table, spec, process, pairing
+        self._read = problem.read_log
+        self._inputs = [spec.inputs[i] for i, _ in pairing]
+        self._outputs = [spec.outputs[j] for _, j in pairing]
         self._warnings: list[str] = []
         self._advice = ""
         if process:
-            gains = steady_gains(elements_of(process.linear, len(frame.inputs)))
-            self._advice = pairing_advice(pairing, frame, gains)
+            gains = steady_gains(elements_of(process.linear, len(spec.inputs)))
+            self._advice = pairing_advice(pairing, spec, gains)
             paired_gains(paired(gains, pairing), [valve.name for valve in self._inputs], self._advice)
 
     def findings(self) -> Findings:
@@ -89,7 +119,7 @@ class _Sources:
     def _bench(self, otherwise: str) -> Bench:
         if self._process is None:
             raise InputError(f"there is no [plant] to run the tests on. Add one, or give {otherwise}.")
-        return Bench(self._frame, self._process, self._pairing)
+        return Bench(self._spec, self._process, self._pairing)
 
     def _amplitudes(self, key: str, stated: Numbers | None, default: Array) -> Array:
         return default if stated is None else for_each(key, stated, self._inputs)
@@ -97,7 +127,10 @@ class _Sources:
     def _records(self, key: str, names: str | Sequence[str]) -> list[Record]:
         inputs, outputs = ([signal.name for signal in signals] for signals in (self._inputs, self._outputs))
         with located(key):
-            logs = [self._read(name) for name in ([names] if isinstance(names, str) else names)]
+            logs = [
+                self._read(name, [*self._spec.inputs, *self._spec.outputs])
+                for name in ([names] if isinstance(names, str) else names)
+            ]
             for log in logs:
                 log.check_unbroken()
         self._warnings += [warning for log in logs for warning in log.warnings]
@@ -120,20 +153,34 @@ class _Sources:
         return paired_gains(static_gains(steps)[0], steps[0].names, self._advice)
 
     def _given(self, gains: Array) -> Findings:
-        table, frame = self._table, self._frame
+        table, spec = self._table, self._spec
         if table.frequency is None or table.magnitude is None or table.phase is None:
             raise InputError("a given response needs all of `frequency`, `magnitude` and `phase`. Add the rest.")
-        if table.frequency * frame.sample_time >= np.pi:
+        if table.frequency * spec.sample_time >= np.pi:
             raise InputError(
                 f"`frequency` is {table.frequency:g}, too fast for `sample_time`. "
-                f"Give it in radians per {frame.time_unit}."
+                f"Give it in radians per {spec.time_unit}."
             )
         for key in ("magnitude", "phase"):
             with located(key):
-                check_shape(getattr(table, key), len(frame.outputs), len(frame.inputs))
+                check_shape(getattr(table, key), len(spec.outputs), len(spec.inputs))
         magnitude, phase = (paired(np.array(each, float), self._pairing) for each in (table.magnitude, table.phase))
         if np.any(magnitude < 0):
             raise InputError("a `magnitude` is negative. Give plain ratios, not decibels, and put the sign in `phase`.")
         return Findings(
-            gains, table.frequency * frame.sample_time, np.asarray(magnitude * np.exp(1j * np.radians(phase)), complex)
+            gains, table.frequency * spec.sample_time, np.asarray(magnitude * np.exp(1j * np.radians(phase)), complex)
         )
+
+
+def _space(table: MupmTable, problem: Problem) -> TuningSpace:
+    return gain_space(_design(table, problem), table, problem, together=True)
+
+
+def _proposals(problem: Problem) -> Proposals:
+    about = "PI loops from a relay test on the model"
+    return {
+        "mupm": [Proposal(about, {"pairing": "auto", "point": each}) for each in ("ziegler_nichols", "tyreus_luyben")]
+    }
+
+
+MUPM = Method(MupmTable, _design, _space, _proposals)

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from scipy.linalg import expm, logm
 
 from loopwright.analysis.integrity import indispensable
-from loopwright.design.methods.design import Numbers, for_each
-from loopwright.design.methods.predictive.checks import is_solvable
-from loopwright.design.methods.predictive.tuning import source_spans
+from loopwright.design.method import Numbers, for_each
+from loopwright.design.predictive.checks import is_solvable
+from loopwright.design.predictive.defaults import source_spans
 from loopwright.errors import InputError
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import Agent, PredictiveLaw
 from loopwright.models.reduction import compact, rounded, tidied
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -26,7 +26,7 @@ _ELSE = 'Use method "mpc" or "gpc".'
 
 
 def pfc(
-    frame: Law,
+    spec: BlockSpec,
     plant: SampledModel,
     time_constant: Numbers | None,
     internal_model: InternalModel,
@@ -41,22 +41,22 @@ def pfc(
 
     The paper clips that move. Where the loop could then run away from a limit, a QP solves it within the limits.
     """
-    size = len(frame.outputs)
-    model = _in_outputs(frame, plant)
+    size = len(spec.outputs)
+    model = _in_outputs(spec, plant)
     if siso:
         model = _diagonal(model, size)
-    spans = frame.spans
+    spans = spec.spans
     effect = _input_matrix(model, size) * spans
     reach = np.linalg.norm(effect, axis=1)
     _check_invertible(effect / np.where(reach > 0, reach, 1.0)[:, None], siso)
     if internal_model == "parallel" and model.spectral_radius > 1 - MARGINAL:
         raise InputError('a "parallel" model of this plant would run away. Set internal_model = "realigned".')
     if time_constant is None:
-        time_constant = _half_the_slowest_lag(model) * frame.sample_time
-    lags = for_each("reference_time_constant", time_constant, frame.outputs)
+        time_constant = _half_the_slowest_lag(model) * spec.sample_time
+    lags = for_each("reference_time_constant", time_constant, spec.outputs)
     own = tuple(range(size))
     clipping = PredictiveLaw(
-        **frame.common_fields(),
+        **spec.common_fields(),
         agents=(Agent(own, own, model, np.eye(size) * (internal_model == "realigned"), np.eye(size)),),
         prediction_start=(1,) * size,
         prediction_horizon=1,
@@ -81,18 +81,18 @@ def pfc(
     return solving if constrained else clipping
 
 
-def _in_outputs(frame: Law, plant: SampledModel) -> SampledModel:
-    inputs, outputs = len(frame.inputs), len(frame.outputs)
+def _in_outputs(spec: BlockSpec, plant: SampledModel) -> SampledModel:
+    inputs, outputs = len(spec.inputs), len(spec.outputs)
     if inputs != outputs:
         raise InputError(f"PFC inverts B, which for {outputs} outputs and {inputs} inputs is not square. {_ELSE}")
     depths = plant.depths(inputs)
     # A short delay may stand for a pole that the outputs show, as in 1/((z − a)·(z − b)).
     if max(depths) <= outputs:
-        spans = source_spans(frame, plant, 2 * outputs)
+        spans = source_spans(spec, plant, 2 * outputs)
         plant = compact(_with_delays_as_states(plant, inputs), list(range(outputs)), spans, 2 * outputs)
     if max(depths) > outputs or len(plant.a) > outputs:
         states = f"dead times of up to {max(depths)} samples" if max(depths) > outputs else f"{len(plant.a)} states"
-        states += ", counting those of the disturbances" * bool(frame.disturbances and max(depths) <= outputs)
+        states += ", counting those of the disturbances" * bool(spec.disturbances and max(depths) <= outputs)
         raise InputError(
             f"PFC inverts B, which needs an input and a measurement for each state. This plant has {inputs} "
             f"inputs but {states}, so its B is not square. {_ELSE}"

@@ -13,7 +13,7 @@ from scipy.signal import lfilter
 import loopwright as lw
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.models.convert import sampled_model
-from loopwright.simulation.references import reference_for
+from loopwright.simulation.kinds import reference_for
 from tests.rigs.builders import WOOD_BERRY
 from tests.rigs.workloads import BOEIRA, PILOT, SHAABAN, closed_loop, design, steps
 
@@ -124,7 +124,10 @@ def test_gpc_is_the_papers_recursion_on_past_readings():
             past_y, past_u = np.vstack([free[-1], past_y[0]]), np.vstack([u[0], past_u[0]])
         u[0] += gain @ (setpoint - free).T.ravel()
         pins = law.resting_scan()
-        pins[law.columns(law.outputs, "sp")], pins[law.columns(law.outputs, "pv")] = setpoint, reading
+        pins[law.interface.columns("sp", law.outputs)], pins[law.interface.columns("pv", law.outputs)] = (
+            setpoint,
+            reading,
+        )
         assert block.scan(pins)[:2] == pytest.approx(u[0], rel=1e-7)
 
 
@@ -145,7 +148,7 @@ def three_tanks(law, clip):
     block.scan(pins)
     for setpoint, leak in zip(setpoints, leaks, strict=True):
         h = levels[-1]
-        pins[law.columns(law.outputs, "sp")], pins[law.columns(law.outputs, "pv")] = setpoint, h
+        pins[law.interface.columns("sp", law.outputs)], pins[law.interface.columns("pv", law.outputs)] = setpoint, h
         u = block.scan(pins)[:3]
         u = np.clip(u, LOW, HIGH) if clip else u
         slopes = [rates(h, u, leak)]

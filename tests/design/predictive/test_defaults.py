@@ -5,7 +5,7 @@ import pytest
 
 from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.stability import closed_loop_poles
-from loopwright.design.methods.predictive.checks import design_warnings
+from loopwright.design.predictive.checks import design_warnings
 from loopwright.models.convert import sampled_model
 from tests.rigs.workloads import closed_loop, design, steps, w1, w2
 

@@ -2,17 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
 from loopwright.analysis.integrity import is_small
-from loopwright.design.methods.design import Numbers, for_each
+from loopwright.design.method import for_each
+from loopwright.design.predictive.options import HorizonTable
 from loopwright.errors import InputError
-from loopwright.laws.law import Law
-from loopwright.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES, Trajectory
+from loopwright.laws.law import BlockSpec
+from loopwright.laws.predictive import LONGEST_HORIZON, MOST_VARIABLES
 from loopwright.models.reduction import rounded
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
@@ -30,50 +30,32 @@ _STIFFNESS = 1000.0
 _LARGEST_GROWTH = 1e6
 
 
-@dataclass(frozen=True, kw_only=True)
-class Settings:
-    """The keys of the same names in the project file. None leaves a value to the plant."""
-
-    prediction_horizon: int | None = None
-    prediction_start: int | Sequence[int] = 1
-    control_horizon: int | None = None
-    move_blocks: Sequence[int] | None = None
-    output_weights: Numbers | None = None
-    move_weights: Numbers | None = None
-    limit_weights: Numbers | None = None
-    limit_samples: int | None = None
-    reference_time_constant: Numbers = 0.0
-    reference_trajectory: Trajectory = "ahead"
-    constrained: bool = True
-    iteration_limit: int | None = None
-
-
-def source_spans(frame: Law, plant: SampledModel, samples: int) -> Array:
+def source_spans(spec: BlockSpec, plant: SampledModel, samples: int) -> Array:
     """Each input's span, and for each disturbance a size that moves the outputs as much."""
-    spans = frame.spans
+    spans = spec.spans
     reach = np.abs(plant.step_responses(samples + plant.longest_delay)).max(axis=0)
     sizes = (reach[:, : len(spans)] * spans).max(axis=1, keepdims=True)
     effects = (reach[:, len(spans) :] / np.where(sizes > 0, sizes, np.inf)).max(axis=0)
     return np.append(spans, 1 / np.where(effects > 0, effects, 1.0))
 
 
-def horizons(settings: Settings, plant: SampledModel, frame: Law) -> list[int]:
+def horizons(table: HorizonTable, plant: SampledModel, spec: BlockSpec) -> list[int]:
     """The given prediction horizon, or ever longer ones to try, beginning with the dead time and the response."""
-    if settings.prediction_horizon:
-        return [settings.prediction_horizon]
-    delay, growth = max(plant.depths(len(frame.inputs))), plant.growth
+    if table.prediction_horizon:
+        return [table.prediction_horizon]
+    delay, growth = max(plant.depths(len(spec.inputs))), plant.growth
     if growth > 1e-4:
         lag, most = min(max(math.ceil(1.5 / growth), 10), 60), int(math.log(_LARGEST_GROWTH) / growth)
     else:
-        lag, most = min(_response_samples(plant, frame, delay), _LONGEST_RESPONSE), LONGEST_HORIZON
-    least = max(sum(settings.move_blocks or [settings.control_horizon or 1]), *np.ravel(settings.prediction_start))
+        lag, most = min(_response_samples(plant, spec, delay), _LONGEST_RESPONSE), LONGEST_HORIZON
+    least = max(sum(table.move_blocks or [table.control_horizon or 1]), *np.ravel(table.prediction_start))
     return sorted({int(max(min(delay + factor * lag, most, LONGEST_HORIZON), least)) for factor in (1, 2, 4, 8)})
 
 
-def _response_samples(plant: SampledModel, frame: Law, delay: int) -> int:
+def _response_samples(plant: SampledModel, spec: BlockSpec, delay: int) -> int:
     """After the dead time, until every step response is as near its end as a lag's is after 1.5 time constants."""
-    responses = plant.step_responses(delay + 4 * _LONGEST_RESPONSE)[:, :, : len(frame.inputs)]
-    responses, least = responses * frame.spans, 10
+    responses = plant.step_responses(delay + 4 * _LONGEST_RESPONSE)[:, :, : len(spec.inputs)]
+    responses, least = responses * spec.spans, 10
     # Of an integrator, the slope must settle.
     for _ in range(min(int(np.sum(np.abs(np.linalg.eigvals(plant.a) - 1) < 1e-6)), 3)):
         if _unsettled_until(responses) > len(responses) / 2:
@@ -86,21 +68,21 @@ def _unsettled_until(responses: Array) -> int:
     return int(np.flatnonzero(unsettled.any(axis=(1, 2))).max(initial=0)) + 1
 
 
-def move_shares(settings: Settings, plant: SampledModel) -> tuple[float, ...]:
+def move_shares(table: HorizonTable, plant: SampledModel) -> tuple[float, ...]:
     """What to try for the default move weights."""
-    return _MOVE_SHARES if settings.move_weights is None and is_small(plant) else _MOVE_SHARES[:1]
+    return _MOVE_SHARES if table.move_weights is None and is_small(plant) else _MOVE_SHARES[:1]
 
 
-def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]:
-    blocks = settings.move_blocks or [1] * (settings.control_horizon or min(_USUAL_MOVES, horizon))
-    if settings.control_horizon not in (None, len(blocks)):
+def move_times(table: HorizonTable, horizon: int, inputs: int) -> tuple[int, ...]:
+    blocks = table.move_blocks or [1] * (table.control_horizon or min(_USUAL_MOVES, horizon))
+    if table.control_horizon not in (None, len(blocks)):
         raise InputError(
-            f"`control_horizon` is {settings.control_horizon}, but `move_blocks` has {len(blocks)} moves. "
+            f"`control_horizon` is {table.control_horizon}, but `move_blocks` has {len(blocks)} moves. "
             "Leave `control_horizon` out."
         )
     times = tuple(accumulate(blocks[:-1], initial=0))
     if times[-1] >= horizon:
-        key = "`move_blocks`" if settings.move_blocks else "`control_horizon`"
+        key = "`move_blocks`" if table.move_blocks else "`control_horizon`"
         raise InputError(
             f"the last move of {key} comes after {times[-1]} samples, too late for a `prediction_horizon` of "
             f"{horizon}. Plan fewer moves, or raise `prediction_horizon`."
@@ -114,10 +96,10 @@ def move_times(settings: Settings, horizon: int, inputs: int) -> tuple[int, ...]
 
 
 def tuning_fields(
-    frame: Law, plant: SampledModel, settings: Settings, horizon: int, move_share: float, groups: Sequence[Group]
+    spec: BlockSpec, plant: SampledModel, table: HorizonTable, horizon: int, move_share: float, groups: Sequence[Group]
 ) -> dict[str, Any]:
     """The fields of a `PredictiveLaw` that state its cost."""
-    start = for_each("prediction_start", settings.prediction_start, frame.outputs).astype(int)
+    start = for_each("prediction_start", table.prediction_start, spec.outputs).astype(int)
     if start.max() > horizon:
         raise InputError(f"`prediction_start` is beyond the `prediction_horizon` of {horizon}. Lower it.")
     if horizon * plant.growth > math.log(_LARGEST_GROWTH):
@@ -126,52 +108,52 @@ def tuning_fields(
             f"over {horizon} samples this unstable plant grows more than {_LARGEST_GROWTH:g} times, which drowns the "
             f"first predictions. Lower `prediction_horizon` to {most} or less, or shorten `sample_time`."
         )
-    energy = np.zeros((len(frame.outputs), len(frame.inputs)))
+    energy = np.zeros((len(spec.outputs), len(spec.inputs)))
     responses = plant.step_responses(horizon)
     for inputs, outputs in groups:
         energy[np.ix_(outputs, inputs)] = np.sum(responses[:, outputs][:, :, inputs] ** 2, axis=0)
-    spans = frame.spans
+    spans = spec.spans
     reach = energy @ spans**2
-    _check_reach(frame, energy, horizon, len(groups) > 1)
+    _check_reach(spec, energy, horizon, len(groups) > 1)
 
-    if settings.output_weights is None and settings.move_weights is None:
+    if table.output_weights is None and table.move_weights is None:
         output_weights = reach.max() / reach
     else:
-        given = 1.0 if settings.output_weights is None else settings.output_weights
-        output_weights = for_each("output_weights", given, frame.outputs)
-    if not (output_weights.any() or (settings.constrained and any(each.has_soft_limits for each in frame.outputs))):
+        given = 1.0 if table.output_weights is None else table.output_weights
+        output_weights = for_each("output_weights", given, spec.outputs)
+    if not (output_weights.any() or (table.constrained and any(each.has_soft_limits for each in spec.outputs))):
         raise InputError("all `output_weights` are 0, so nothing would be controlled. Make one positive.")
     alike = (np.max(output_weights * reach) or reach.max()) / reach
     move_weights = move_share * np.where(output_weights > 0, output_weights, alike) @ energy
-    if settings.move_weights is not None:
-        move_weights = for_each("move_weights", settings.move_weights, frame.inputs)
+    if table.move_weights is not None:
+        move_weights = for_each("move_weights", table.move_weights, spec.inputs)
     limit_weights = _STIFFNESS * alike
-    if settings.limit_weights is not None:
-        limit_weights = for_each("limit_weights", settings.limit_weights, frame.outputs)
-    lags = for_each("reference_time_constant", settings.reference_time_constant, frame.outputs)
+    if table.limit_weights is not None:
+        limit_weights = for_each("limit_weights", table.limit_weights, spec.outputs)
+    lags = for_each("reference_time_constant", table.reference_time_constant, spec.outputs)
     return {
         "prediction_start": tuple(start.tolist()),
         "prediction_horizon": horizon,
-        "move_times": move_times(settings, horizon, max(len(inputs) for inputs, _ in groups)),
+        "move_times": move_times(table, horizon, max(len(inputs) for inputs, _ in groups)),
         "output_weights": tuple(rounded(output_weights).tolist()),
         "move_weights": tuple(rounded(move_weights).tolist()),
         "limit_weights": tuple(rounded(limit_weights).tolist()),
         # A horizon that the user chose gets the textbook QP, as far as that is affordable.
-        "limit_samples": settings.limit_samples or (100 if settings.prediction_horizon else 24),
+        "limit_samples": table.limit_samples or (100 if table.prediction_horizon else 24),
         "reference_time_constant": tuple(lags.tolist()),
-        "trajectory": settings.reference_trajectory,
-        "constrained": settings.constrained,
-        "iteration_limit": settings.iteration_limit or 0,
+        "trajectory": table.reference_trajectory,
+        "constrained": table.constrained,
+        "iteration_limit": table.iteration_limit or 0,
     }
 
 
-def _check_reach(frame: Law, energy: Array, horizon: int, shared_out: bool) -> None:
+def _check_reach(spec: BlockSpec, energy: Array, horizon: int, shared_out: bool) -> None:
     remedy = "Raise `prediction_horizon` well beyond the dead time, and check the model"
     remedy += " and the pairing in `agents`." if shared_out else "."
     whose = " of its agent" if shared_out else ""
-    for output, row in zip(frame.outputs, energy, strict=True):
+    for output, row in zip(spec.outputs, energy, strict=True):
         if not row.any():
             raise InputError(f"no input{whose} moves {output.name} within {horizon} samples. {remedy}")
-    for valve, column in zip(frame.inputs, energy.T, strict=True):
+    for valve, column in zip(spec.inputs, energy.T, strict=True):
         if not column.any():
             raise InputError(f"{valve.name} moves no output{whose} within {horizon} samples. {remedy}")

@@ -6,10 +6,10 @@ import numpy as np
 
 from loopwright.analysis.integrity import integrity_warnings
 from loopwright.analysis.stability import MOST_STATES
-from loopwright.design.methods.predictive.margins import noise_gain, unstable_gain
+from loopwright.design.predictive.margins import noise_gain, unstable_gain
 from loopwright.errors import InputError
 from loopwright.laws.condensed import condense
-from loopwright.laws.law import Law
+from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.sampled import SampledModel
 
@@ -23,7 +23,7 @@ _NOISY = 100.0
 _CALMER = {"gpc": "lower `measured_poles` or `residual_gain`", "pfc": 'set internal_model = "parallel"'}
 
 
-def check_model(frame: Law, plant: SampledModel) -> None:
+def check_model(spec: BlockSpec, plant: SampledModel) -> None:
     if len(plant.a) > MOST_ORDER:
         raise InputError(f"the model has {len(plant.a)} states, and a block takes {MOST_ORDER}. Use a simpler model.")
     delayed = sum(plant.depths(plant.inputs))
@@ -51,7 +51,7 @@ def check_solvable(law: PredictiveLaw) -> None:
 
 
 def design_warnings(law: PredictiveLaw, plant: SampledModel) -> list[str]:
-    return [*_fragility(law, plant), *_unkept_limits(law), *_conditioning(law)]
+    return [*_fragility(law, plant), *_conditioning(law)]
 
 
 def _fragility(law: PredictiveLaw, plant: SampledModel) -> Iterator[str]:
@@ -69,16 +69,6 @@ def _fragility(law: PredictiveLaw, plant: SampledModel) -> Iterator[str]:
     yield from integrity_warnings(law, plant, remedy)
     if not law.anti_windup:
         yield "Without `anti_windup` the law winds up at a limit. Use this block for comparison, not on a plant."
-
-
-def _unkept_limits(law: PredictiveLaw) -> Iterator[str]:
-    limited = [(j, output.name) for j, output in enumerate(law.outputs) if output.has_soft_limits]
-    for j, name in limited:
-        if not (law.constrained and law.limit_weights[j]):
-            yield (
-                f"This law does not keep {name} within its `min` and `max`, and only reports an excess. That takes "
-                "gpc, mpc or dmpc with constrained = true and a positive weight in `limit_weights`."
-            )
 
 
 def _conditioning(law: PredictiveLaw) -> Iterator[str]:

@@ -1,0 +1,1 @@
+"""Generalised predictive control, on each CV's ARX model (Boeira et al.)."""

@@ -1,0 +1,1 @@
+"""Predictive control in the state-space velocity form, with a Kalman filter."""

@@ -1,0 +1,1 @@
+"""Predictive functional control (Arnold, Aissa and Lambeck)."""

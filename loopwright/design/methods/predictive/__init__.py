@@ -1,1 +1,0 @@
-"""GPC, MPC, DMPC and PFC. Each gives a `PredictiveLaw`; docs/predictive.md has the equations."""
