@@ -12,8 +12,7 @@ from typing import NamedTuple
 
 from benchmarks.agreement_sweep import KINDS
 from loopwright import VerificationError
-from loopwright.firmware.scan_cost import ESTIMATE_MARGIN, estimated_scan
-from loopwright.firmware.usage import Memory
+from loopwright.firmware.usage import ESTIMATE_MARGIN, Memory, estimated_scan
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.firmware import unfit
 from loopwright.verify.comparison import Comparison

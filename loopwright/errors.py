@@ -29,7 +29,7 @@ class Cancelled(BaseException):
     """The caller has set `cancel`. Like Ctrl-C, it passes every handler of errors."""
 
 
-def described(error: LoopwrightError | OSError | MemoryError) -> tuple[str, int]:
+def describe_error(error: LoopwrightError | OSError | MemoryError) -> tuple[str, int]:
     """Return the message and the exit status."""
     if isinstance(error, LoopwrightError):
         return str(error), error.exit_status

@@ -11,15 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from loopwright import InputError
 from loopwright.errors import LoopwrightError
 from loopwright.logs.form import LogFormat
 from loopwright.logs.inspection import inspect_log
 from loopwright.models.expression import parse_transfer
-from loopwright.pipeline.study import Study
+from loopwright.pipeline.study import study_of
 from loopwright.project import schema
 from loopwright.project.loading import load_project
 from loopwright.report.inspection import inspection_results
@@ -180,7 +179,7 @@ def check_project(folder, content):
     with ends_well():
         project = load_project(folder)
         assert project.inputs
-        assert len(Study(project).outcome.controllers) == len(project.file.controllers)
+        assert len(study_of(project).designs) == len(project.file.controllers)
 
 
 @seeded(400)

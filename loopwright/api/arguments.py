@@ -1,4 +1,4 @@
-"""What the public functions share: reading their arguments, and raising their doubts."""
+"""What the public functions share: reading their arguments, and issuing their findings."""
 
 import warnings
 from collections.abc import Iterable, Sequence
@@ -12,14 +12,8 @@ from loopwright.laws.law import BlockSpec, Precision
 from loopwright.models.plants.convert import as_process
 from loopwright.models.plants.process import Process
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding, LoopwrightWarning
 from loopwright.support.units import LARGEST, TimeUnit
-
-
-def plain(value: Any) -> Any:
-    """As a project file would give it: arrays and tuples as lists."""
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    return list(map(plain, value)) if isinstance(value, list | tuple) else value
 
 
 def samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -> Array:
@@ -31,7 +25,8 @@ def samples(key: str, values: ArrayLike, shape: tuple[int, ...] | None = None) -
     if rows.ndim != 2 or not rows.size or shape not in (None, rows.shape):
         needed = f", making {shape}" if shape else ""
         raise InputError(f"`{key}` has shape {rows.shape}. Give a row per sample and a column per signal{needed}.")
-    for row, column in np.argwhere(~(np.abs(rows) <= LARGEST))[:1]:
+    if len(gaps := np.argwhere(~(np.abs(rows) <= LARGEST))):
+        row, column = gaps[0]
         raise InputError(f"`{key}`[{row}, {column}] is {rows[row, column]}. Fill the gap, or cut it out.")
     return rows
 
@@ -41,9 +36,17 @@ def process_of(law: BlockSpec, plant: Any) -> Process:
         return as_process(plant, law.inputs, law.outputs, law.disturbances, law.sample_time, law.time_unit)
 
 
-def warn(messages: Iterable[str]) -> None:
-    for message in messages:
-        warnings.warn(str(message), stacklevel=3)
+def warn(findings: Iterable[Finding], stacklevel: int = 3) -> None:
+    """Issue each finding that is no error, at the line that called the public function."""
+    findings = [Finding("legacy", each, "") if isinstance(each, str) else each for each in findings]  # TEMPORARY
+    for each in findings:
+        if each.severity != "error":
+            warnings.warn(LoopwrightWarning(each), stacklevel=stacklevel)
+
+
+def listed(names: Iterable[Any]) -> list[str]:
+    """Return the names as a list, where there may be just one."""
+    return [str(names)] if isinstance(names, str | int) else list(map(str, names))
 
 
 def spec_of(
@@ -54,7 +57,7 @@ def spec_of(
     time_unit: TimeUnit,
     precision: Precision = "float32",
 ) -> BlockSpec:
-    """`signals` are the inputs, the outputs and the disturbances."""
+    """Return the block's specification. `signals` are the MVs, the CVs and the DVs."""
     inputs, outputs, disturbances = map(tuple, signals)
     return BlockSpec(
         name=name,

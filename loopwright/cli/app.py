@@ -1,15 +1,15 @@
-"""The `loopwright` command. Each command imports what it needs, so that --help is quick."""
+"""The `loopwright` command. It reads arguments, calls the public API, and prints."""
 
 import io
 import sys
-from dataclasses import replace
+import warnings
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from loopwright.cli.build import build
+import loopwright as lw
 from loopwright.cli.experiment import experiment
 from loopwright.cli.flash import flash
 from loopwright.cli.inspect import inspect
@@ -27,11 +27,8 @@ from loopwright.cli.link_options import (
 )
 from loopwright.cli.new import new
 from loopwright.cli.options import Board, Force, Jobs, Json, Out, Plots, Project, Targets
-from loopwright.cli.running import BOTH, note, run, show
+from loopwright.cli.printing import note, progress, show, show_outcome
 from loopwright.cli.serve import new_certificate, serve
-from loopwright.comms.options import LinkOptions
-from loopwright.errors import InputError, LoopwrightError, described
-from loopwright.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
@@ -50,7 +47,7 @@ class EngineChoice(StrEnum):
 
 def _print_version(asked: bool) -> None:
     if asked:
-        print(f"loopwright {__version__}")
+        print(f"loopwright {lw.__version__}")
         raise typer.Exit
 
 
@@ -71,59 +68,41 @@ app.command()(inspect)
 @app.command()
 def schema() -> None:
     """Print the project file's JSON Schema, with which an editor completes its keys."""
-    from loopwright.project.json_schema import schema_text
-
-    sys.stdout.write(schema_text())
+    sys.stdout.write(lw.project_schema())
 
 
 @app.command()
-def identify(
-    project: Project,
-    as_json: Json = False,
-    out: Plots = None,
-    force: Force = False,
-) -> None:
+def identify(project: Project, as_json: Json = False, out: Plots = None, force: Force = False) -> None:
     """Fit a model to the log, and show how far it can be trusted."""
-    from loopwright.cli.identification import identification_summary
-    from loopwright.pipeline.inquiry import IDENTIFICATION, identify_project
-    from loopwright.report.identification import identification_results
-
-    identified, warnings = identify_project(project, out, force=force)
-    plots = f"# Open {out / IDENTIFICATION} for the plots." if out else "# Pass --out DIR for the plots."
-    figures = identification_results(identified) | {"warnings": list(map(str, warnings))}
-    show(figures if as_json else [*identification_summary(identified), plots], warnings)
+    fit = lw.identify_project(project, out, force=force)
+    plots = f"# Open {fit.page} for the plots." if out else "# Pass --out DIR for the plots."
+    show(fit.results() if as_json else f"{fit.summary()}\n{plots}", fit.findings)
 
 
 @app.command()
 def analyse(project: Project, as_json: Json = False) -> None:
     """Show the plant's gains, relative gains, pairing and zeros."""
-    from loopwright.cli.analysis import plant_summary
-    from loopwright.pipeline.inquiry import analyse_project
-    from loopwright.report.analysis import plant_results
-
-    analysis, warnings = analyse_project(project)
-    show(
-        plant_results(analysis) | {"warnings": list(map(str, warnings))} if as_json else plant_summary(analysis),
-        warnings,
-    )
+    plant = lw.analyse_project(project)
+    show(plant.results() if as_json else plant.summary(), plant.findings)
 
 
 @app.command()
 def design(project: Project, out: Out, force: Force = False, jobs: Jobs = None) -> None:
     """Design each controller, and write its controller.json."""
-    run(project, out, force, jobs=jobs)
+    show_outcome(lw.generate_project(project, out, targets=(), force=force, jobs=jobs, progress=progress))
 
 
 @app.command()
 def generate(project: Project, out: Out, target: Targets = None, force: Force = False, jobs: Jobs = None) -> None:
     """Design, and write the code and golden.csv, without verifying. The default targets are c and st."""
-    run(project, out, force, targets=tuple(target or BOTH), jobs=jobs)
+    targets = target or ("c", "st")
+    show_outcome(lw.generate_project(project, out, targets=targets, force=force, jobs=jobs, progress=progress))
 
 
 @app.command()
 def compare(project: Project, out: Out, force: Force = False, jobs: Jobs = None) -> None:
     """Design, simulate every controller, and write the report."""
-    run(project, out, force, report=True, jobs=jobs)
+    show_outcome(lw.compare(project, out, force=force, jobs=jobs, progress=progress))
 
 
 @app.command()
@@ -143,7 +122,7 @@ def verify(
         typer.Option(
             metavar="URL",
             help="Also check the block on a device: modbus://HOST, opc.tcp://HOST or a serial port. "
-            "This drives the block's outputs over their whole range, so disconnect them from the plant. "
+            "This drives the block's MVs over their whole range, so disconnect them from the plant. "
             "With --board, it is that board's serial port, and the scans reach its registers but not its pins.",
         ),
     ] = None,
@@ -164,33 +143,46 @@ def verify(
     user: User = None,
 ) -> None:
     """Generate, then co-simulate the code against the reference."""
-    options = LinkOptions(map_file, unit, word_order, timeout, security(certificate, private_key, trust, user))
-    verifier = stage = None
-    if board is not None:
-        from loopwright.pipeline.board import BoardStage
-        from loopwright.project.loading import load_project
-
-        if replace(options, timeout=DEFAULTS.timeout) != DEFAULTS:
-            raise InputError(
-                "a --board has its own register map and word order, and its `unit` is in the project. Of the options "
-                "of a link, leave out all but --timeout."
-            )
-        stage = BoardStage(
-            load_project(project), board, note, controller=controller, emulate=emulate, device=device, timeout=timeout
-        )
-    elif emulate:
-        raise InputError("--emulate needs a board. Add --board stm32f405, or --board arduino.")
-    elif device is not None:
-        from loopwright.pipeline.device import DeviceVerifier
-
-        verifier = DeviceVerifier(project, device, options, controller, note)
-    elif controller is not None or options != DEFAULTS:
-        raise InputError("--controller, --map and the other options of a link describe a device. Add --device URL.")
-    targets = (*BOTH, *(target or ()))
-    run(project, out, force, targets=targets, link=link.value, report=True, device=verifier, board=stage, jobs=jobs)
+    options = lw.LinkOptions(map_file, unit, word_order, timeout, security(certificate, private_key, trust, user))
+    lw.verify_project(
+        project,
+        out,
+        link=link.value,
+        targets=target or (),
+        board=board,
+        emulate=emulate,
+        device=device,
+        controller=controller,
+        options=options,
+        force=force,
+        jobs=jobs,
+        progress=progress,
+        note=note,
+        on_outcome=show_outcome,
+    )
 
 
-app.command()(build)
+@app.command()
+def build(
+    projects: Annotated[list[Path], typer.Argument(metavar="PROJECT...", help="A project file, or many.")],
+    out: Out,
+    target: Targets = None,
+    force: Force = False,
+    jobs: Jobs = None,
+) -> None:
+    """Design, generate, verify over Modbus, and write the report. Many projects each get a folder, and an index."""
+    paths = lw.find_projects(projects)
+    common: dict[str, Any] = {"targets": target or (), "force": force, "jobs": jobs, "progress": progress}
+    if len(paths) == 1:
+        lw.verify_project(paths[0], out, link="modbus", on_outcome=show_outcome, **common)
+        return
+    index = lw.build_projects(paths, out, **common)
+    show("", index.findings)
+    for each in index.projects:
+        if each.error:
+            print(f"error: {each.folder}: {each.error}", file=sys.stderr, flush=True)
+    print(index.summary(), flush=True)
+    raise typer.Exit(max(each.status for each in index.projects))
 
 
 @app.command()
@@ -200,11 +192,7 @@ def replay(
     engine: Annotated[EngineChoice, typer.Option(help="What runs the scans.")] = EngineChoice.REFERENCE,
 ) -> None:
     """Run scans through the files on disk, and print the outputs as CSV."""
-    from loopwright.support.transaction import check_complete
-    from loopwright.verify.replay import replay
-
-    check_complete(controller)
-    table, notes = replay(controller, scans, engine.value)
+    table, notes = lw.replay(controller, scans, engine=engine.value)
     for each in notes:
         note(each)
     sys.stdout.write(table)
@@ -222,8 +210,10 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="loopwright")
-    except (LoopwrightError, OSError, MemoryError) as error:
-        message, status = described(error)
+        # The commands print each finding themselves.
+        with warnings.catch_warnings(action="ignore", category=lw.LoopwrightWarning):
+            app(arguments, prog_name="loopwright")
+    except (lw.LoopwrightError, OSError, MemoryError) as error:
+        message, status = lw.describe_error(error)
         print(f"error: {message}", file=sys.stderr)
         sys.exit(status)

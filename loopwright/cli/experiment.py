@@ -21,7 +21,7 @@ from loopwright.cli.link_options import (
     security,
 )
 from loopwright.cli.options import Project
-from loopwright.cli.running import warn
+from loopwright.cli.printing import warn
 from loopwright.comms.options import LinkOptions
 
 

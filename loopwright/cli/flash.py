@@ -1,12 +1,14 @@
 """The `flash` command."""
 
+from functools import partial
 from typing import Annotated
 
 import typer
 
+import loopwright as lw
 from loopwright.cli.link_options import DEFAULTS, Timeout
 from loopwright.cli.options import Board, Force, Out, Project
-from loopwright.cli.running import BOTH, note, run
+from loopwright.cli.printing import note, progress, show_outcome
 
 
 def flash(
@@ -31,9 +33,20 @@ def flash(
     force: Force = False,
 ) -> None:
     """Verify the code, build its firmware, program a board, and read the law's hash back."""
-    from loopwright.pipeline.flashing import Flashing
-
-    job = Flashing(project, board, controller, device, programmer, timeout, note, dry_run=dry_run, emulate=emulate)
-    outcome = run(project, out, force, targets=BOTH, link="direct", report=True, board=job.stage)
-    for line in job.finish(outcome, out):
-        print(line, flush=True)
+    every_step = partial(progress, fewest=1)
+    flashed = lw.flash(
+        project,
+        out,
+        board=board,
+        controller=controller,
+        device=device,
+        programmer=programmer,
+        dry_run=dry_run,
+        emulate=emulate,
+        timeout=timeout,
+        force=force,
+        progress=every_step,
+        note=note,
+        on_outcome=show_outcome,
+    )
+    print(flashed.message, flush=True)

@@ -3,14 +3,11 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from loopwright.errors import InputError
-
-if TYPE_CHECKING:
-    from loopwright.logs.form import LogFormat
+import loopwright as lw
 
 _KEYS = ("time", "time_unit", "decimal", "date_order", "sheet", "encoding", "tag", "value", "quality", "good")
 
@@ -33,24 +30,23 @@ Quality = Annotated[str | None, _text("Says which rows are good.")]
 Good = Annotated[list[str] | None, _text("A quality that means good; repeatable.", "CODE")]
 
 
-def log_format(context: typer.Context) -> "LogFormat":
-    """From the command's parameters that are named like the keys."""
-    from loopwright.logs.form import LogFormat
-
+def data_keys(context: typer.Context) -> dict[str, Any]:
+    """Return those of the command's parameters that are keys of [data], and are given."""
     given = {key: value for key in _KEYS if (value := context.params[key])}
-    named: dict[str, Any] = {key: _named(given[key]) for key in ("sheet", "tag", "value", "quality") if key in given}
-    time = [_named(each) for each in given.pop("time", ())[:2]] or None
-    return LogFormat(None, time=time, column_unit=given.pop("time_unit", None), **given | named)
+    given |= {key: _named(given[key]) for key in ("sheet", "tag", "value", "quality") if key in given}
+    return given | ({"time": [_named(each) for each in given["time"][:2]]} if "time" in given else {})
 
 
 @contextmanager
 def naming_options(command: str, *more_keys: str) -> Iterator[None]:
-    """Where an error's remedy is a key, add the option that stands for it."""
+    """Add to an error whose remedy is a key the option that stands for it."""
     try:
         yield
-    except InputError as error:
+    except lw.InputError as error:
         options = [f"--{key.replace('_', '-')}" for key in (*_KEYS, *more_keys) if f"`{key}`" in str(error)]
-        raise InputError(f"{error} With {command}, pass {' or '.join(options)}." if options else str(error)) from None
+        raise lw.InputError(
+            f"{error} With {command}, pass {' or '.join(options)}." if options else str(error)
+        ) from None
 
 
 def _named(text: str) -> str | int:

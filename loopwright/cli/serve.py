@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from loopwright.cli.link_options import DEFAULTS, Certificate, PrivateKey, Trust, Unit, User, WordOrder, security
-from loopwright.cli.running import warn
+from loopwright.cli.printing import warn
 from loopwright.comms.addresses import LOOPBACK, NetworkAddress, SerialAddress, parse_serial
 from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError

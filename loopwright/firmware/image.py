@@ -14,6 +14,7 @@ from loopwright.firmware.stack import stack_bound
 from loopwright.firmware.tools import CrossTools
 from loopwright.firmware.usage import Memory, Use
 from loopwright.laws.law import Law
+from loopwright.support.progress import checkpoint
 from loopwright.targets.boards import BOARDS
 from loopwright.targets.boards.board import Board
 from loopwright.verify.engines.c import scratch_folder
@@ -56,7 +57,7 @@ def build_image(law: Law, board: Board, folder: Path, tools: CrossTools, flags: 
 
 
 def _check_block(law: Law, board: Board) -> None:
-    """Far beyond a board's memory, a compiler's own errors would not say what is wrong."""
+    """Refuse a block far beyond the board's memory, where a compiler's own errors would not say what is wrong."""
     program = program_for(law)
     needs = Footprint.of(program)
     if needs.constants > board.flash:
@@ -68,7 +69,7 @@ def _check_block(law: Law, board: Board) -> None:
 
 
 def _compile(board: Board, folder: Path, tools: CrossTools, scratch: Path, flags: Sequence[str]) -> list[str]:
-    """Sources are named from within their folder, so that no path of this computer enters the image."""
+    """Compile each source from within its folder, so that no path of this computer enters the image."""
     toolchain = board.toolchain
     found = [path.relative_to(folder) for path in folder.rglob("*")]
     sources = [(path, flags) for path in sorted(found, key=Path.as_posix) if path.suffix in _LANGUAGES]
@@ -80,12 +81,13 @@ def _compile(board: Board, folder: Path, tools: CrossTools, scratch: Path, flags
     common = [tools.gcc, *toolchain.flags, *_FLAGS, *(f"-I{each}" for each in includes)]
     objects = []
     for number, (source, further) in enumerate(sources):
+        checkpoint()
         objects.append(str(scratch / f"{number}.o"))
         done = run_tool([*common, *further, *_LANGUAGES[source.suffix], "-c", str(source), "-o", objects[-1]], folder)
         if done.returncode and re.search(r"avr/\w+\.h: No such|stdlib\.h: No such|cc1\w*': ", done.stderr):
             raise InputError(f"the compiler is incomplete:\n{tool_output(done, [scratch])}\n{toolchain.remedy}")
         if done.returncode:
-            advice = _OWN_FILES * ("No such file" in done.stderr)
+            advice = _OWN_FILES if "No such file" in done.stderr else ""
             raise VerificationError(f"the firmware does not compile:\n{tool_output(done, [scratch])}{advice}")
     return objects
 

@@ -24,7 +24,7 @@ def firmware_map(law: Law) -> RegisterMap:
 
 
 def board_address(device: str, wiring: Wiring) -> SerialAddress:
-    """The line's settings are the firmware's, which the project gives."""
+    """Return the serial port with the firmware's settings, which the project gives."""
     if re.match(r"(modbus([-+]tcp)?|tcp|opc\.tcp)://", device.strip(), re.IGNORECASE):
         raise InputError(f"{parse_url(device)} is on a network. Give the board's serial port, such as COM3.")
     stated = parse_serial(device.strip())
@@ -39,7 +39,7 @@ def board_address(device: str, wiring: Wiring) -> SerialAddress:
 
 @contextmanager
 def open_board(address: SerialAddress, wiring: Wiring, law: Law, timeout: float) -> Iterator[Connection]:
-    """Opening the port resets an Arduino, and its bootloader must be through before the first request."""
+    """Open the port, and wait for the bootloader, since opening it resets an Arduino."""
     with ExitStack() as cleanup:
         try:
             port = cleanup.enter_context(closing(open_port(address)))

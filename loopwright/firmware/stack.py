@@ -36,7 +36,7 @@ class Function:
 
 
 def stack_bound(disassembly: str, *, large_flash: bool) -> int:
-    """An AVR with `large_flash`, more than 128 KB, has return addresses of three bytes."""
+    """Return the bound in bytes. An AVR with `large_flash`, more than 128 KB, has return addresses of three."""
     if "elf32-avr" in disassembly:
         returning = 3 if large_flash else 2
         functions = read_functions(disassembly, partial(read_avr, returning=returning))
@@ -66,7 +66,7 @@ def read_avr(function: Function, body: list[Instruction], *, returning: int) -> 
             high = int(after.operands[5:], 16) if after and after.name == "sbci" and each.name == "subi" else 0
             function.frame += int(each.operands[5:], 16) + 256 * high
         elif re.fullmatch(r"r?call|r?jmp|br\w\w", each.name) and (target := re.search(r"0x(\w+) <", each.comment)):
-            function.leads_to.append((int(target[1], 16), returning * each.name.endswith("call")))
+            function.leads_to.append((int(target[1], 16), returning if each.name.endswith("call") else 0))
         may_be_skipped = before is not None and before.name in ("cpse", "sbrc", "sbrs", "sbic", "sbis")
         function.runs_on = may_be_skipped or not re.fullmatch(r"reti?|(r|e?i)?jmp", each.name)
 

@@ -54,7 +54,7 @@ def _arduino_core(remedy: str) -> Path:
 
 
 def _from_arduino_ide(pattern: str) -> list[Path]:
-    """The newest version first."""
+    """Return the matching folders, the newest version first."""
     home = Path(os.path.expanduser("~"))  # noqa: PTH111 - Path.home() raises where there is no home
     roots = [Path(os.environ.get("LOCALAPPDATA", home), "Arduino15"), home / ".arduino15", home / "Library/Arduino15"]
     found = [folder for root in roots for folder in (root / "packages" / "arduino").glob(pattern)]

@@ -1,9 +1,17 @@
-"""What an image takes of its board, for the terminal, the report and results.json."""
+"""What an image takes of its board's memory and time."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from loopwright.errors import VerificationError
+from loopwright.laws.law import Law
+from loopwright.support.findings import Finding
 from loopwright.support.numbers import significant
+from loopwright.targets.boards.board import Wiring
+from loopwright.verify.cosimulation import Verification
+
+ESTIMATE_MARGIN = 2.0
+"""An estimate may be off by this factor, so only a scan that is longer still is refused on one."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Memory:
         return {kind: use for kind, use in uses.items() if use.needed > use.room >= 0}
 
 
-@dataclass
+@dataclass(frozen=True)
 class Firmware:
     """Times are in seconds, and are those of the longest scan. Measured ones vary, so no file holds them."""
 
@@ -44,9 +52,20 @@ class Firmware:
     measured_scan: float | None = None
     measured_by: str = ""
 
-    @property
-    def longest_scan(self) -> float:
-        return self.estimated_scan if self.measured_scan is None else self.measured_scan
+    def check_scan_time(self) -> list[Finding]:
+        """Refuse firmware that would miss scans, because its gains would then be wrong, and warn of a near miss."""
+        scan, about, margin = self.estimated_scan, "about ", ESTIMATE_MARGIN
+        if self.measured_scan is not None:
+            scan, about, margin = self.measured_scan, "", 1.0
+        takes = f"longest scan takes {about}{self.share(scan, 2)} on the {self.title}"
+        remedy = "Raise `sample_time`, plan fewer moves, lower `iteration_limit` or `average`, or take a faster board."
+        if scan > margin * self.sample_time:
+            raise VerificationError(f"the {takes}, so scans would be missed. {remedy}")
+        if scan > self.sample_time / 2:
+            return [
+                Finding("slow-scan", f"The {takes}, which leaves little for Modbus.", f"Watch `overruns`. {remedy}")
+            ]
+        return []
 
     def rows(self, *, measured: bool) -> list[list[str]]:
         scan = f"about {self.share(self.estimated_scan, 2)}, estimated from its operations"
@@ -74,3 +93,14 @@ class Firmware:
             "sample_seconds": self.sample_time,
             "estimated_scan_seconds": significant(self.estimated_scan, 2),
         }
+
+
+def sampling_time(wiring: Wiring) -> float:
+    """Return the time of one scan's conversions, which lock step leaves out."""
+    return wiring.board.conversion_time * sum(each.average for each in wiring.readings)
+
+
+def estimated_scan(law: Law, host: Verification, wiring: Wiring) -> float:
+    """Estimate the longest scan from the most operations that one of the verification took."""
+    operations = max(check.operations[1] for check in host.checks if check.operations and not check.part)
+    return operations * wiring.board.seconds_per_operation[law.precision] + sampling_time(wiring)

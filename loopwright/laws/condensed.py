@@ -73,7 +73,7 @@ class Condensed:
 
     @cached_property
     def responses(self) -> tuple[Array, Array]:
-        """The predicted change of each CV from its present value: [step][CV] by the parameter vector, and by the plan."""
+        """The predicted change of each CV from now: [step][CV] by the parameter vector, and by the plan."""
         law, model, layout = self.law, self.agent.model, self.layout
         due = {(source, -age): line.at(age) for source, line in layout.lines.items() for age in _ages(line)}
         for source, start in layout.plans.items():

@@ -112,6 +112,10 @@ class DecoupledLaw(PidLaw):
     def form(self) -> str:
         return "PID matrix with a decoupler"
 
+    @property
+    def footnote(self) -> str:
+        return f"{super().footnote} The decoupler acts on these terms."
+
     def figures(self) -> dict[str, Any]:
         return super().figures() | {"decoupler": self.decoupler.kind}
 

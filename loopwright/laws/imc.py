@@ -120,6 +120,10 @@ class ImcLaw(Law):
     def form(self) -> str:
         return "linear law with an internal model"
 
+    @property
+    def footnote(self) -> str:
+        return f"Times are in {self.time_unit}."
+
     def figures(self) -> dict[str, Any]:
         return {"filter_time_constant": [loop.time_constant for loop in self.loops]}
 

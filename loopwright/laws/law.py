@@ -1,11 +1,12 @@
 """What every law has, whatever its kind."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from importlib import import_module
 from operator import index
-from typing import Any, ClassVar, Literal, Self, get_args
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, get_args
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from loopwright.laws.interface import BlockInterface
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import SignalSet, check_name
 from loopwright.support.arrays import Array
+from loopwright.support.summary import Rows, Summarised, Summary
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Precision = Literal["float32", "float64"]
 Document = dict[str, Any]
@@ -47,7 +52,7 @@ class BlockSpec(SignalSet):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Law(BlockSpec, ABC):
+class Law(BlockSpec, Summarised):
     """A controller as plain numbers. Each layer finds what it needs of a `kind` in its own `KindTable`."""
 
     kind: ClassVar[str]
@@ -77,6 +82,30 @@ class Law(BlockSpec, ABC):
     def gain_rows(self) -> list[tuple[str, dict[str, float]]]:
         """Return the PID gains, if it has any: for each pair of an MV and a CV that is in use, its title and terms."""
         return []
+
+    def gain_tables(self) -> list[Rows]:
+        """Return the PID gains with their units, and any weights and filters. Each table starts with its headings."""
+        return []
+
+    @property
+    def footnote(self) -> str:
+        """What a reader needs to know to read the gains and settings."""
+        return ""
+
+    def _summary(self) -> Summary:
+        size, period = f"{len(self.inputs)} x {len(self.outputs)}", f"{self.sample_time:g} {self.time_unit}"
+        return [
+            f"{self.name}: a {size} {self.form}, by {self.method}, to run every {period}",
+            *self.gain_tables(),
+            self.settings(),
+            self.footnote,
+        ]
+
+    def plot(self, plant: Any = None) -> "Figure":
+        """Plot SP steps in closed loop with `plant`, or without one the MVs' answer to an error that persists."""
+        # Simulation builds on the laws, so this one call upwards is resolved only when it is made.
+        figure: Figure = import_module("loopwright.api.analysis").plot_law(self, plant)
+        return figure
 
     @cached_property
     def interface(self) -> BlockInterface:

@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from loopwright.errors import InputError
 from loopwright.laws.interface import BlockInterface, Tunable
 from loopwright.laws.law import Document, Law
+from loopwright.models.signals import Signal
 from loopwright.support.arrays import Array
+from loopwright.support.summary import Rows
 from loopwright.support.units import LARGEST
 
 MOST_DEFERRED_SPANS = 10.0
@@ -65,6 +67,10 @@ class PidGains:
 
     def __repr__(self) -> str:
         return f"PidGains({', '.join(f'{key}={value.tolist()}' for key, value in vars(self).items())})"
+
+
+def _unit(signal: Signal) -> str:
+    return f"({signal.unit})" if "/" in signal.unit else signal.unit or f"[{signal.name}]"
 
 
 def _size(matrix: Array) -> str:
@@ -137,6 +143,27 @@ class PidLaw(Law):
             for j, cv in enumerate(self.outputs)
         ]
         return [(title, terms) for title, terms in rows if any(terms.values())]
+
+    def gain_tables(self) -> list[Rows]:
+        gains, time = self.gains, self.time_unit
+        terms = {"kp": "", "ki": f" per {time}"} | ({"kd": f" × {time}"} if gains.has_derivative else {})
+        matrix = [["MV", "From CV", *terms]]
+        for i, j in np.argwhere((gains.kp != 0) | (gains.ki != 0) | (gains.kd != 0)):
+            mv, cv = self.inputs[i], self.outputs[j]
+            cells = (
+                f"{getattr(gains, key)[i, j] + 0.0:.6g} {_unit(mv)}/{_unit(cv)}{per}" for key, per in terms.items()
+            )
+            matrix.append([mv.name, cv.name, *cells])
+        if (gains.setpoint_weight == 1).all() and not gains.has_derivative:
+            return [matrix]
+        columns = (gains.setpoint_weight, gains.derivative_weight, gains.derivative_filter)
+        weights = [[cv.name, *(f"{each[j]:.6g}" for each in columns)] for j, cv in enumerate(self.outputs)]
+        return [matrix, [["CV", "SP weight in P", "SP weight in D", f"Derivative filter [{time}]"], *weights]]
+
+    @property
+    def footnote(self) -> str:
+        derivative = " + kd·Δe/Ts" if self.gains.has_derivative else ""
+        return f"Parallel form: mv = kp·e + ki·Ts·Σe{derivative}, with e = sp − pv."
 
     def gain_tunables(self) -> list[Tunable]:
         gains = [

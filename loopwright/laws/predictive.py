@@ -197,6 +197,10 @@ class PredictiveLaw(Law):
     def form(self) -> str:
         return "predictive law with a QP solver" if self.constrained else "linear law with an internal model"
 
+    @property
+    def footnote(self) -> str:
+        return "" if self.method == "pfc" else "Weights are per square of each signal's unit."
+
     def figures(self) -> dict[str, Any]:
         lists = {key: list(getattr(self, key)) for key in ("move_times", "output_weights", "move_weights")}
         return {"prediction_horizon": self.prediction_horizon, **lists, "constrained": self.constrained}

@@ -12,7 +12,7 @@ from loopwright.verify.golden import GOLDEN, Golden
 
 
 def code_files(golden: Golden, targets: Sequence[str], wirings: Wirings | None = None) -> dict[str, str]:
-    """With those of the law's parts, each in its folder. A board runs the whole law, so a part gets no firmware."""
+    """Return the files, with those of the law's parts in their folders. A part gets no firmware of its own."""
     files = emit(golden.law, targets, known_scans(golden), wirings)
     files |= {LAW: law_to_json(golden.law), GOLDEN: golden.csv()}
     for_parts = [target for target in targets if target not in BOARD_TARGETS]
@@ -22,7 +22,7 @@ def code_files(golden: Golden, targets: Sequence[str], wirings: Wirings | None =
 
 
 def known_scans(golden: Golden) -> KnownScans:
-    """Those that a self-test replays, with the tolerances of verification."""
+    """Return the scans that a self-test replays, with the tolerances of verification."""
     law, stored = golden.law, golden.stored
     allowed = tolerance(law) * golden.spans[law.scaled_like]
     ties = golden.ties(allowed)[:stored]

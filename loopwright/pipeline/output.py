@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 
 from loopwright.errors import InputError
-from loopwright.support.transaction import Changes, is_inside, recover, unwritable
+from loopwright.support.transaction import Changes, commit, is_inside, recover, unwritable
 
 MANIFEST = ".loopwright"
 """In each output folder: the files that Loopwright wrote there, with their hashes."""
@@ -60,7 +60,7 @@ class Folder:
         return self._hash_on_disk(name) in (None, self._recorded.get(name))
 
     def edits_of(self, files: Mapping[str, Content]) -> dict[str, bytes]:
-        """The user's versions of those files that were last written with just this text."""
+        """Return the user's versions of those files that were last written with just this text."""
         unchanged = [name for name, text in files.items() if self._recorded.get(name) == _hash(as_bytes(text))]
         return {name: self.read(name) or b"" for name in unchanged if not self.is_ours(name)}
 
@@ -73,7 +73,7 @@ class Folder:
                 )
 
     def changes(self, files: Mapping[str, Content], outdated: Callable[[str], bool], *, force: bool) -> Changes:
-        """Write `files`, and remove Loopwright's other files where they are `outdated`."""
+        """Return the changes that write `files`, and remove Loopwright's other files where they are `outdated`."""
         removed = [name for name in self._recorded if name not in files and outdated(name)]
         if not force:
             self.check_replaceable([*self.would_replace(files), *removed])
@@ -84,3 +84,6 @@ class Folder:
         if recorded != self._recorded:
             changes[self.path / MANIFEST] = json.dumps(recorded, indent=1, sort_keys=True).encode() + b"\n"
         return changes
+
+    def write(self, files: Mapping[str, Content], *, force: bool) -> None:
+        commit(self.path, self.changes(files, lambda _: False, force=force))

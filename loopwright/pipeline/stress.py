@@ -21,7 +21,7 @@ from loopwright.verify.engines.compiler import Compiler
 
 
 def stress(closed: ClosedLoop, project: LoadedProject, compiler: Compiler | None) -> Robustness:
-    """The C is printed afresh, so edits in the output folder play no part. Without a compiler the reference runs."""
+    """Run the C, printed afresh so that edits on disk play no part, or without a compiler the reference."""
     law, process = closed.law, project.process
     assert process
     varied = list(varied_plants(process.linear, len(law.inputs), project.uncertainty))

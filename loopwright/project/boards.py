@@ -7,6 +7,7 @@ from dataclasses import replace
 from loopwright.errors import InputError, located, nearest
 from loopwright.models.signals import Input, Measurement, Output, Signal, SignalSet
 from loopwright.project.schema import BoardTable, PinTable, ProjectFile
+from loopwright.support.findings import Finding
 from loopwright.targets.boards import BOARD_TARGETS, BOARDS, models_of
 from loopwright.targets.boards.board import Board, Drive, Pair, Reading, Wiring
 from loopwright.targets.boards.wiring import register_wiring, samples_in
@@ -64,10 +65,9 @@ def _wiring(table: BoardTable, signal_set: SignalSet, board: Board, safe: Mappin
     serial_pins = plain.serial_pins if table.serial_pins is None else _serial_pins(table.serial_pins, board)
     _check_pins_differ(readings, drives, serial_pins, board)
     if (readings or drives) and (unlisted := [name for name in signals if name not in table.signals]):
-        notes.append(
-            f"[boards.{board.target}.signals] leaves out {', '.join(unlisted)}, so no pin carries that. "
-            'Give each a `pin`, or pin = "register" if a Modbus master is to.'
-        )
+        text = f"[boards.{board.target}.signals] leaves out {', '.join(unlisted)}, so no pin carries that."
+        remedy = 'Give each a `pin`, or pin = "register" if a Modbus master is to.'
+        notes.append(Finding("signal-without-pin", text, remedy))
     return replace(
         plain,
         timeout=plain.timeout if table.timeout is None else _timeout(table.timeout, signal_set),
@@ -98,14 +98,14 @@ def _is_register(entry: PinTable) -> bool:
 
 
 def _check_keys(entry: PinTable, signal: Signal) -> None:
-    """A key that had no effect would leave the user believing in a scaling that is not there."""
+    """Refuse a key that would have no effect, and so leave the user believing in a scaling that is not there."""
     scaling = ("range", "duty") if isinstance(signal, Input) else ("range", "counts", "average")
     for key in sorted(entry.model_fields_set - {"pin"}):
         if key == "setpoint":
             if not isinstance(signal, Output):
                 raise InputError("only a signal of [[outputs]] has a `setpoint`. Remove it.")
         elif key not in scaling:
-            kind = "a command" if isinstance(signal, Input) else "a measurement"
+            kind = "an MV" if isinstance(signal, Input) else "a PV"
             raise InputError(f"`{key}` does not apply to {kind}, whose keys are pin, {', '.join(scaling)}. Remove it.")
         elif _is_register(entry):
             raise InputError(
@@ -152,42 +152,40 @@ def _value_at(reading: Reading, count: int) -> float:
     return reading.range[0] + (count - reading.counts[0]) * slope
 
 
-def _blind_spots(reading: Reading, signal: Measurement) -> list[str]:
+def _blind_spots(reading: Reading, signal: Measurement) -> list[Finding]:
     at_zero = _value_at(reading, 0)
     if not signal.valid[0] <= at_zero <= signal.valid[1]:
         return []
-    return [
-        f"0 V on {reading.pin} counts as a good reading of {signal.name}, so a broken wire would too. "
-        f"If the sensor allows, give it a `valid` range without {at_zero:g}."
-    ]
+    text = f"0 V on {reading.pin} counts as a good PV of {signal.name}, so a broken wire would too."
+    return [Finding("broken-wire-unseen", text, f"If the sensor allows, give it a `valid` range without {at_zero:g}.")]
 
 
-def _drive(entry: PinTable, valve: Input, board: Board, safe: float | None) -> Drive:
+def _drive(entry: PinTable, mv: Input, board: Board, safe: float | None) -> Drive:
     pin = _pin(entry, lambda each: each.pwm_pins, "PWM", board)
-    if not math.isfinite(valve.max - valve.min):
+    if not math.isfinite(mv.max - mv.min):
         raise InputError(
-            "a pin has two ends, and this input has an open one. Give it a `min` and a `max` that are finite."
+            "a pin has two ends, and this MV has an open one. Give it a `min` and a `max` that are finite."
         )
-    span = _pair("range", entry.range or [valve.min, valve.max])
-    if valve.min < min(span) or valve.max > max(span):
+    span = _pair("range", entry.range or [mv.min, mv.max])
+    if mv.min < min(span) or mv.max > max(span):
         raise InputError(
-            f"`range` is [{span[0]:g}, {span[1]:g}], so the pin could not follow the commands from {valve.min:g} to "
-            f"{valve.max:g}. Widen `range`, or narrow the input's `min` and `max`."
+            f"`range` is [{span[0]:g}, {span[1]:g}], so the pin could not follow the MV from {mv.min:g} to "
+            f"{mv.max:g}. Widen `range`, or narrow the MV's `min` and `max`."
         )
     if safe is None:
         raise InputError(
-            f"{valve.name} drives a pin, so it needs a safe value. Add one such as safe = {valve.min:g} to its "
+            f"{mv.name} drives a pin, so it needs a safe value. Add one such as safe = {mv.min:g} to its "
             "[[inputs]] table."
         )
     if not min(span) <= safe <= max(span):
         raise InputError(
             f"the pin cannot give the `safe` value, {safe:g}. Correct it, or give a `range` that holds it."
         )
-    return Drive(valve.name, pin, span, _pair("duty", entry.duty or [0, 1], (0, 1)))
+    return Drive(mv.name, pin, span, _pair("duty", entry.duty or [0, 1], (0, 1)))
 
 
-def _setpoint(value: float, output: Output) -> float:
-    if not output.valid[0] <= value <= output.valid[1]:
+def _setpoint(value: float, cv: Output) -> float:
+    if not cv.valid[0] <= value <= cv.valid[1]:
         raise InputError(f"`setpoint` is {value:g}, outside the signal's `valid` range. Correct one of them.")
     return float(value)
 

@@ -16,7 +16,7 @@ _LETTERS = {pair[0]: pair[1:] for pair in _PAIRS.split()}
 
 
 def identifier(name: str, longest: int, prefix: str = "tag") -> str:
-    """A legal name stays as it is.
+    """Return the identifier for a name. A legal name stays as it is.
 
     >>> [identifier(name, 31) for name in ("LT-101.PV", "Füllstand", "101 flow", "step")]
     ['LT_101_PV', 'Fuellstand', 'tag_101_flow', 'step']
@@ -25,13 +25,13 @@ def identifier(name: str, longest: int, prefix: str = "tag") -> str:
         return name
     spelt = "".join(map(_in_ascii, unicodedata.normalize("NFKC", name)))
     words = re.findall(r"[A-Za-z0-9]+", spelt)
-    plain = "_".join([prefix] * (not words or words[0][0].isdigit()) + words)
+    plain = "_".join(words if words and not words[0][0].isdigit() else [prefix, *words])
     loses_letters = not words or any(letter.isalnum() and not letter.isascii() for letter in spelt)
     return _marked(plain, name, longest) if loses_letters or len(plain) > longest else plain
 
 
 def distinct_identifiers(names: Sequence[str], longest: int) -> list[str]:
-    """Those that would be alike get a mark made from the name, so that none depends on the order of the names."""
+    """Return an identifier for each name. Those that would be alike get a mark, whatever the order of the names."""
     plain = [identifier(name, longest) for name in names]
     uses = Counter(each.lower() for each in plain)
     legal = Counter(name.lower() for name, each in zip(names, plain, strict=True) if name == each)

@@ -14,7 +14,8 @@ from loopwright.project.schema import ProjectFile
 SCHEMA_FILE = "project.schema.json"
 
 
-def schema_text() -> str:
+def project_schema() -> str:
+    """Return the schema as JSON text."""
     any_method: Any = reduce(or_, (method.options for method in METHODS.values()))
     controllers = (dict[str, any_method], ProjectFile.model_fields["controllers"])
     tables = create_model("ProjectFile", __base__=ProjectFile, controllers=controllers)
@@ -25,7 +26,7 @@ def schema_text() -> str:
 
 
 def _for_toml(node: Any) -> Any:
-    """TOML has no null, and JSON has no infinity."""
+    """Return the schema without null, which TOML lacks, and without infinity, which JSON lacks."""
     if isinstance(node, list):
         return [_for_toml(each) for each in node]
     if not isinstance(node, dict):

@@ -18,7 +18,7 @@ _LONG_KEY = re.compile(r"""^[ \t]*\[{0,2}(?:[ \t]*+(?:[\w-]++|"[^"\n]*+"|'[^'\n]
 
 
 def check_text(text: str) -> None:
-    """The TOML parser takes time and memory with the square of a key's parts."""
+    """Refuse a key of very many parts, for which the TOML parser would take quadratic time and memory."""
     if found := _LONG_KEY.search(text):
         line = text.count("\n", 0, found.start()) + 1
         raise InputError(f"the key on line {line} has more than 50 parts. No key of a project has more than five.")

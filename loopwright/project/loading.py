@@ -1,8 +1,8 @@
 """A project with everything that its file refers to: the log, the plant and the operating point."""
 
-import os
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import hashlib
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
@@ -14,26 +14,24 @@ from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
 from loopwright.design.method import Problem
 from loopwright.design.run import Policy
 from loopwright.errors import InputError, located, nearest
-from loopwright.identification.fit import Identified
+from loopwright.identification.fit import Identified, Record, Settings, identify
 from loopwright.laws.law import BlockSpec, Precision
 from loopwright.logs.log import Log
 from loopwright.models.plants.builtin import Stated, filled
 from loopwright.models.plants.process import Process
 from loopwright.models.sampled import SampledModel
-from loopwright.models.signals import Disturbance, Input, Output, Signal, check_distinct
+from loopwright.models.signals import Disturbance, Input, Measurement, Output, Signal, check_distinct
 from loopwright.project.boards import read_wirings
-from loopwright.project.identification import identify_plant
-from loopwright.project.limits import LARGEST_PROJECT
-from loopwright.project.logs import read_data, read_further_log
+from loopwright.project.document import Project, as_project
+from loopwright.project.logs import data_paths, read_data, read_further_log
 from loopwright.project.naming import block_name
-from loopwright.project.parsing import parse_project, signal_place
+from loopwright.project.parsing import signal_place
 from loopwright.project.plant import read_builtin, read_plant
 from loopwright.project.schema import IdentifiedTable, PlantTable, ProjectFile, SignalTable
+from loopwright.support.findings import Finding, within
 from loopwright.support.numbers import significant
-from loopwright.support.text import read_text
+from loopwright.support.progress import Progress
 from loopwright.targets import Wirings
-
-PROJECT_FILE = "project.toml"
 
 SomeSignal = TypeVar("SomeSignal", bound=Signal)
 
@@ -69,7 +67,7 @@ class LoadedProject:
         return Uncertainty(**table.model_dump(), hidden_delay=hidden)
 
     def spec(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> BlockSpec:
-        """The times and signals of every law, with the name of one controller's block."""
+        """Return the times and signals of every law, with the name of one controller's block."""
         file = self.file
         return BlockSpec(
             name=block_name(file.name, name),
@@ -94,92 +92,90 @@ class LoadedProject:
         wanted = {signal.name for signal in signals}
         return read_further_log(self.path, self.file, name, [each for each in self.file.signals if each.name in wanted])
 
+    def place(self, controller: str) -> str:
+        return f"{self.path}: controllers.{controller}"
+
     def check_controller(self, wanted: str | None) -> None:
         names = list(self.file.controllers)
         if names and wanted is not None and wanted not in names:
             raise InputError(f"{self.path} has no controller {wanted}. Did you mean {nearest(wanted, names)}?")
 
     def wirings(self, model: str | None = None) -> Wirings:
-        """That of every board. `model` takes the place of the one in its board's table."""
+        """Return the wiring of every board. `model` takes the place of the one in its board's table."""
         with located(self.path):
             return read_wirings(self.file, self.spec(), model)
 
     @property
-    def guesses(self) -> list[str]:
-        """What `new` had to guess, and the user has not confirmed yet."""
-        confirm = f"then delete the line `guessed` there in {self.path.name}"
-        guesses = [
-            f"The sample time, {self.file.sample_time:g} {self.file.time_unit}, is a guess, because the log does "
-            "not give its times with a unit. If its rows are not that far apart, every gain is wrong. "
-            f"Check `sample_time`, {confirm}."
-        ] * bool(self.file.guessed)
-        for valve, table in zip(self.inputs, self.file.inputs, strict=True):
-            if table.guessed:
-                limits = " and ".join(f"{key} = {getattr(valve, key):g}" for key in dict.fromkeys(table.guessed))
-                guesses.append(
-                    f"The limits of {valve.name} are guessed: {limits}. Check them against the actuator, {confirm}."
-                )
-        return guesses
+    def sources(self) -> list[tuple[str, str]]:
+        """Each file's name and SHA-256. The project's is of its text in UTF-8 with LF, which Git does not change."""
+        text = self.text.replace("\r\n", "\n").encode(errors="replace")
+        sources = [(self.path.name, hashlib.sha256(text).hexdigest())]
+        for path in data_paths(self.path, self.file):
+            with path.open("rb") as log:
+                sources.append((path.name, hashlib.file_digest(log, "sha256").hexdigest()))
+        return sources
 
     @property
-    def warnings(self) -> list[str]:
-        warnings = self.guesses + (list(self.log.warnings) if self.log else [])
-        warnings += self.process.warnings if self.process else []
-        warnings += self.identified.warnings if self.identified else []
-        for valve in self.inputs:
-            if valve.start != valve.nominal:
-                warnings.append(
-                    f"The operating point of {valve.name}, {valve.nominal:g}, is outside its limits. "
-                    "Check `nominal`, `min` and `max`."
-                )
-            elif self.log and not all(valve.min <= value <= valve.max for value in self._extremes(valve)):
-                low, high = self._extremes(valve)
-                warnings.append(
-                    f"{valve.name} runs from {low:g} to {high:g} in {self.log.name}, beyond its limits. "
-                    "Check that `min` and `max` are in the log's unit."
-                )
-        for signal in (*self.outputs, *self.disturbances):
-            if self.log and not all(signal.valid[0] <= value <= signal.valid[1] for value in self._extremes(signal)):
-                low, high = self._extremes(signal)
-                warnings.append(
-                    f"{signal.name} runs from {low:g} to {high:g} in {self.log.name}, beyond `valid`, and those "
-                    "rows are used as they are. If the sensor was at fault, list its code as `missing` under "
-                    "[data], or cut them out; else widen `valid`."
-                )
-        return warnings
+    def guesses(self) -> list[Finding]:
+        """What `new` had to guess, and the user has not confirmed yet."""
+        file, confirm = self.file, f"then delete the line `guessed` there in {self.path.name}."
+        guesses = []
+        if file.guessed:
+            text = (
+                f"The sample time, {file.sample_time:g} {file.time_unit}, is a guess, because the log does not give "
+                "its times with a unit. If its rows are not that far apart, every gain is wrong."
+            )
+            guesses.append(Finding("guessed-sample-time", text, f"Check `sample_time`, {confirm}", "sample_time"))
+        for mv, table in zip(self.inputs, file.inputs, strict=True):
+            if limits := " and ".join(f"{key} = {getattr(mv, key):g}" for key in dict.fromkeys(table.guessed)):
+                text = f"The limits of {mv.name} are guessed: {limits}."
+                remedy = f"Check them against the actuator, {confirm}"
+                guesses.append(Finding("guessed-limits", text, remedy, f"inputs.{mv.name}"))
+        return [replace(each, severity="caution") for each in guesses]
 
-    def _extremes(self, signal: Signal) -> tuple[float, float]:
-        assert self.log
-        values = self.log.signals[signal.name]
-        return float(values.min()), float(values.max())
+    @property
+    def warnings(self) -> list[Finding]:
+        of_plant = [each for source in (self.process, self.identified) if source for each in source.warnings]
+        of_log = self.log.warnings if self.log else ()
+        return [*self.guesses, *within("data", of_log), *within("plant", of_plant), *self._range_warnings()]
+
+    def _range_warnings(self) -> Iterator[Finding]:
+        for mv in self.inputs:
+            if mv.start != mv.nominal:
+                text = f"The operating point of {mv.name}, {mv.nominal:g}, is outside its limits."
+                yield Finding("nominal-outside-limits", text, "Check `nominal`, `min` and `max`.", f"inputs.{mv.name}")
+            elif extent := self._extent_beyond(mv, mv.min, mv.max):
+                remedy = "Check that `min` and `max` are in the log's unit."
+                yield Finding("log-outside-limits", f"{extent}, beyond its limits.", remedy, f"inputs.{mv.name}")
+        for key, signals in (("outputs", self.outputs), ("disturbances", self.disturbances)):
+            for signal in signals:
+                if extent := self._extent_beyond(signal, *signal.valid):
+                    yield Finding(
+                        "log-outside-valid",
+                        f"{extent}, beyond `valid`, and those rows are used as they are.",
+                        "If the sensor was at fault, list its code as `missing` under [data], or cut them out; "
+                        "else widen `valid`.",
+                        f"{key}.{signal.name}.valid",
+                    )
+
+    def _extent_beyond(self, signal: Signal, low: float, high: float) -> str | None:
+        """Say how far the signal runs in the log, if that is beyond these bounds."""
+        if self.log is None:
+            return None
+        least, most = float(self.log.signals[signal.name].min()), float(self.log.signals[signal.name].max())
+        text = f"{signal.name} runs from {least:g} to {most:g} in {self.log.name}"
+        return None if low <= least and most <= high else text
 
 
-def read_project_file(path: Path) -> tuple[Path, ProjectFile, dict[str, str]]:
-    """The file, which `path` may be the folder of; its tables; and the tags that identifiers have replaced."""
-    path = project_path(path)
-    text = read_text(path, LARGEST_PROJECT)
-    with located(path):
-        return path, *parse_project(text)
-
-
-def project_path(path: Path) -> Path:
-    return path / PROJECT_FILE if os.path.isdir(path) else path  # noqa: PTH112 - Path.is_dir raises on a long name
-
-
-def load_project(path: Path, *, without_log: bool = False) -> LoadedProject:
-    """`without_log` is for a test that has yet to record it. A model that is identified is then left out too."""
-    path = project_path(path)
-    return project_from(read_text(path, LARGEST_PROJECT), path, without_log=without_log)
-
-
-def project_from(text: str, path: Path, *, without_log: bool = False) -> LoadedProject:
-    """The project that a file at `path` would be."""
-    with located(path):
-        file, tags = parse_project(text)
-        log = None
-        if file.data and not without_log:
-            with located("data"):
-                log = read_data(path, file)
+def load_project(
+    source: Project | str | Path, *, without_log: bool = False, progress: Progress | None = None
+) -> LoadedProject:
+    """Read all that a project refers to. `without_log` leaves out a log that is yet to be recorded, and its model."""
+    source = as_project(source)
+    file, tags = source.tables()
+    with located(source.path):
+        with located("data"):
+            log = read_data(source.path, file) if file.data and not without_log else None
         with located("plant"):
             resting_inputs, resting_outputs = _operating_point(file, log)
         inputs = _signals(Input, "inputs", file.inputs, resting_inputs, tags)
@@ -188,22 +184,37 @@ def project_from(text: str, path: Path, *, without_log: bool = False) -> LoadedP
         check_distinct([*inputs, *outputs, *disturbances])
         with located("plant"):
             plant, identified = None, None
-            if isinstance(file.plant, IdentifiedTable):
-                if not without_log:
-                    identified = identify_plant(file.plant, file, log)
-                    plant = Process(identified.model, identified.model, "the identified model")
-            elif file.plant:
+            if isinstance(file.plant, PlantTable):
                 plant = read_plant(file.plant, file, inputs, outputs)
-            for signal in (*outputs, *disturbances) if plant and not without_log else ():
-                if not signal.valid[0] <= signal.nominal <= signal.valid[1]:
-                    raise InputError(
-                        f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
-                        f"Give {signal.name} its operating point as `nominal`."
-                    )
-    project = LoadedProject(path, text, file, inputs, outputs, disturbances, log, plant, identified)
+            elif file.plant and not without_log:
+                identified = identify_plant(file.plant, file, log, progress)
+                plant = Process(identified.model, identified.model, "the identified model")
+            if plant and not without_log:
+                _check_valid_at_rest([*outputs, *disturbances])
+    project = LoadedProject(source.path, source.text, file, inputs, outputs, disturbances, log, plant, identified)
     if file.boards:
         project.wirings()
     return project
+
+
+def identify_plant(
+    table: IdentifiedTable, file: ProjectFile, log: Log | None, progress: Progress | None = None
+) -> Identified:
+    if log is None:
+        raise InputError('a model is identified from a log. Add a [data] table with file = "your_log.csv".')
+    sources, cvs = ([each.name for each in signals] for signals in ([*file.inputs, *file.disturbances], file.outputs))
+    matrices = log.matrix(sources), log.matrix(cvs)
+    record = Record(log.name, *matrices, sources, cvs, len(file.inputs), file.sample_time, file.time_unit, log.joins)
+    return identify(record, Settings(table.identify, table.order, table.drift, table.held_out, table.seed))
+
+
+def _check_valid_at_rest(measured: Sequence[Measurement]) -> None:
+    for signal in measured:
+        if not signal.valid[0] <= signal.nominal <= signal.valid[1]:
+            raise InputError(
+                f"the model rests at {signal.name} = {signal.nominal:g}, outside its `valid` range. "
+                f"Give {signal.name} its operating point as `nominal`."
+            )
 
 
 def _stated(tables: Sequence[SignalTable], log: Log | None) -> Stated:
@@ -211,7 +222,7 @@ def _stated(tables: Sequence[SignalTable], log: Log | None) -> Stated:
 
 
 def _operating_point(file: ProjectFile, log: Log | None) -> tuple[Stated, Stated]:
-    """The nominal inputs and outputs: as given, else the log's first row, else where a built-in plant rests."""
+    """Return the nominal MVs and CVs: as given, else the log's first row, else where a built-in plant rests."""
     inputs, outputs = _stated(file.inputs, log), _stated(file.outputs, log)
     builtin = read_builtin(file.plant, file) if isinstance(file.plant, PlantTable) else None
     if builtin is None:

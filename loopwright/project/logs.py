@@ -7,7 +7,7 @@ from pathlib import Path
 from loopwright.errors import InputError
 from loopwright.logs.form import LogFormat, Named
 from loopwright.logs.log import Log, read_log
-from loopwright.project.schema import OutputTable, ProjectFile, SignalTable
+from loopwright.project.schema import DataTable, OutputTable, ProjectFile, SignalTable
 
 
 def data_paths(project: Path, file: ProjectFile) -> list[Path]:
@@ -16,14 +16,14 @@ def data_paths(project: Path, file: ProjectFile) -> list[Path]:
 
 
 def read_data(project: Path, file: ProjectFile) -> Log:
-    """The log of [data] itself."""
+    """Read the log of [data] itself."""
     assert file.data
     form = replace(log_format(file), start=file.data.start, end=file.data.end)
     return _read(data_paths(project, file), file.signals, form)
 
 
 def read_further_log(project: Path, file: ProjectFile, name: str, signals: Sequence[SignalTable]) -> Log:
-    """The whole of a log that is laid out as [data] says, if the project has that table."""
+    """Read the whole of a log that is laid out as [data] says, if the project has that table."""
     return _read([_path(project, name)], signals, log_format(file))
 
 
@@ -32,16 +32,17 @@ def log_columns(signals: Sequence[SignalTable]) -> dict[str, Named]:
 
 
 def log_format(file: ProjectFile) -> LogFormat:
-    """Without the window, which belongs to one log."""
-    keys = file.data.model_dump(exclude={"file", "start", "end", "time_unit"}) if file.data else {}
-    if keys.get("period") and keys["time"] is not None:
+    """Return how the project's logs are laid out, without the window, which belongs to one log."""
+    own_times = {signal.name: signal.time for signal in file.signals if signal.time is not None}
+    form = data_format(file.data) if file.data else LogFormat(None)
+    return replace(form, sample_time=file.sample_time, time_unit=file.time_unit, own_times=own_times)
+
+
+def data_format(table: DataTable) -> LogFormat:
+    if table.period and table.time is not None:
         raise InputError("`period` is for a log without a time column. Remove either `period` or `time`.")
     return LogFormat(
-        file.sample_time,
-        file.time_unit,
-        column_unit=file.data.time_unit if file.data else None,
-        own_times={signal.name: signal.time for signal in file.signals if signal.time is not None},
-        **keys,
+        None, column_unit=table.time_unit, **table.model_dump(exclude={"file", "start", "end", "time_unit"})
     )
 
 

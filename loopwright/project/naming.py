@@ -18,7 +18,7 @@ _WINDOWS_DEVICE = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 def block_name(project: str, controller: str) -> str:
-    """Without a controller, the project's own identifier."""
+    """Return the name of a controller's block, or without a controller the project's own identifier."""
     prefix = identifier(project, LONGEST_NAME - 2, "plant")
     return identifier(f"{prefix}_{controller}", 10 * _LONGEST_TAG) if controller else prefix
 
@@ -42,8 +42,12 @@ def check_names(project: str, controllers: list[str]) -> None:
                 raise InputError("another controller has this name, apart from letter case and signs. Rename one.")
 
 
+def identifiers_of(signals: list[str]) -> list[str]:
+    return distinct_identifiers(list(map(_composed, signals)), LONGEST_SIGNAL_NAME)
+
+
 def rename_signals(document: dict[str, Any]) -> dict[str, str]:
-    """Changes the parsed TOML, and returns the names that it replaced, by identifier. Faults of type are left alone."""
+    """Change the parsed TOML, and return the names that it replaced, by identifier. Faults of type are left alone."""
     tables = [each for key in SIGNAL_KEYS for each in _items(document.get(key)) if isinstance(each, dict)]
     tables = [each for each in tables if isinstance(each.get("name"), str)]
     names = [_composed(each["name"]) for each in tables]
@@ -52,11 +56,7 @@ def rename_signals(document: dict[str, Any]) -> dict[str, str]:
             _check_tag(name)
         if names.count(name) > 1:
             raise InputError(f"two signals are named {name!r}. Rename one.")
-    new = {
-        old: each
-        for old, each in zip(names, distinct_identifiers(names, LONGEST_SIGNAL_NAME), strict=True)
-        if old != each
-    }
+    new = {old: each for old, each in zip(names, identifiers_of(names), strict=True) if old != each}
     for table, name in zip(tables, names, strict=True):
         if name in new:
             table.setdefault("column", name)

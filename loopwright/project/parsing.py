@@ -34,9 +34,8 @@ _SYNTAX_REMEDY = 'Put text in "straight quotes", write decimals like 0.5, and cl
 
 
 def parse_project(text: str) -> tuple[ProjectFile, dict[str, str]]:
-    """The signals have identifiers for names. The names that those replace come second, by identifier."""
-    check_text(text)
-    document = _toml(text)
+    """Return the tables, whose signals have identifiers for names, and by identifier the tags that those replace."""
+    document = read_toml(text)
     if type(version := document.get("format", schema.FORMAT)) is int and version > schema.FORMAT:
         raise InputError(f"`format` is {version}, and this release reads format {schema.FORMAT}. Upgrade Loopwright.")
     _check_keys(ProjectFile, document)
@@ -61,7 +60,7 @@ def parse_project(text: str) -> tuple[ProjectFile, dict[str, str]]:
         document["scenarios"][name] = _at(f"scenarios.{name}", schema.ScenarioTable, table)
     for name, table in _named(document, "boards", "arduino").items():
         document["boards"][name] = _board(f"boards.{name}", table)
-    file = _validated(ProjectFile, document)
+    file = parse_table(ProjectFile, document)
     check_names(file.name, list(file.controllers))
     check_sample_time(file.sample_time)
     check_sizes(file)
@@ -69,7 +68,7 @@ def parse_project(text: str) -> tuple[ProjectFile, dict[str, str]]:
 
 
 def parse_controller(table: dict[str, Any]) -> ControllerTable:
-    return _validated(_method(table), table)
+    return parse_table(_method(table), table)
 
 
 def signal_place(key: str, number: int, table: Any) -> str:
@@ -89,7 +88,8 @@ def _board(place: str, table: dict[str, Any]) -> schema.BoardTable:
     return _at(place, schema.BoardTable, table)
 
 
-def _toml(text: str) -> dict[str, Any]:
+def read_toml(text: str) -> dict[str, Any]:
+    check_text(text)
     try:
         return tomllib.loads(text)
     except ValueError as error:
@@ -139,7 +139,7 @@ def _at(place: str, kind: type[SomeTable], table: Any) -> SomeTable:
     with located(place):
         if not isinstance(table, dict):
             raise InputError(f"{_shown(table)} is not a table. Give it a heading of its own, then its keys.")
-        return _validated(kind, table)
+        return parse_table(kind, table)
 
 
 def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
@@ -162,7 +162,7 @@ def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
         )
 
 
-def _validated(kind: type[SomeTable], table: dict[str, Any]) -> SomeTable:
+def parse_table(kind: type[SomeTable], table: dict[str, Any]) -> SomeTable:
     _check_keys(kind, table)
     try:
         return kind.model_validate(table)

@@ -7,7 +7,6 @@ import numpy as np
 
 from loopwright.design.options import Matrix
 from loopwright.errors import InputError, located
-from loopwright.laws.law import Law
 from loopwright.models.convert import check_shape, sampled_model
 from loopwright.models.plants.builtin import BuiltinPlant
 from loopwright.models.plants.catalogue import builtin_plant
@@ -15,7 +14,7 @@ from loopwright.models.plants.convert import as_process, rest_at_nominal
 from loopwright.models.plants.process import Process
 from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_state_space
-from loopwright.models.signals import Signal
+from loopwright.models.signals import Signal, SignalSet
 from loopwright.project.schema import PlantTable, ProjectFile, ScenarioPlantTable
 from loopwright.support.arrays import Array
 
@@ -23,13 +22,13 @@ _BUILTIN_KEYS = {"builtin", "variant", "constants"}
 
 
 def read_builtin(table: PlantTable, file: ProjectFile) -> BuiltinPlant | None:
-    """The built-in plant that the table names, if it names one."""
+    """Return the built-in plant that the table names, if it names one."""
     keys = _model_keys(table)
     if table.builtin is None:
-        for key in sorted(keys & _BUILTIN_KEYS):
+        if key := min(keys & _BUILTIN_KEYS, default=None):
             raise InputError(f"`{key}` belongs to a built-in plant. Name one with `builtin`, or remove `{key}`.")
         return None
-    for key in sorted(keys - _BUILTIN_KEYS):
+    if key := min(keys - _BUILTIN_KEYS, default=None):
         raise InputError(f"`{key}` belongs to a model of your own, but `builtin` is given. Remove one of them.")
     plant = builtin_plant(table.builtin, variant=table.variant, constants=table.constants, time_unit=file.time_unit)
     plant.check_signals(len(file.inputs), len(file.outputs), len(file.disturbances))
@@ -43,8 +42,8 @@ def read_plant(table: PlantTable, file: ProjectFile, inputs: Sequence[Signal], o
     return Process(model, model)
 
 
-def read_differing_plant(table: ScenarioPlantTable, file: ProjectFile, law: Law, own: Process) -> Process:
-    """A scenario's plant, at rest at the nominal outputs. `own` is the project's."""
+def read_differing_plant(table: ScenarioPlantTable, file: ProjectFile, signals: SignalSet, own: Process) -> Process:
+    """Return a scenario's plant, at rest at the nominal CVs. `own` is the project's."""
     keys = _model_keys(table)
     if keys and keys <= {"variant", "constants"} and isinstance(file.plant, PlantTable) and file.plant.builtin:
         inherited = {
@@ -54,13 +53,13 @@ def read_differing_plant(table: ScenarioPlantTable, file: ProjectFile, law: Law,
         }
         table = table.model_copy(update=inherited)
     if builtin := read_builtin(table, file):
-        rest = rest_at_nominal(builtin, law.inputs, law.outputs)
+        rest = rest_at_nominal(builtin, signals.inputs, signals.outputs)
         process = replace(builtin.process(rest, file.sample_time), resting_inputs=rest.inputs)
     else:
-        process = read_plant(table, file, law.inputs, law.outputs) if keys else own
-    gains = table.gain if isinstance(table.gain, list) else [table.gain] * len(law.inputs)
-    if len(gains) != len(law.inputs):
-        raise InputError(f"`gain` has {len(gains)} factors for {len(law.inputs)} inputs. Give one, or one for each.")
+        process = read_plant(table, file, signals.inputs, signals.outputs) if keys else own
+    gains = table.gain if isinstance(table.gain, list) else [table.gain] * len(signals.inputs)
+    if len(gains) != len(signals.inputs):
+        raise InputError(f"`gain` has {len(gains)} factors for {len(signals.inputs)} MVs. Give one, or one for each.")
     return replace(process.with_gains(gains), title="a plant that differs from the model")
 
 

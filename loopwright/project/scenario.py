@@ -8,6 +8,7 @@ from loopwright.project.loading import LoadedProject
 from loopwright.project.plant import read_differing_plant
 from loopwright.simulation.events import measurement_noise
 from loopwright.simulation.scenarios import Scenario, scenario_from_events
+from loopwright.support.findings import Finding
 
 
 def read_scenario(name: str, project: LoadedProject, law: Law) -> Scenario:
@@ -26,12 +27,17 @@ def read_scenario(name: str, project: LoadedProject, law: Law) -> Scenario:
     return replace(scenario, noise=noise, differs=table.plant is not None)
 
 
-def start_warnings(scenario: Scenario, project: LoadedProject) -> list[str]:
+def start_warnings(scenario: Scenario, project: LoadedProject) -> list[Finding]:
     if scenario.plant is None or scenario.plant.resting_inputs is None:
         return []
     return [
-        f"The plant of scenario {scenario.name} needs {valve.name} = {needed:.6g} to rest at the operating point. "
-        "That is beyond its limits, so the outputs drift from the start. Check `min`, `max` and that `plant`."
-        for valve, needed in zip(project.inputs, scenario.plant.resting_inputs, strict=True)
-        if not valve.min - 1e-9 * valve.span <= needed <= valve.max + 1e-9 * valve.span
+        Finding(
+            "scenario-cannot-rest",
+            f"The plant of scenario {scenario.name} needs {mv.name} = {needed:.6g} to rest at the operating point. "
+            "That is beyond its limits, so the CVs drift from the start.",
+            "Check `min`, `max` and that `plant`.",
+            f"scenarios.{scenario.name}.plant",
+        )
+        for mv, needed in zip(project.inputs, scenario.plant.resting_inputs, strict=True)
+        if not mv.min - 1e-9 * mv.span <= needed <= mv.max + 1e-9 * mv.span
     ]

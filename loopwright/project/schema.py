@@ -2,8 +2,7 @@
 
 import json
 import math
-from datetime import date, datetime
-from datetime import time as time_of_day
+from datetime import date, datetime, time as time_of_day
 from typing import Annotated, Literal, get_args
 
 from pydantic import Field
@@ -65,7 +64,9 @@ class SignalTable(Table):
 class InputTable(SignalTable):
     min: Limit = Field(description=_LIMIT)
     max: Limit = Field(description=_LIMIT)
-    max_move: Limit = Field(math.inf, description="the largest change per sample, as a number without quotes")
+    max_move: Limit = Field(
+        math.inf, description="the rate limit, which is the largest change per sample, without quotes"
+    )
     safe: Number | None = Field(None, description="the value that a board falls back to, as a number without quotes")
     guessed: list[Literal["min", "max", "max_move"]] = Field(
         [], description='the limits that are yet to be confirmed, such as ["min", "max"]'
@@ -81,7 +82,7 @@ class DisturbanceTable(SignalTable):
 class OutputTable(DisturbanceTable):
     min: Limit = Field(-math.inf, description=_LIMIT)
     max: Limit = Field(math.inf, description=_LIMIT)
-    noise: Deviation | None = Field(None, description="the standard deviation of the reading, 0 or more")
+    noise: Deviation | None = Field(None, description="the standard deviation of the PV, 0 or more")
 
 
 class DataTable(Table):
@@ -110,14 +111,14 @@ class DataTable(Table):
 
 
 class PlantTable(Table):
-    transfer: Transfers | None = Field(None, description='a matrix [output][input], such as [["2/(5*s+1)", "0"]]')
+    transfer: Transfers | None = Field(None, description='a matrix [CV][MV], such as [["2/(5*s+1)", "0"]]')
     a: Matrix | None = Field(None, description=_MATRIX)
     b: Matrix | None = Field(None, description=_MATRIX)
     c: Matrix | None = Field(None, description=_MATRIX)
     d: Matrix | None = Field(None, description=_MATRIX)
     domain: Literal["s", "z"] = Field("s", description='"s" for a continuous model or "z" for a sampled one')
     delay: Number | list[Number] | Matrix = Field(
-        0.0, description="one dead time, a list with one for each input, or a matrix [output][input]"
+        0.0, description="one dead time, a list with one for each MV, or a matrix [CV][MV]"
     )
     builtin: str | None = Field(None, description='the name of a built-in plant in quotes, such as "three_tank"')
     variant: str | None = Field(None, description='a name in quotes, such as "non_minimum_phase"')
@@ -135,7 +136,7 @@ class IdentifiedTable(Table):
 
 
 class ScenarioPlantTable(PlantTable):
-    gain: Number | list[Number] = Field(1.0, description="one factor, or a list with one for each input")
+    gain: Number | list[Number] = Field(1.0, description="one factor, or a list with one for each MV")
 
 
 class ScenarioTable(Table):
@@ -145,7 +146,7 @@ class ScenarioTable(Table):
     loads: Events = Field([], description=_EVENTS)
     leaks: Events = Field([], description="a list of times and openings, such as [{ at = 4, until = 6, tank1 = 0.02 }]")
     noise: Deviation | dict[str, Deviation] = Field(
-        0.0, description="a standard deviation of 0 or more: one for every output, or by output as { level1 = 0.05 }"
+        0.0, description="a standard deviation of 0 or more: one for every CV, or by CV as { level1 = 0.05 }"
     )
     seed: int = Field(0, ge=0, description=_SEED)
     plant: ScenarioPlantTable | None = Field(None, description="one table, such as { gain = 1.2 }")
@@ -162,7 +163,7 @@ class RobustnessTable(Table):
 class PinTable(Table):
     pin: str | int = Field("register", description='a pin such as "A0", 3 or "PA6", or "register"')
     range: Pair | None = Field(None, description="the signal's values at the two ends of the pin's range, as [0, 100]")
-    counts: Pair | None = Field(None, description="the converter's readings at the two ends of `range`, as [205, 1023]")
+    counts: Pair | None = Field(None, description="the converter's counts at the two ends of `range`, as [205, 1023]")
     duty: Pair | None = Field(None, description="the duty cycles at the two ends of `range`, from 0 to 1, as [0, 0.8]")
     average: int | None = Field(None, ge=1, le=255, description="a whole number of conversions, from 1 to 255")
     setpoint: Number | None = Field(None, description="the set point at power-up, as a number without quotes")

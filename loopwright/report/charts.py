@@ -1,7 +1,7 @@
 """What the report's charts show."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -9,8 +9,9 @@ from loopwright.laws.law import Law
 from loopwright.logs.log import Log
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Input, Output
-from loopwright.report.drawing import Chart, Line, Panel, draw, draw_loci
-from loopwright.report.outcome import Controller
+from loopwright.report.drawing import Chart, Curve, Panel, panels_chart, planes_chart
+from loopwright.report.outcome import Design
+from loopwright.simulation.closed_loop import Response
 from loopwright.verify.cosimulation import Verification
 from loopwright.verify.golden import Golden
 
@@ -18,54 +19,54 @@ _LONGEST_STEP = 100_000
 
 
 def _over_time(caption: str, law: Law, panels: Sequence[Panel], panel_height: float = 1.55) -> Chart:
-    return draw(caption, f"Time [{law.time_unit}]", law.sample_time, panels, panel_height)
+    return panels_chart(caption, f"Time [{law.time_unit}]", law.sample_time, panels, panel_height)
 
 
-def _with_limits(signal: Input | Output, lines: Sequence[Line]) -> Panel:
-    """The title has them all. One that is far from the curves is not drawn, because it would flatten them."""
+def _with_limits(signal: Input | Output, lines: Sequence[Curve]) -> Panel:
+    """Return a panel whose title has the limits. One far from the curves is not drawn, since it would flatten them."""
     values, ends = np.concatenate([line.values for line in lines]), {"min": signal.min, "max": signal.max}
     ends = {key: end for key, end in ends.items() if math.isfinite(end)}
     with np.errstate(all="ignore"):
         near = [end for end in ends.values() if np.abs(values - end).min() <= np.ptp(values) / 2]
     ends |= {"max_move": signal.max_move} if isinstance(signal, Input) and math.isfinite(signal.max_move) else {}
-    limits = [Line(np.full(len(lines[0].values), end), "limit", bold=True) for end in near]
+    limits = [Curve(np.full(len(lines[0].values), end), "limit", bold=True) for end in near]
     return Panel(signal.title, [*lines, *limits], note=", ".join(f"{key} {end:g}" for key, end in ends.items()))
 
 
-def scenario_chart(name: str, controllers: Sequence[Controller], chosen: Controller | None = None) -> Chart:
-    """The `chosen` one comes first, and stands out."""
-    ordered = sorted(controllers, key=lambda each: each is not chosen)
-    law, first, several = ordered[0].law, ordered[0].responses[name], len(ordered) > 1
+def scenario_chart(law: Law, responses: Mapping[str, Response], chosen: str | None = None) -> Chart:
+    """Return a chart of each controller's response. The `chosen` one comes first, and stands out."""
+    ordered = sorted(responses, key=lambda name: name != chosen)
+    first, several = responses[ordered[0]], len(ordered) > 1
 
-    def lines(key: str, column: int) -> list[Line]:
+    def lines(key: str, column: int) -> list[Curve]:
         return [
-            Line(
-                getattr(each.responses[name], key)[:, column],
-                each.name,
+            Curve(
+                getattr(responses[name], key)[:, column],
+                name,
                 series,
-                held=key == "mv",
+                key == "mv",
                 marked=several,
-                bold=several and each is chosen,
+                bold=several and name == chosen,
             )
-            for series, each in enumerate(ordered)
+            for series, name in enumerate(ordered)
         ]
 
     panels = [
-        _with_limits(output, [*lines("pv", j), Line(first.sp[:, j], "set point", held=True)])
-        for j, output in enumerate(law.outputs)
+        _with_limits(cv, [*lines("pv", j), Curve(first.sp[:, j], "SP", held=True)]) for j, cv in enumerate(law.outputs)
     ]
-    panels += [_with_limits(valve, lines("mv", i)) for i, valve in enumerate(law.inputs)]
-    caption = f"The outputs and the commands, in closed loop with {first.plant_title}."
-    caption += " The recommended controller has the broad line." * bool(several and chosen)
+    panels += [_with_limits(mv, lines("mv", i)) for i, mv in enumerate(law.inputs)]
+    caption = f"The CVs and the MVs, in closed loop with {first.plant_title}."
+    if several and chosen:
+        caption += " The recommended controller has the broad line."
     if first.noise.any():
-        caption += " The outputs are drawn as measured. IAE is taken without the noise."
+        caption += " The CVs are drawn as measured. IAE is taken without the noise."
     return _over_time(caption, law, panels, 1.9 if len(ordered) > 3 and len(panels) <= 4 else 1.55)
 
 
-def loci_chart(controllers: Sequence[Controller]) -> Chart:
-    loci = {each.name: each.loop.response.loci for each in controllers if each.loop and each.loop.response}
+def loci_chart(designs: Sequence[Design]) -> Chart:
+    loci = {each.name: each.loop.response.loci for each in designs if each.loop and each.loop.response}
     caption = "The characteristic loci, for positive frequencies. The circle round −1 marks a sensitivity of 2."
-    return draw_loci(caption, loci)
+    return planes_chart(caption, loci)
 
 
 def log_chart(log: Log, law: Law) -> Chart:
@@ -73,7 +74,7 @@ def log_chart(log: Log, law: Law) -> Chart:
     panels = []
     for signal in (*law.outputs, *law.inputs, *law.disturbances):
         values = np.insert(log.signals[signal.name], log.joins, np.nan)
-        panels.append(Panel(signal.title, [Line(values, series=0, held=signal in law.inputs, times=times)]))
+        panels.append(Panel(signal.title, [Curve(values, series=0, held=signal in law.inputs, times=times)]))
     return _over_time(f"{log.name}, as it was read.", law, panels)
 
 
@@ -83,10 +84,10 @@ def reference_chart(reference: SampledModel, law: Law) -> Chart:
     responses = [reference.filter_input(j, step) for j in range(len(law.outputs))]
     panels = [
         Panel(
-            output.title,
-            [Line(responses[j][:, i], f"step in {each.name}_sp", j) for j, each in enumerate(law.outputs)],
+            cv.title,
+            [Curve(responses[j][:, i], f"step in the SP of {each.name}", j) for j, each in enumerate(law.outputs)],
         )
-        for i, output in enumerate(law.outputs)
+        for i, cv in enumerate(law.outputs)
     ]
     caption = "The reference model's response to unit steps. This is what was asked for, not a prediction."
     return _over_time(caption, law, panels)
@@ -96,14 +97,14 @@ def verification_chart(golden: Golden, verification: Verification) -> Chart:
     check = next(iter(each for each in verification.checks if each.failure), verification.checks[0])
     panels = [
         Panel(
-            f"{valve.title}, commanded by the reference",
-            [Line(golden.results[: golden.stored, i], series=0, held=True)],
+            f"{mv.title}, from the reference",
+            [Curve(golden.results[: golden.stored, golden.law.interface.column("mv", mv)], series=0, held=True)],
         )
-        for i, valve in enumerate(golden.law.inputs)
+        for mv in golden.law.inputs
     ]
     if len(check.errors):
         errors = np.clip(check.errors, 1e-7 * verification.tolerance, 10.0)
-        tolerance = Line(np.full(len(golden.results), verification.tolerance), "tolerance")
+        tolerance = Curve(np.full(len(golden.results), verification.tolerance), "tolerance")
         title = f"{check.title}: difference from the reference, as a share of the span"
-        panels.append(Panel(title, [Line(errors, series=0), tolerance], logarithmic=True))
-    return draw("The verification, scan by scan.", "Scan", 1.0, panels)
+        panels.append(Panel(title, [Curve(errors, series=0), tolerance], logarithmic=True))
+    return panels_chart("The verification, scan by scan.", "Scan", 1.0, panels)

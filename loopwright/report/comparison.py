@@ -9,7 +9,7 @@ _NONE = "–"
 
 
 @dataclass(frozen=True)
-class Row:
+class ComparisonRow:
     """Each cell as it is shown."""
 
     name: str
@@ -28,13 +28,12 @@ class Row:
     code: str
 
 
-def rows(outcome: Outcome) -> list[Row]:
-    chosen = outcome.recommended
-    return [_row(each, each is chosen) for each in outcome.controllers]
+def rows(outcome: Outcome) -> list[ComparisonRow]:
+    return [_row(each, each.name == outcome.recommended) for each in outcome.controllers]
 
 
 def short_table(outcome: Outcome) -> list[list[str]]:
-    """In ASCII, with its headings."""
+    """Return the main columns in ASCII, under their headings."""
     headings = {
         "name": "controller",
         "iae": f"IAE [{outcome.controllers[0].law.time_unit}]",
@@ -45,16 +44,16 @@ def short_table(outcome: Outcome) -> list[list[str]]:
         "code": "code",
     }
     cells = [
-        [*(getattr(row, key).replace(_NONE, "-") for key in headings), "<- recommended" * row.is_recommended]
+        [*(getattr(row, key).replace(_NONE, "-") for key in headings), "<- recommended" if row.is_recommended else ""]
         for row in rows(outcome)
     ]
     return [[*headings.values(), ""], *cells]
 
 
-def _row(controller: Controller, is_recommended: bool) -> Row:
-    found, entrant, cost = controller.robustness, controller.entrant, controller.costs[0]
-    peak = controller.margins and controller.margins["peak_sensitivity"]
-    return Row(
+def _row(controller: Controller, is_recommended: bool) -> ComparisonRow:
+    found, entrant, cost = controller.evaluation.robustness, controller.entrant, controller.costs[0]
+    peak, code = (controller.design.margins or {}).get("peak_sensitivity"), controller.code
+    return ComparisonRow(
         name=controller.name,
         is_recommended=is_recommended,
         iae=_figure(found.nominal.iae if found else None),
@@ -68,7 +67,7 @@ def _row(controller: Controller, is_recommended: bool) -> Row:
         memory=f"{cost.footprint.constants + cost.footprint.ram:,}",
         typical_operations=_NONE if cost.typical_operations is None else f"{cost.typical_operations:,}",
         worst_operations=f"{cost.footprint.most_operations:,}",
-        code="not verified" if controller.verification is None else "FAILED" if controller.failed else "verified",
+        code="not verified" if code.verification is None else "FAILED" if code.failed else "verified",
     )
 
 

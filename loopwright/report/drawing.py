@@ -1,20 +1,22 @@
-"""Line charts as SVG, the same bytes every time."""
+"""Line charts, for a page or for a notebook."""
 
 import base64
 import io
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import matplotlib.style
 import numpy as np
-from matplotlib.figure import Figure
 
 from loopwright.support.arrays import Array, Complex, extreme_rows
 from loopwright.support.units import LARGEST
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_WIDTH = 9
 _MOST_POINTS = 3000
 _PLANES_ACROSS = 4
 _STYLE: dict[str, Any] = {
@@ -40,7 +42,7 @@ _LEGEND_WIDTH = 110
 
 
 @dataclass(frozen=True)
-class Line:
+class Curve:
     """`series` picks the style; without one the line is a guide: a thin one, or a broad one for a limit.
 
     `times` are for values that are not a step apart.
@@ -58,25 +60,51 @@ class Line:
 @dataclass(frozen=True)
 class Panel:
     title: str
-    lines: Sequence[Line]
+    lines: Sequence[Curve]
     logarithmic: bool = False
     note: str = ""
 
 
 @dataclass(frozen=True)
 class Chart:
+    """It is drawn only when asked for, because matplotlib is slow to import. `height` is in inches."""
+
     caption: str
-    uri: str
+    height: float
+    paint: Callable[["Figure"], None]
+
+    @property
+    def uri(self) -> str:
+        """The chart as SVG for a page, the same bytes every time."""
+        from matplotlib.figure import Figure
+
+        svg = io.BytesIO()
+        with _styled():
+            figure = Figure(figsize=(_WIDTH, self.height))
+            self.paint(figure)
+            figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
+        return f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
+
+    def figure(self) -> "Figure":
+        """Return the chart as a pyplot figure."""
+        from matplotlib import pyplot
+
+        with _styled():
+            figure = pyplot.figure(figsize=(_WIDTH, self.height))
+            self.paint(figure)
+        # A notebook shows a cell's value, and then every figure that is still open, which would make it twice.
+        figure._repr_mimebundle_ = lambda **_: pyplot.close(figure)  # type: ignore[attr-defined]
+        return figure
 
 
-def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel], panel_height: float = 1.55) -> Chart:
-    """Panels over one axis, on which samples are `step` apart."""
-    with _styled():
-        labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
-        across = max(_LEGEND_WIDTH // (max(map(len, labels), default=0) + 9), 1)
-        top = 0.35 + 0.2 * max(-(-len(labels) // across), 1)
-        height = 0.3 + top + panel_height * len(panels)
-        figure = Figure(figsize=(9, height))
+def panels_chart(caption: str, x_label: str, step: float, panels: Sequence[Panel], panel_height: float = 1.55) -> Chart:
+    """Return a chart of panels over one axis, on which samples are `step` apart."""
+    labels = list(dict.fromkeys(line.label for panel in panels for line in panel.lines if line.label))
+    across = max(_LEGEND_WIDTH // (max(map(len, labels), default=0) + 9), 1)
+    top = 0.35 + 0.2 * max(-(-len(labels) // across), 1)
+    height = 0.3 + top + panel_height * len(panels)
+
+    def paint(figure: "Figure") -> None:
         figure.subplots_adjust(0.08, 0.45 / height, 0.98, 1 - top / height, hspace=0.55 / panel_height)
         axes = figure.subplots(len(panels), sharex=True, squeeze=False)[:, 0]
         legend = {}
@@ -90,47 +118,44 @@ def draw(caption: str, x_label: str, step: float, panels: Sequence[Panel], panel
             for line in panel.lines:
                 samples, values = _thinned(line.values)
                 times = samples * step if line.times is None else line.times[samples.astype(int)]
-                (drawn,) = axis.plot(times, values, **_look(line), **_marks(line, times))
-                legend[line.label] = drawn
+                (legend[line.label],) = axis.plot(times, values, **_look(line), **_marks(line, times))
         axes[-1].set_xlabel(x_label)
         if labels:
             handles = [legend[label] for label in labels]
             figure.legend(handles, labels, loc="upper right", ncols=across, frameon=False, handlelength=3.2)
-        return _chart(caption, figure)
+
+    return Chart(caption, height, paint)
 
 
-def draw_loci(caption: str, loci: Mapping[str, Complex]) -> Chart:
-    """The complex plane round −1, once for each title. Its curves are the columns of [point][curve]."""
-    with _styled():
-        rows, turn = -(-len(loci) // _PLANES_ACROSS), np.exp(np.linspace(0, 2j * np.pi, 49))
-        figure = Figure(figsize=(9, 2.3 * rows))
+def planes_chart(caption: str, loci: Mapping[str, Complex]) -> Chart:
+    """Return a chart of the complex plane round −1, once for each title. Its curves are the columns of its array."""
+    rows, turn = -(-len(loci) // _PLANES_ACROSS), np.exp(np.linspace(0, 2j * np.pi, 49))
+
+    def paint(figure: "Figure") -> None:
         figure.subplots_adjust(0.04, 0.1 / rows, 0.99, 1 - 0.1 / rows, hspace=0.3)
         for number, (title, curves) in enumerate(loci.items(), 1):
             axis = figure.add_subplot(rows, _PLANES_ACROSS, number, xlim=(-2, 1), ylim=(-2, 1), aspect="equal")
             axis.set_title(title, loc="left", fontsize=9, fontweight="bold", pad=3)
             axis.set(xticks=range(-2, 2), yticks=range(-2, 2))
-            axis.plot(turn.real / 2 - 1, turn.imag / 2, **_look(Line(turn.real)))
+            axis.plot(turn.real / 2 - 1, turn.imag / 2, **_look(Curve(turn.real)))
             axis.plot(-1, 0, "k+")
             for series, curve in enumerate(np.where(np.abs(curves) < 20, curves, np.nan).T):
-                axis.plot(curve.real, curve.imag, **_look(Line(curve.real, series=series)))
-        return _chart(caption, figure)
+                axis.plot(curve.real, curve.imag, **_look(Curve(curve.real, series=series)))
+
+    return Chart(caption, 2.3 * rows, paint)
 
 
 @contextmanager
 def _styled() -> Iterator[None]:
+    import matplotlib.style
+
     with matplotlib.style.context(["default", _STYLE]), warnings.catch_warnings():
         # The browser draws the text, so a glyph that matplotlib lacks does no harm.
         warnings.filterwarnings("ignore", "Glyph")
         yield
 
 
-def _chart(caption: str, figure: Figure) -> Chart:
-    svg = io.BytesIO()
-    figure.savefig(svg, format="svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
-    return Chart(caption, f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}")
-
-
-def _look(line: Line) -> dict[str, Any]:
+def _look(line: Curve) -> dict[str, Any]:
     look: dict[str, Any] = {"drawstyle": "steps-post" if line.held else "default"}
     if line.series is None and line.bold:
         return look | {"color": "#b5b5b5", "linewidth": 4.0, "zorder": 1.6}
@@ -141,8 +166,8 @@ def _look(line: Line) -> dict[str, Any]:
     return look | {"color": _COLOURS[line.series % len(_COLOURS)], "linestyle": _DASHES[line.series % len(_DASHES)]}
 
 
-def _marks(line: Line, times: Array) -> dict[str, Any]:
-    """Each series has them at times of its own, so that curves which coincide can still be told apart."""
+def _marks(line: Curve, times: Array) -> dict[str, Any]:
+    """Return the markers, at times of the series' own, so that curves which coincide can still be told apart."""
     if line.series is None or not line.marked:
         return {}
     shares = (np.arange(_MARKS_ACROSS) + (0.05 + 0.382 * line.series) % 1) / _MARKS_ACROSS

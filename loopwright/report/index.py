@@ -1,17 +1,21 @@
 """What the index of many projects says of each."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+from loopwright.report.analysis import finding_results
 from loopwright.report.outcome import Outcome
+from loopwright.support.findings import Finding
+from loopwright.support.summary import Summarised, Summary
 from loopwright.version import __version__
 
 FORMAT = 1
 
 
 @dataclass(frozen=True)
-class Entry:
+class IndexEntry:
     """`status` is the exit status that the project would give alone. Without `controllers` it got no new report."""
 
     folder: str
@@ -23,7 +27,11 @@ class Entry:
     reason: str | None = None
     model_trusted: bool | None = None
     guesses: int = 0
-    warnings: list[str] = field(default_factory=list)
+    findings: list[Finding] = field(default_factory=list)
+
+    @property
+    def warnings(self) -> list[Finding]:
+        return [each for each in self.findings if each.severity != "error"]
 
     @property
     def result(self) -> str:
@@ -31,7 +39,7 @@ class Entry:
 
     @property
     def cautions(self) -> list[str]:
-        """In a few words each."""
+        """What the user must know of it, in a few words each."""
         found = {
             "model not to be trusted": self.model_trusted is False,
             "no recommendation": bool(self.controllers) and self.recommended is None,
@@ -40,22 +48,42 @@ class Entry:
         return [text for text, holds in found.items() if holds]
 
 
-def entry_of(folder: str, outcome: Outcome | None, status: int = 0, error: str | None = None) -> Entry:
+def entry_of(folder: str, outcome: Outcome | None, status: int = 0, error: str | None = None) -> IndexEntry:
     if outcome is None:
-        return Entry(folder, status, error)
-    return Entry(
+        return IndexEntry(folder, status, error)
+    return IndexEntry(
         folder,
         status,
         error,
         len(outcome.controllers),
-        sum(not each.failed for each in outcome.controllers),
-        outcome.recommendation.controller,
+        sum(not each.code.failed for each in outcome.controllers),
+        outcome.recommended,
         outcome.recommendation.reason,
         outcome.model_trusted,
-        len(outcome.guesses),
-        outcome.all_warnings,
+        len(outcome.project.guesses),
+        outcome.findings,
     )
 
 
-def index_results(entries: Sequence[Entry]) -> dict[str, Any]:
-    return {"format": FORMAT, "loopwright": __version__, "projects": [asdict(each) for each in entries]}
+@dataclass(frozen=True)
+class Index(Summarised):
+    """The projects of a batch, and the `page` that lists them."""
+
+    projects: Sequence[IndexEntry]
+    page: Path
+
+    @property
+    def findings(self) -> list[Finding]:
+        """Every project's, with texts that begin with its folder."""
+        return [replace(each, text=f"{one.folder}: {each.text}") for one in self.projects for each in one.findings]
+
+    def results(self) -> dict[str, Any]:
+        """Return the contents of index.json."""
+        projects = [asdict(each) | finding_results(each.findings) for each in self.projects]
+        return {"format": FORMAT, "loopwright": __version__, "projects": projects}
+
+    def _summary(self) -> Summary:
+        rows = [[each.folder, each.result, each.recommended or "-", "; ".join(each.cautions)] for each in self.projects]
+        passed = sum(not each.status for each in self.projects)
+        ending = f"{passed} of {len(self.projects)} projects passed. Open {self.page}."
+        return [[["project", "build", "recommended", ""], *rows], ending]

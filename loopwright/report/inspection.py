@@ -1,19 +1,24 @@
 """What `inspect` found in a log, as JSON, as a table and as a chart."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
+
+import numpy as np
 
 from loopwright.logs.inspection import Inspected, Inspection
-
-if TYPE_CHECKING:
-    from loopwright.report.drawing import Chart
+from loopwright.report.analysis import finding_results
+from loopwright.report.drawing import Chart, Curve, Panel, panels_chart
+from loopwright.support.findings import within
+from loopwright.support.summary import Summary
 
 HEADINGS = ["", "column", "unit", "values", "lowest", "highest", "period", "gaps"]
 
 _MOST_PANELS = 24
+_SKETCH_WIDTH = 40
+_BARS = "▁▂▃▄▅▆▇█"
 
 
 def inspection_results(found: Inspection) -> dict[str, Any]:
-    """Periods are in seconds."""
+    """Return the figures as JSON has them. Periods are in seconds."""
     return {
         "file": found.name,
         "kind": found.kind,
@@ -25,7 +30,7 @@ def inspection_results(found: Inspection) -> dict[str, Any]:
         "end": found.span and found.span[1],
         "details": [_details(each) for each in found.columns],
         "notes": found.remarks.notes,
-        "warnings": list(map(str, found.remarks.warnings)),
+        **finding_results(within("data", found.remarks.warnings)),
     }
 
 
@@ -49,7 +54,7 @@ def overview(found: Inspection) -> str:
 
 
 def column_rows(found: Inspection) -> list[list[str]]:
-    """Under `HEADINGS`."""
+    """Return the rows that stand under `HEADINGS`."""
     rows = []
     for column in found.columns:
         cells = [str(column.position or ""), column.name, column.unit]
@@ -72,15 +77,32 @@ def remarks_on(found: Inspection) -> list[str]:
     return lines[:10] + found.remarks.notes
 
 
-def inspection_chart(found: Inspection) -> "Chart":
-    # matplotlib is slow to import, and the terminal needs none of it.
-    from loopwright.report.drawing import Line, Panel, draw
+def inspection_summary(found: Inspection) -> Summary:
+    drawn = [each for each in found.columns if len(each.outline)]
+    end = max(each.outline[:, 0].max() for each in drawn)
+    sketches = [[each.name, f"|{_sketch(each, end)}|"] for each in drawn]
+    return [overview(found), [HEADINGS, *column_rows(found)], "", sketches, "", *remarks_on(found)]
 
+
+def _sketch(column: Inspected, end: float) -> str:
+    """Return the signal over the whole log, on one line. A long gap is blank."""
+    times, values = column.outline[np.argsort(column.outline[:, 0], kind="stable")].T
+    levels = np.interp(np.linspace(0, end, _SKETCH_WIDTH), times, values, left=np.nan, right=np.nan)
+    levels[-1] = values[-2] if times[-1] >= end else np.nan
+    low, high = np.nanmin(values), np.nanmax(values)
+    heights = (levels - low) / (high - low or 1.0) * (len(_BARS) - 1)
+    return "".join(" " if np.isnan(each) else _BARS[round(each)] for each in heights)
+
+
+def inspection_chart(found: Inspection) -> Chart:
     shown = [each for each in found.columns if each.kind == "number"]
     panels = [
-        Panel(each.name, [Line(each.outline[:, 1], series=0, times=each.outline[:, 0])])
+        Panel(each.name, [Curve(each.outline[:, 1], series=0, times=each.outline[:, 0])])
         for each in shown[:_MOST_PANELS]
     ]
     caption = f"{found.name}, as it was read. A line breaks at a long gap."
-    caption += f" These are the first {_MOST_PANELS} of {len(shown)} signals." * (len(shown) > _MOST_PANELS)
-    return draw(caption, f"Seconds since {found.span[0]}" if found.span else "Rows since the first", 1.0, panels)
+    if len(shown) > _MOST_PANELS:
+        caption += f" These are the first {_MOST_PANELS} of {len(shown)} signals."
+    return panels_chart(
+        caption, f"Seconds since {found.span[0]}" if found.span else "Rows since the first", 1.0, panels
+    )

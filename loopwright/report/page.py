@@ -10,18 +10,22 @@ from loopwright.identification.fit import Identified
 from loopwright.laws.storage import law_hash
 from loopwright.logs.inspection import Inspection
 from loopwright.report import charts, comparison, identification, inspection, wiring
-from loopwright.report.index import Entry
-from loopwright.report.outcome import Outcome
+from loopwright.report.index import IndexEntry
+from loopwright.report.outcome import REPORT, Outcome
+from loopwright.support.findings import Finding, within
 from loopwright.templates import render
 from loopwright.version import __version__
 
 
 def report_html(outcome: Outcome) -> str:
-    at_the_top = list(map(str, outcome.distrust + outcome.guesses))
+    project = outcome.project
+    # Cautions open the page, and errors stand with the verdict.
+    warnings = [each for each in outcome.findings if each.severity == "warning"]
     libraries = [f"{name} {metadata.version(name.lower())}" for name in ("NumPy", "SciPy", "CVXPY")]
     return render(
         "report/report.html.j2",
-        **_common(outcome.name, [each for each in outcome.all_warnings if each not in at_the_top], outcome.identified),
+        **_common(project.file.name, warnings, project.identified),
+        project=project,
         outcome=outcome,
         charts=charts,
         law_hash=law_hash,
@@ -32,22 +36,22 @@ def report_html(outcome: Outcome) -> str:
     )
 
 
-def index_html(entries: Sequence[Entry], report: str) -> str:
+def index_html(entries: Sequence[IndexEntry]) -> str:
     return render(
-        "report/index.html.j2", **_common(f"{len(entries)} projects", [], None), entries=entries, report=report
+        "report/index.html.j2", **_common(f"{len(entries)} projects", [], None), entries=entries, report=REPORT
     )
 
 
-def identification_html(name: str, warnings: list[str], identified: Identified) -> str:
+def identification_html(name: str, warnings: Sequence[Finding], identified: Identified) -> str:
     return render("report/page.html.j2", **_common(name, warnings, identified))
 
 
 def inspection_html(found: Inspection) -> str:
-    common = _common(found.name, found.remarks.warnings, None)
+    common = _common(found.name, within("data", found.remarks.warnings), None)
     return render("report/inspection.html.j2", **common, found=found, inspection=inspection)
 
 
-def _common(name: str, warnings: list[str], identified: Identified | None) -> dict[str, Any]:
+def _common(name: str, warnings: Sequence[Finding], identified: Identified | None) -> dict[str, Any]:
     return {
         "name": name,
         "warnings": warnings,

@@ -6,7 +6,7 @@ from typing import Any
 
 from loopwright.design.automatic.recommendation import Entrant
 from loopwright.laws.storage import law_hash
-from loopwright.report.analysis import as_figures, plant_results
+from loopwright.report.analysis import as_figures, finding_results, plant_results
 from loopwright.report.identification import identification_results
 from loopwright.report.outcome import Controller, Cost, Outcome
 from loopwright.verify.cosimulation import Verification
@@ -16,18 +16,19 @@ FORMAT = 1
 
 
 def results_of(outcome: Outcome) -> dict[str, Any]:
+    project = outcome.project
     return {
         "format": FORMAT,
         "loopwright": __version__,
-        "project": outcome.name,
+        "project": project.file.name,
         "verified": outcome.verified,
-        "recommended": recommendation_results(outcome),
-        "warnings": list(map(str, outcome.warnings)),
+        "recommended": _recommendation(outcome),
+        **finding_results(outcome.warnings),
         "tags": outcome.tags,
-        "log_notes": list(outcome.log.notes) if outcome.log else [],
-        "identification": identification_results(outcome.identified) if outcome.identified else None,
+        "log_notes": list(project.log.notes) if project.log else [],
+        "identification": identification_results(project.identified) if project.identified else None,
         "plant": plant_results(outcome.analysis) if outcome.analysis else None,
-        "left_out": dict(outcome.left_out),
+        "left_out": dict(project.file.left_out),
         "trial": _trial(outcome),
         "controllers": {each.name: _controller(each) for each in outcome.controllers},
     }
@@ -56,29 +57,29 @@ def verification_results(verification: Verification) -> dict[str, Any]:
     }
 
 
-def recommendation_results(outcome: Outcome) -> dict[str, Any]:
+def _recommendation(outcome: Outcome) -> dict[str, Any]:
     return asdict(outcome.recommendation) | {
         "model_trusted": outcome.model_trusted,
-        "cautions": list(map(str, outcome.distrust + outcome.guesses)),
+        "cautions": list(map(str, outcome.distrust + outcome.project.guesses)),
     }
 
 
 def _trial(outcome: Outcome) -> dict[str, Any] | None:
     trial, law = outcome.trial, outcome.controllers[0].law
-    if not (trial and outcome.uncertainty):
+    if trial is None:
         return None
     owners = {"setpoints": law.outputs, "loads": law.inputs, "disturbances": law.disturbances, "noise": law.outputs}
     sizes = {
         key: {signal.name: as_figures(size) for signal, size in zip(signals, getattr(trial, key), strict=True)}
         for key, signals in owners.items()
     }
-    variations = asdict(outcome.uncertainty)
+    variations = asdict(outcome.project.uncertainty)
     hidden_delay = variations.pop("hidden_delay") * law.sample_time
     return sizes | {
         "large": trial.large,
         "variations": variations,
         "hidden_delay": as_figures(hidden_delay),
-        "advised_sample_time": outcome.advised_sample_time,
+        "advised_sample_time": trial.pace.advised_sample_time(law.sample_time),
     }
 
 
@@ -103,7 +104,7 @@ def _robustness(entrant: Entrant) -> dict[str, Any]:
 
 
 def _controller(controller: Controller) -> dict[str, Any]:
-    law, pole = controller.law, controller.largest_pole
+    law, design, code = controller.law, controller.design, controller.code
     return {
         "method": law.method,
         "block": law.name,
@@ -111,15 +112,15 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "precision": law.precision,
         **law.figures(),
         "cost": {cost.block: _cost(cost) for cost in controller.costs},
-        "largest_pole": None if pole is None else as_figures(pole),
-        "explained": {name: as_figures(share) for name, share in controller.explained.items()},
-        "workings": as_figures(controller.workings),
-        "margins": controller.margins,
+        "largest_pole": as_figures(design.largest_pole),
+        "explained": {name: as_figures(share) for name, share in design.tuning.explained.items()},
+        "workings": as_figures(design.tuning.workings),
+        "margins": design.margins,
         "robustness": _robustness(entrant) if (entrant := controller.entrant) else None,
-        "warnings": list(map(str, controller.warnings)),
+        **finding_results(controller.findings),
         "scenarios": as_figures(controller.figures),
-        "verification": verification_results(controller.verification) if controller.verification else None,
-        "firmware": controller.firmware.results() if controller.firmware else None,
+        "verification": verification_results(code.verification) if code.verification else None,
+        "firmware": code.firmware.results() if code.firmware else None,
     }
 
 

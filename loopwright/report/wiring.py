@@ -22,7 +22,7 @@ class PinRow:
 
 
 def pins(controllers: Sequence[Controller]) -> list[tuple[PinRow, str]]:
-    """With the controllers that have each, or "" for all."""
+    """Return the pins, each with the controllers that have it, or "" for all."""
 
     def rows(law: Law) -> Iterable[PinRow]:
         for direction, own in (("in", law.interface.inputs), ("out", law.interface.outputs)):
@@ -33,7 +33,7 @@ def pins(controllers: Sequence[Controller]) -> list[tuple[PinRow, str]]:
 
 
 def registers(controllers: Sequence[Controller]) -> list[tuple[dict[str, str | int], str]]:
-    """Likewise. The pins' meanings stand with the pins."""
+    """Return the registers likewise. A pin's meaning is not repeated."""
 
     def rows(law: Law) -> Iterable[tuple[tuple[str, str | int], ...]]:
         names = {pin.name for pin in (*law.interface.inputs, *law.interface.outputs)}
@@ -49,4 +49,4 @@ def _shared(controllers: Sequence[Controller], items: Callable[[Law], Iterable[I
     for controller in controllers:
         for item in items(controller.law):
             owners.setdefault(item, []).append(controller.name)
-    return [(item, ", ".join(names) * (len(names) < len(controllers))) for item, names in owners.items()]
+    return [(item, ", ".join(names) if len(names) < len(controllers) else "") for item, names in owners.items()]

@@ -1,4 +1,7 @@
-"""The array type of the package."""
+"""The array types of the package."""
+
+from pathlib import PurePath
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,8 +12,19 @@ Indices = NDArray[np.int_]
 Flags = NDArray[np.bool_]
 
 
+def plain(value: Any) -> Any:
+    """Return the value as a project file would give it: arrays and tuples as lists, and paths as text."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if type(value) is dict:
+        return {key: plain(each) for key, each in value.items()}
+    if type(value) in (list, tuple):
+        return list(map(plain, value))
+    return value.as_posix() if isinstance(value, PurePath) else value
+
+
 def extreme_rows(values: Array, most: int) -> Indices:
-    """About `most` rows: the lowest and the highest of each stretch, so that no peak is lost."""
+    """Return about `most` rows: the lowest and the highest of each stretch, so that no peak is lost."""
     rows = np.arange(len(values))
     if len(values) <= most:
         return rows

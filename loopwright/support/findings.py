@@ -26,7 +26,21 @@ class Finding:
     def __str__(self) -> str:
         return f"{self.text} {self.remedy}".strip()
 
+    @property
+    def labelled(self) -> str:
+        """The message with its code, by which the manual lists it."""
+        return f"{self} [{self.code}]"
+
+
+class LoopwrightWarning(UserWarning):
+    """A `finding`, as the Python API issues it."""
+
+    def __init__(self, finding: Finding) -> None:
+        super().__init__(finding)
+        self.finding = finding
+
 
 def within(table: str, findings: Iterable[Finding]) -> list[Finding]:
     """Return the findings with their places counted from the top of the project file, not from `table`."""
+    findings = [Finding("legacy", each, "") if isinstance(each, str) else each for each in findings]  # TEMPORARY
     return [replace(each, place=f"{table}.{each.place}" if each.place else table) for each in findings]

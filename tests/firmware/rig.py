@@ -21,7 +21,7 @@ from loopwright.firmware.image import Image, build_image
 from loopwright.firmware.serial_line import firmware_map
 from loopwright.firmware.tools import CrossTools
 from loopwright.laws.law import Law
-from loopwright.pipeline.study import Study
+from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
 from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
@@ -109,7 +109,7 @@ def build(law, board, folder, edits=(), flags=WARNINGS):
 
 def build_project(text, model, folder, edits=(), flags=WARNINGS):
     project = load_project(write_project(folder, text))
-    law = Study(project).outcome.controllers[0].law
+    law = study_of(project).designs[0].law
     return build(law, project.wirings(model)[BOARDS[model].target], folder, edits, flags)
 
 

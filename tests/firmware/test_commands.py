@@ -8,7 +8,7 @@ from dataclasses import replace
 import pytest
 
 from loopwright.firmware import tools
-from loopwright.pipeline.study import Study
+from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
 from loopwright.simulation.kinds import reference_for
 from loopwright.targets.boards import BOARDS
@@ -45,7 +45,7 @@ def programs(tmp_path, monkeypatch):
             path.write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" > "$0.log"\necho "no probe" >&2\nexit {status}\n')
             path.chmod(0o755)
         found = {name: str(path) for name, path in paths.items()}
-        monkeypatch.setattr("loopwright.pipeline.flashing.find_program", found.get)
+        monkeypatch.setattr("loopwright.firmware.flashing.find_program", found.get)
 
     return install
 
@@ -83,9 +83,9 @@ def step_from_rest(law, reading, setpoints, scans):
 def test_the_labs_controllers_fit_an_uno_and_take_their_first_set_points_as_a_step(loopwright, simavr, tmp_path):
     loopwright("new", tmp_path, "--example", "temperature_lab")
     project = load_project(tmp_path / "project.toml")
-    wiring, study = project.wirings()["arduino"], Study(project).outcome
-    assert (wiring.notes, study.all_warnings, len(study.controllers)) == ((), [], 2)
-    for controller in study.controllers:
+    wiring, study = project.wirings()["arduino"], study_of(project)
+    assert (wiring.notes, study.warnings, [each.warnings for each in study.designs]) == ((), [], [[], []])
+    for controller in study.designs:
         with booted_avr(build(controller.law, wiring, tmp_path / controller.name), simavr) as board:
             # simavr's AREF has 5 V and not 3.3, so this is a TMP36 at 25 degrees.
             board.apply(0, 0.75 * 5 / 3.3)

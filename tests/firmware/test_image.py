@@ -9,7 +9,6 @@ import pytest
 from loopwright import PidGains, VerificationError
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.lowering import program_for
-from loopwright.firmware.scan_cost import judge_scan
 from loopwright.firmware.stack import stack_bound
 from loopwright.firmware.usage import Firmware
 from loopwright.targets import emit
@@ -136,9 +135,9 @@ def test_a_sample_time_that_the_timer_cannot_give_is_refused(sample_time, messag
 
 def test_a_scan_that_is_too_long_is_refused_and_a_tight_one_is_warned_of():
     firmware = Firmware("uno", "Arduino Uno", "", None, sample_time=0.01, estimated_scan=0.004)
-    assert judge_scan(firmware) == []
-    assert "about 15 of 10 ms" in judge_scan(replace(firmware, estimated_scan=0.015))[0]
-    assert "6 of 10 ms (60 %)" in judge_scan(replace(firmware, measured_scan=0.006))[0]
+    assert firmware.check_scan_time() == []
+    assert "about 15 of 10 ms" in replace(firmware, estimated_scan=0.015).check_scan_time()[0].text
+    assert "6 of 10 ms (60 %)" in replace(firmware, measured_scan=0.006).check_scan_time()[0].text
     for slow in (replace(firmware, estimated_scan=0.021), replace(firmware, measured_scan=0.011)):
         with pytest.raises(VerificationError, match=r"scans would be missed\. Raise `sample_time`"):
-            judge_scan(slow)
+            slow.check_scan_time()

@@ -7,8 +7,8 @@ import tomllib
 
 import numpy as np
 import pytest
-
 from loopwright.cli.identification import identification_summary
+
 from loopwright.project.plant import read_plant
 from loopwright.project.schema import PlantTable, ProjectFile
 from loopwright.report import identification

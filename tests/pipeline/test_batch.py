@@ -9,7 +9,7 @@ import pytest
 
 from loopwright.errors import InputError
 from loopwright.pipeline.batch import _by_folder, _past_lost_processes
-from loopwright.report.index import Entry
+from loopwright.report.index import IndexEntry
 from loopwright.support.workers import Workers
 from tests.rigs.builders import TANK, spoil, tree, write_files, write_project
 
@@ -98,7 +98,7 @@ def test_projects_of_one_name_get_folders_of_their_own(tmp_path):
 
 @pytest.mark.long
 def test_a_project_that_kills_its_process_fails_alone():
-    tasks = [partial(Entry, "a", 0), partial(os._exit, 9), partial(Entry, "c", 0)]
+    tasks = [partial(IndexEntry, "a", 0), partial(os._exit, 9), partial(IndexEntry, "c", 0)]
     found = list(_past_lost_processes(tasks, "abc", 2))
     assert [(each.folder, each.status) for each in found] == [("a", 0), ("b", 2), ("c", 0)]
     assert "Lower --jobs" in found[1].error

@@ -6,9 +6,9 @@ import math
 import numpy as np
 import pytest
 
-from loopwright.pipeline.study import Study
+from loopwright import performance
+from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
-from loopwright.report.results import results_of
 from loopwright.verify.golden import make_golden
 from tests.rigs.builders import TANK, write_log, write_project
 
@@ -39,10 +39,8 @@ def with_nominal(text, **values):
 
 
 def simulated(folder, text):
-    study = Study(load_project(write_project(folder, text)))
-    for controller in study.outcome.controllers:
-        study.simulate(controller)
-    return study, study.outcome.controllers[0].responses["s"]
+    study = study_of(load_project(write_project(folder, text)))
+    return study, study.evaluate(study.designs[0], None, varied=False).responses["s"]
 
 
 @pytest.mark.parametrize(
@@ -60,7 +58,7 @@ def test_nominal_values_move_the_operating_point(given, inputs, outputs, tmp_pat
     assert response.mv == pytest.approx(np.tile(inputs, (26, 1)))
     assert response.pv == pytest.approx(np.tile(outputs, (26, 1)))
     assert study.project.plant.a[2, 2] == pytest.approx(math.exp(-0.2 * 0.1 * speed(outputs[2]) / (2 * outputs[2])))
-    assert study.outcome.all_warnings == []
+    assert not (study.warnings or study.designs[0].warnings)
 
 
 def test_a_log_comes_before_the_plants_own_point_and_an_imbalance_warns(tmp_path):
@@ -88,7 +86,7 @@ def test_scenarios_run_on_the_nonlinear_plant_in_the_report_and_in_verification(
     inflow = 0.1 * speed(0.6) + 0.03 * speed(0.7)
     balance = [inflow, inflow / speed(0.9), 0.1 * speed(0.6) / speed(0.7)]
     assert response.mv[-1] == pytest.approx(balance, rel=1e-5)
-    golden = make_golden(study.outcome.controllers[0].law, study.project.plant, study.scenarios)
+    golden = make_golden(study.designs[0].law, study.project.plant, study.scenarios)
     assert golden.results[golden.stored - 1, :3] == pytest.approx(balance, rel=1e-5)
 
 
@@ -96,7 +94,7 @@ def test_other_constants_start_at_their_own_rest_and_leave_the_model_alone(tmp_p
     own = "constants = { outlet1 = 0.02 }"
     study, response = simulated(tmp_path, THREE + own + STEPS + "plant.constants.outlet3 = 0.12")
     assert response.mv[[0, -1]] == pytest.approx(np.tile([0.14 * speed(0.5), 0.12, 0.12], (2, 1)))
-    figures = results_of(study.outcome)["controllers"]["pi"]["scenarios"]["s"]
+    figures = performance(study.designs[0].law, response)
     assert [value for key in ("iae", "total_movement") for value in figures[key].values()] == pytest.approx(
         [0] * 6, abs=1e-9
     )
@@ -113,9 +111,9 @@ def test_other_constants_start_at_their_own_rest_and_leave_the_model_alone(tmp_p
 )
 def test_a_differing_plant_gives_the_iae_of_the_closed_form(plant, gain, tmp_path):
     text = TANK.replace("kp = [1.5]\nki = [0.125]", "kp = 0.5\nki = 0.02") + STEPS.replace("150", "1500")
-    study, _ = simulated(tmp_path, text + f"setpoints = [{{ at = 0, level = 4 }}]\nplant = {{ {plant} }}")
+    study, response = simulated(tmp_path, text + f"setpoints = [{{ at = 0, level = 4 }}]\nplant = {{ {plant} }}")
     # Without overshoot, IAE = step / (gain·ki).
-    iae = results_of(study.outcome)["controllers"]["pi"]["scenarios"]["s"]["iae"]
+    iae = performance(study.designs[0].law, response)["iae"]
     assert iae == {"level": pytest.approx(4 / (gain * 0.02))}
 
 
@@ -124,7 +122,7 @@ def test_the_controller_sees_the_noise_and_the_iae_does_not(tmp_path):
     study, response = simulated(tmp_path, text.replace("2*exp(-1.5*s)/(10*s+1)", "1/z"))
     assert response.pv.std() == pytest.approx(0.5, rel=0.2)
     assert response.mv - 40 == pytest.approx(-0.001 * response.pv)
-    iae = results_of(study.outcome)["controllers"]["pi"]["scenarios"]["s"]["iae"]
+    iae = performance(study.designs[0].law, response)["iae"]
     assert iae == {"level": pytest.approx(np.abs(response.mv[:-1] - 40).sum())}
 
 
@@ -151,8 +149,8 @@ def test_a_loop_that_a_scenario_destabilises_warns_and_its_code_still_passes(tex
 
 
 def test_a_differing_plant_that_cannot_rest_within_the_limits_warns(tmp_path):
-    study = Study(load_project(write_project(tmp_path, THREE + STEPS + "plant.constants.outlet1 = 0.9")))
-    assert f"needs q = {speed(0.5):.6g} to rest" in study.outcome.warnings[0]
+    study = study_of(load_project(write_project(tmp_path, THREE + STEPS + "plant.constants.outlet1 = 0.9")))
+    assert f"needs q = {speed(0.5):.6g} to rest" in study.warnings[0].text
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import numpy as np
 
-from loopwright.report.drawing import Line, _look, _marks, _thinned
+from loopwright.report.drawing import Curve, _look, _marks, _thinned
 from tests.rigs.builders import TANK, write_project
 
 UNIT = "<script>alert(1)</script> $x^$ 米"
@@ -52,6 +52,6 @@ def test_thinning_keeps_single_peaks():
 
 
 def test_twelve_curves_differ_without_their_colours():
-    lines, times = [Line(np.zeros(50), series=k, marked=True) for k in range(12)], np.arange(50.0)
+    lines, times = [Curve(np.zeros(50), series=k, marked=True) for k in range(12)], np.arange(50.0)
     assert len({(_look(each)["linestyle"], _marks(each, times)["marker"]) for each in lines}) == 12
     assert len({tuple(_marks(each, times)["markevery"]) for each in lines[:4]}) == 4

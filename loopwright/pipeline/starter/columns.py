@@ -10,14 +10,14 @@ from loopwright.logs.form import LogFormat, Named
 from loopwright.logs.inspection import Inspected, Inspection
 from loopwright.logs.table import TRAILING_UNIT, find_name, matching
 from loopwright.pipeline.starter.draft import Draft, DraftSignal
+from loopwright.project.schema import DataTable
 from loopwright.support.numbers import significant
 
 _GUESSED_SAMPLE_TIME = 1.0
-_FORM_KEYS = ("sheet", "encoding", "decimal", "date_order", "tag", "value", "quality", "good")
 
 
 @dataclass(frozen=True)
-class Request:
+class ColumnChoice:
     """Each entry of a list has headers or positions, with commas between them. `sample_time` is in seconds."""
 
     inputs: Sequence[str]
@@ -27,7 +27,7 @@ class Request:
     form: LogFormat = LogFormat(None)  # noqa: RUF009 - it is frozen
 
 
-def first_draft(name: str, file: str, found: Inspection, request: Request) -> Draft:
+def first_draft(name: str, file: str, found: Inspection, request: ColumnChoice) -> Draft:
     lists = {"--inputs": request.inputs, "--outputs": request.outputs, "--disturbances": request.disturbances}
     chosen = []
     for option, entries in lists.items():
@@ -38,7 +38,7 @@ def first_draft(name: str, file: str, found: Inspection, request: Request) -> Dr
     every = [column for columns in chosen for column in columns]
     for column in every:
         if sum(each is column for each in every) > 1:
-            raise InputError(f"{column.name!r} is named twice. A column is one input, one output or one disturbance.")
+            raise InputError(f"{column.name!r} is named twice. A column is one MV, one CV or one DV.")
     inputs, outputs, disturbances = (
         [_signal(column, f"{letter}{number}", every, found) for number, column in enumerate(columns, 1)]
         for letter, columns in zip("uyd", chosen, strict=True)
@@ -50,7 +50,7 @@ def first_draft(name: str, file: str, found: Inspection, request: Request) -> Dr
 
 
 def _split(entry: str, found: Inspection) -> list[str]:
-    """A header may have a comma in it, so the longest run of pieces that is one wins."""
+    """Split a list at its commas. A header may hold one, so the longest run of pieces that is a header wins."""
     pieces, titles, names = next(csv.reader([entry.replace("\n", " ").replace("\r", " ")]), []), _titles(found), []
     while pieces:
         count = next((n for n in range(len(pieces), 1, -1) if matching(",".join(pieces[:n]).strip(), titles)), 1)
@@ -89,7 +89,7 @@ def _reference(column: Inspected, found: Inspection) -> Named:
 
 
 def _signal(column: Inspected, otherwise: str, every: Sequence[Inspected], found: Inspection) -> DraftSignal:
-    """Its name is the header without the unit, where that tells it from the others."""
+    """Return a signal whose name is the header without the unit, where that tells it from the others."""
 
     def stem(each: Inspected) -> str:
         return (TRAILING_UNIT.sub("", each.name).strip() if each.unit else "") or each.name
@@ -104,4 +104,5 @@ def _signal(column: Inspected, otherwise: str, every: Sequence[Inspected], found
 def _data(file: str, found: Inspection, form: LogFormat) -> dict[str, Any]:
     times = form.time_columns or [_reference(each, found) for each in _placed(found) if each.kind == "time"][:1]
     keys = {"file": file, "time": times[0] if len(times) == 1 else times, "time_unit": form.column_unit}
-    return {key: value for key, value in (keys | {key: getattr(form, key) for key in _FORM_KEYS}).items() if value}
+    keys |= {key: getattr(form, key) for key in DataTable.model_fields if key not in keys}
+    return {key: value for key, value in keys.items() if value not in (None, [], ())}

@@ -1,10 +1,10 @@
 """A project file in the making, and its text."""
 
-import json
-import re
 import textwrap
 from dataclasses import dataclass, field
 from typing import Any
+
+import tomlkit
 
 from loopwright.logs.form import Named
 from loopwright.project.json_schema import SCHEMA_FILE
@@ -64,22 +64,16 @@ def toml_value(value: Any) -> str:
     [{ at = 0, "LT-1.PV" = 2.5 }, true, "a \\"b\\""]
     """
     if isinstance(value, dict):
-        return f"{{ {', '.join(f'{_toml_key(key)} = {toml_value(each)}' for key, each in value.items())} }}"
+        return (
+            f"{{ {', '.join(f'{tomlkit.key(key).as_string()} = {toml_value(each)}' for key, each in value.items())} }}"
+        )
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(toml_value, value))}]"
-    return (
-        repr(float(value))
-        if isinstance(value, float)
-        else json.dumps(value, ensure_ascii=False).replace("\x7f", r"\u007f")
-    )
-
-
-def _toml_key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml_value(key)
+    return tomlkit.item(float(value) if isinstance(value, float) else value).as_string()
 
 
 def _line(key: str, value: Any, remark: str = "") -> str:
-    line = f"{_toml_key(key)} = {toml_value(value)}"
+    line = f"{tomlkit.key(key).as_string()} = {toml_value(value)}"
     return f"{line + '  ':{_COMMENT_COLUMN}}# {_plain(remark)}" if remark else line
 
 
@@ -88,5 +82,5 @@ def _comment(text: str) -> str:
 
 
 def _plain(text: str) -> str:
-    """A line break in a log's header must not end the comment that quotes it."""
+    """Blank what is not printable, since a line break in a log's header would end the comment that quotes it."""
     return "".join(letter if letter.isprintable() else " " for letter in text)

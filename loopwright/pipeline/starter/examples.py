@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from loopwright.errors import InputError
-from loopwright.project.json_schema import SCHEMA_FILE, schema_text
+from loopwright.project.json_schema import SCHEMA_FILE, project_schema
 from loopwright.support.transaction import commit, recover
 
 _EXAMPLES = files("loopwright") / "examples"
@@ -32,7 +32,7 @@ def check_free(folder: Path, paths: Iterable[Path]) -> None:
 
 
 def write_new(folder: Path, contents: Mapping[Path, bytes]) -> None:
-    """With the schema that a project's first line names."""
+    """Write the files, with the schema that a project's first line names."""
     check_free(folder, contents)
-    schema = {} if (folder / SCHEMA_FILE).exists() else {folder / SCHEMA_FILE: schema_text().encode()}
+    schema = {} if (folder / SCHEMA_FILE).exists() else {folder / SCHEMA_FILE: project_schema().encode()}
     commit(folder, {**contents, **schema})

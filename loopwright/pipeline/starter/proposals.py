@@ -7,7 +7,7 @@ from loopwright.design.catalogue import METHODS
 from loopwright.design.method import Proposal
 from loopwright.errors import LoopwrightError
 from loopwright.pipeline.starter.draft import DraftController
-from loopwright.pipeline.study import controller_place, design_controller
+from loopwright.pipeline.study import design_controller
 from loopwright.project.loading import LoadedProject
 from loopwright.project.parsing import parse_controller
 from loopwright.support.progress import Progress, counted
@@ -39,7 +39,7 @@ def _first_that_works(
         try:
             design_controller(replace(project, file=file), name, at_a_glance=True)
         except LoopwrightError as error:
-            reasons.append(" ".join(str(error).removeprefix(f"{controller_place(project, name)}: ").split()))
+            reasons.append(" ".join(str(error).removeprefix(f"{project.place(name)}: ").split()))
         else:
             return DraftController(name, keys, each.about)
     return reasons[0]

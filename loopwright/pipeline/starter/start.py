@@ -2,22 +2,22 @@
 
 import math
 import os
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from loopwright.errors import DesignError, InputError, located
 from loopwright.logs.inspection import inspect_log
-from loopwright.pipeline.starter.columns import Request, first_draft
+from loopwright.pipeline.starter.columns import ColumnChoice, first_draft
 from loopwright.pipeline.starter.draft import Draft
 from loopwright.pipeline.starter.examples import check_free, write_new
 from loopwright.pipeline.starter.guesses import choose_operating_point, guess_limits
 from loopwright.pipeline.starter.proposals import proposals
+from loopwright.project.document import PROJECT_FILE, Project
 from loopwright.project.identifiers import identifier
-from loopwright.project.loading import PROJECT_FILE, LoadedProject, project_from
+from loopwright.project.loading import LoadedProject, load_project
 from loopwright.project.logs import read_data
-from loopwright.project.parsing import parse_project
 from loopwright.report.identification import fit_summary, plant_table
+from loopwright.support.findings import Finding
 from loopwright.support.numbers import significant
 from loopwright.support.progress import Progress
 
@@ -28,15 +28,10 @@ _FAR_TOO_FAST = 10
 _PAUSES = (150, 2500)
 
 
-@dataclass(frozen=True)
-class Started:
-    path: Path
-    draft: Draft
-    warnings: list[str]
-
-
-def start_from_log(folder: Path, log: Path, request: Request, progress: Progress | None = None) -> Started:
-    """The log is copied beside the project, unless it is in that folder already."""
+def start_from_log(
+    folder: Path, log: Path, request: ColumnChoice, progress: Progress | None = None
+) -> tuple[Draft, list[Finding]]:
+    """Write the project, with a copy of the log unless that is in the folder already. Return it with its findings."""
     path = folder / PROJECT_FILE
     check_free(folder, [path])
     found = inspect_log(log, request.form)
@@ -61,29 +56,29 @@ def start_from_log(folder: Path, log: Path, request: Request, progress: Progress
     elif not (os.path.isfile(copy := folder / log.name) and copy.read_bytes() == log.read_bytes()):  # noqa: PTH113
         files[copy] = log.read_bytes()
     write_new(folder, files | {path: draft.text.encode(errors="replace")})
-    return Started(path, draft, project.warnings)
+    return draft, project.warnings
 
 
 def _without_place(message: str, path: Path) -> str:
-    """The file that it names does not exist yet."""
+    """Take the project file out of a message, because it does not exist yet."""
     return message.removeprefix(f"{path}: ").removeprefix("data: ").removeprefix("plant: ")
 
 
 def _read_values(draft: Draft, path: Path) -> None:
+    file, _ = Project(path, draft.text).tables()
     with located(path):
-        file, _ = parse_project(draft.text)
         log = read_data(path, file)
     signals = [*draft.inputs, *draft.outputs, *draft.disturbances]
     pairs = [(each, log.signals[table.name]) for each, table in zip(signals, file.signals, strict=True)]
     inputs, others = pairs[: len(draft.inputs)], pairs[len(draft.inputs) :]
-    for valve, values in inputs:
-        guess_limits(valve, values)
+    for mv, values in inputs:
+        guess_limits(mv, values)
     choose_operating_point(inputs, others)
 
 
 def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> LoadedProject:
     draft.structure = "auto"
-    project = project_from(draft.text, path)
+    project = load_project(Project(path, draft.text))
     advised = project.trial.pace.advised_sample_time(draft.sample_time)
     if may_resample and advised > _FAR_TOO_FAST * draft.sample_time:
         draft.sample_time = advised
@@ -95,13 +90,13 @@ def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> LoadedProjec
     doubt = "DO NOT TRUST THIS MODEL without checking it." if identified.distrust else ""
     draft.model_notes = [f"It fits {fit_summary(identified)}. {doubt}".strip(), *map(str, identified.warnings)]
     draft.model_lines = list(plant_table(identified))[1:] if "transfer" in identified.plant_keys else []
-    for output, noise in zip(draft.outputs, project.trial.noise.tolist(), strict=True):
-        output.noise = noise
+    for cv, noise in zip(draft.outputs, project.trial.noise.tolist(), strict=True):
+        cv.noise = noise
     return project
 
 
 def _scenario(project: LoadedProject) -> dict[str, Any]:
-    """The trial's steps, one after another."""
+    """Return a scenario of the trial's steps, one after another."""
     trial, period = project.trial, project.file.sample_time
     response = float(trial.pace.times.max())
     samples = significant(min(max(1.5 * response, min(8 * response, _PAUSES[0])), _PAUSES[1]), 2)
@@ -112,7 +107,7 @@ def _scenario(project: LoadedProject) -> dict[str, Any]:
         ("disturbances", project.disturbances),
     ):
         for signal, step in zip(signals, getattr(trial, key).tolist(), strict=True):
-            value = significant(step + signal.nominal * (key != "loads"), 12)
+            value = significant(step if key == "loads" else step + signal.nominal, 12)
             keys.setdefault(key, []).append({"at": significant(count * pause, 12), signal.tag or signal.name: value})
             count += 1
     return {"duration": significant(count * pause, 12), **keys}

@@ -1,7 +1,6 @@
 """Verifying, with a project's code, the block that is already on a device."""
 
-from collections.abc import Callable, Sequence
-from pathlib import Path
+from collections.abc import Callable, Mapping, Sequence
 
 from loopwright.comms.addresses import parse_url
 from loopwright.comms.connection import Connection, LinkError
@@ -13,35 +12,34 @@ from loopwright.errors import InputError
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.live.serving import block_map
-from loopwright.pipeline.study import Study
-from loopwright.project.loading import load_project
-from loopwright.report.outcome import Controller
 from loopwright.support.interrupts import caught_interrupts
 from loopwright.verify.comparison import Check
 from loopwright.verify.cosimulation import Verification
+from loopwright.verify.golden import Golden
 from loopwright.verify.links.device_check import ENGINE, check_device, needed_points, scan_watch
 
 Place = tuple[str, str]
 """A controller's name, and the folder of one of its agents or else nothing."""
 
 
-class DeviceVerifier:
-    """Finds out by reading only which law the device runs, or fails at once. `checks` is for `Stages.extra_checks`."""
+class DeviceCheck:
+    """The pipeline calls `choose` once the laws are designed, and then `run` for the one that the device has."""
 
-    def __init__(
-        self, project: Path, url: str, options: LinkOptions, controller: str | None, tell: Callable[[str], None]
-    ) -> None:
-        self._tell = tell
-        self._url, self._options, self._title = url, options, f"On the device at {parse_url(url)}"
-        self._found = self._identify(_laws(project, controller))
+    def __init__(self, url: str, options: LinkOptions, controller: str | None, tell: Callable[[str], None]) -> None:
+        self._url, self._options, self._controller, self._tell = url, options, controller, tell
+        self._title, self._part = f"On the device at {parse_url(url)}", ""
 
-    def checks(self, controller: Controller, host: Verification) -> list[Check]:
-        name, part = self._found
-        if controller.name != name or not controller.golden:
-            return []
-        golden = controller.golden.parts[part] if part else controller.golden
-        title = f"{part}: {self._title}" if part else self._title
-        self._tell(f"checking {golden.law.name} on the device, which drives its outputs over their whole range.")
+    def choose(self, laws: Mapping[str, Law]) -> list[str]:
+        """Find out, by reading only, which controller the device runs."""
+        wanted = {name: law for name, law in laws.items() if self._controller in (None, name)}
+        blocks = {(name, part): each for name, law in wanted.items() for part, each in {"": law, **law.parts}.items()}
+        name, self._part = self._identify(blocks)
+        return [name]
+
+    def run(self, golden: Golden, host: Verification) -> Check:
+        part = self._part
+        golden, title = (golden.parts[part], f"{part}: {self._title}") if part else (golden, self._title)
+        self._tell(f"checking {golden.law.name} on the device, which drives its MVs over their whole range.")
         with caught_interrupts() as interrupts:
             try:
                 with open_device(self._url, self._options, block_map(golden.law)) as connection:
@@ -52,7 +50,7 @@ class DeviceVerifier:
                 check = Check.failed(ENGINE, title, str(error))
         if interrupts:
             raise LinkError(f"{title}: {check.failure or 'stopped after the last scan.'}")
-        return [check]
+        return check
 
     def _identify(self, laws: dict[Place, Law]) -> Place:
         first = next(iter(laws))
@@ -80,14 +78,3 @@ class DeviceVerifier:
                     "load the _selftest program, and pass its map."
                 )
             raise LinkError(f"the server has no {missing}. Publish the block's values, or give their nodes in a --map.")
-
-
-def _laws(path: Path, wanted: str | None) -> dict[Place, Law]:
-    project = load_project(path)
-    project.check_controller(wanted)
-    return {
-        (controller.name, part): law
-        for controller in Study(project).outcome.controllers
-        if wanted in (None, controller.name)
-        for part, law in {"": controller.law, **controller.law.parts}.items()
-    }
