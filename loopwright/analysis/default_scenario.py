@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopwright.analysis.kinds import LINEAR_FORMS
+from loopwright.analysis.kinds import first_moves_of
 from loopwright.laws.law import Law
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.models.signals import Input, Measurement
@@ -19,7 +19,7 @@ _LONGEST_DEFAULT = 30_000
 
 
 def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[Array | None]) -> Scenario:
-    """Steps each set point in turn, then each load, by amounts that move the inputs a tenth of their span."""
+    """Return a step in each set point in turn, then in each load, sized to move the MVs a tenth of their span."""
     law = laws[0]
     steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
     needed = _settling_samples(plant, poles)
@@ -31,14 +31,14 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     # Just off z = 1, so that an integrating plant has a gain too.
     gain = plant.response_at(math.exp(0.1 / pause))[0].real
     steady = np.linalg.pinv(gain[:, : len(spans)] * spans)
-    kicks = [np.abs(LINEAR_FORMS.of(each).first_moves(each)) / spans[:, None] for each in laws]
+    kicks = [np.abs(first_moves_of(each)) / spans[:, None] for each in laws]
     effort = np.max([np.abs(steady), *kicks], axis=0)
-    for j, output in enumerate(law.outputs):
-        scenario.setpoints[next(starts) :, j] += _step(output, effort[:, j].max())
-    for i, valve in enumerate(law.inputs):
-        scenario.input_loads[next(starts) :, i] = _load(valve)
-    for j, load in enumerate(law.disturbances):
-        scenario.disturbances[next(starts) :, j] += _step(load, np.abs(steady @ gain[:, len(spans) + j]).max())
+    for j, cv in enumerate(law.outputs):
+        scenario.setpoints[next(starts) :, j] += _step(cv, effort[:, j].max())
+    for i, mv in enumerate(law.inputs):
+        scenario.input_loads[next(starts) :, i] = _load(mv)
+    for j, dv in enumerate(law.disturbances):
+        scenario.disturbances[next(starts) :, j] += _step(dv, np.abs(steady @ gain[:, len(spans) + j]).max())
     return scenario
 
 
@@ -49,14 +49,14 @@ def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int
 
 
 def _step(signal: Measurement, spans_per_unit: float) -> float:
-    """A round step towards the side where the valid range has room."""
+    """Return a round step towards the side where the valid range has room."""
     low, high = signal.valid_range
     up, down = high - signal.nominal, signal.nominal - low
     size = 0.1 / spans_per_unit if spans_per_unit > 1e-12 else 1.0
     return round_down(size) if size <= up / 2 else math.copysign(round_down(min(size, max(up, down) / 2)), up - down)
 
 
-def _load(valve: Input) -> float:
-    """A round load that the input has room to cancel."""
-    size = round_down(valve.span / 20)
-    return size if valve.start - size >= valve.min else -size
+def _load(mv: Input) -> float:
+    """Return a round load that the MV has room to cancel."""
+    size = round_down(mv.span / 20)
+    return size if mv.start - size >= mv.min else -size

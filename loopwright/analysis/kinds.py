@@ -17,49 +17,43 @@ from loopwright.support.arrays import Array
 
 @dataclass(frozen=True)
 class LinearForm:
-    """Each function takes a law of the kind first."""
+    """A kind as a linear system. Each function takes a law of the kind first, and only `feedback` is needed."""
 
     feedback: Callable[[Any, Collection[int]], Network]
     """From −PV to MV, with these MVs frozen as in manual."""
-    first_moves: Callable[[Any], Array]
-    """[MV][CV]: the move at once after a unit step in an SP."""
-    remedy: Callable[[Any], str]
-    """What to change when the loop is unstable."""
     setpoint: Callable[[Any], Network | None] = lambda _: None
     """From SP to MV, or None where that is the feedback path."""
+    first_moves: Callable[[Any], Array] | None = None
+    """[MV][CV]: the move at once after a unit step in an SP. Without it, that is the path's feedthrough."""
+    remedy: Callable[[Any], str] = lambda _: _LOWER_GAINS
+    """What to change when the loop is unstable."""
     poles: Callable[[Any, SampledModel, Collection[int]], Array | None] | None = None
     """The closed loop's, for a law that holds the dead times as states, so that its paths are slow to form."""
-    is_model_free: bool = False
-    """Its gains may be anybody's, so its margins and its integrity are checked after design."""
+    is_model_based: bool = False
+    """Its design methods see to its margins and its integrity. Those of any other law are checked after design."""
 
 
 _LOWER_GAINS = "Check the signs and the pairing, then lower the gains or choose a slower reference model."
 
-_PID = LinearForm(
-    pid_path,
-    first_moves=lambda law: law.gains.kp,
-    remedy=lambda _: _LOWER_GAINS,
-    setpoint=lambda law: weighted_path(law, pid_path),
-    is_model_free=True,
-)
+_PID = LinearForm(pid_path, setpoint=lambda law: weighted_path(law, pid_path), first_moves=lambda law: law.gains.kp)
 _DECOUPLED = LinearForm(
     decoupled_path,
-    first_moves=lambda law: np.linalg.solve(law.decoupler.balance, law.gains.kp),
-    remedy=lambda _: _LOWER_GAINS,
     setpoint=lambda law: weighted_path(law, decoupled_path),
-    is_model_free=True,
+    first_moves=lambda law: np.linalg.solve(law.decoupler.balance, law.gains.kp),
 )
 _IMC = LinearForm(
     lambda law, _: imc_path(law),
     first_moves=lambda law: law.first_moves,
     remedy=lambda _: "Raise `filter_time_constant`.",
+    is_model_based=True,
 )
 _PREDICTIVE = LinearForm(
     lambda law, _: predictive_path(law),
+    setpoint=lambda law: predictive_path(law, from_sp=True),
     first_moves=lambda law: first_moves(law)[0],
     remedy=predictive_remedy,
-    setpoint=lambda law: predictive_path(law, steered=True),
     poles=predictive_poles,
+    is_model_based=True,
 )
 
 LINEAR_FORMS = KindTable(
@@ -77,5 +71,6 @@ def feedback_path(law: Law, frozen: Collection[int] = ()) -> Network:
     return LINEAR_FORMS.of(law).feedback(law, frozen)
 
 
-def setpoint_path(law: Law) -> Network | None:
-    return LINEAR_FORMS.of(law).setpoint(law)
+def first_moves_of(law: Law) -> Array:
+    form = LINEAR_FORMS.of(law)
+    return form.first_moves(law) if form.first_moves else (form.setpoint(law) or feedback_path(law)).state_space()[3]

@@ -43,7 +43,7 @@ def weighted_path(law: PidLaw, path: Callable[[Any, Collection[int]], Network]) 
 
 
 def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:
-    """With no more integrators than the rank of ki."""
+    """Return the P, I and D terms of the `free` MVs, with no more integrators than the rank of ki."""
     gains, period, moving = law.gains, law.sample_time, np.isin(range(len(law.inputs)), free)[:, None]
     kp, ki, kd = gains.kp * moving, gains.ki * moving, gains.kd * moving
     scale = np.abs(ki).max(axis=1, keepdims=True)
@@ -59,7 +59,7 @@ def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:
 
 
 def _add_decoupler(network: Network, decoupler: Decoupler, terms: Signal, free: list[int]) -> None:
-    """From the loops' `terms` to the network's output."""
+    """Link the loops' `terms` to the MVs, through the decoupler."""
     size = len(terms)
     identity, solving = np.eye(size), np.zeros((size, size))
     solving[np.ix_(free, free)] = np.linalg.inv(decoupler.balance[np.ix_(free, free)])

@@ -1,17 +1,25 @@
 """The checks that every design gets where there is a model."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from loopwright.analysis.integrity import integrity_warnings, is_small
 from loopwright.analysis.kinds import LINEAR_FORMS
 from loopwright.analysis.margins import LoopResponse
-from loopwright.analysis.stability import check_stability, closed_loop_poles
+from loopwright.analysis.stability import check_stability, closed_loop_poles, integrity_warnings, is_small, is_unstable
 from loopwright.laws.law import Law
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
+from loopwright.support.progress import checkpoint
 
 FRAGILE_PEAK = 4.0
+
+
+def worst_peak(law: Law, plant: SampledModel) -> float:
+    """Return the largest sensitivity of any one loop or locus, which is infinite for an unstable loop."""
+    checkpoint()
+    return math.inf if is_unstable(law, plant) else LoopResponse(law, plant).worst_peak
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,20 +33,20 @@ class ClosedLoop:
 
     @cached_property
     def response(self) -> LoopResponse | None:
-        """None for a predictive law with long dead times, which it holds as states."""
-        return (
-            None if LINEAR_FORMS.of(self.law).poles and not is_small(self.plant) else LoopResponse(self.law, self.plant)
-        )
+        """The frequency response, or None for a law that holds long dead times as states."""
+        is_slow = LINEAR_FORMS.of(self.law).poles and not is_small(self.plant)
+        return None if is_slow else LoopResponse(self.law, self.plant)
 
-    def check(self) -> list[str]:
+    def check(self) -> list[Finding]:
         """Refuse an unstable loop, and return warnings about a fragile one."""
         warnings = check_stability(self.law, self.plant, self.poles)
-        if warnings or not (LINEAR_FORMS.of(self.law).is_model_free and self.response):
+        if warnings or LINEAR_FORMS.of(self.law).is_model_based or not self.response:
             return warnings
         if (peak := self.response.worst_peak) > FRAGILE_PEAK:
-            warnings.append(
-                f"The loop is barely stable: it magnifies upsets {peak:.3g} times at one frequency, where up to 2 is "
-                f"usual, and an error of {100 / peak:.2g} % in the model can make it unstable. Lower the gains."
+            text = (
+                f"The loop is barely stable: it amplifies disturbances {peak:.3g} times at one frequency, where up to "
+                f"2 is usual, and an error of {100 / peak:.2g} % in the model can make it unstable."
             )
-        remedy = "Put the other inputs in manual too, or choose another `pairing` or method"
+            warnings.append(Finding("high-peak-sensitivity", text, "Lower the gains."))
+        remedy = "Put the other MVs in manual too, or choose another `pairing` or method."
         return warnings + integrity_warnings(self.law, self.plant, remedy)

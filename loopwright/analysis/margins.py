@@ -20,7 +20,7 @@ _ZOOM = np.linspace(0, 1, 21)
 
 @dataclass(frozen=True)
 class Margins:
-    """None where there is no such limit."""
+    """The stability margins of a loop. None where there is no such limit."""
 
     gain: float | None
     """The factor up to which the gain may rise."""
@@ -34,7 +34,7 @@ class Margins:
 
 
 class LoopResponse:
-    """L = G·C, with the loop opened at the outputs. Its figures mean something only if the closed loop is stable."""
+    """L = G·C, with the loop opened at the CVs. Its figures mean something only if the closed loop is stable."""
 
     def __init__(self, law: Law, plant: SampledModel) -> None:
         self._law, self._plant, self._path = law, plant, feedback_path(law)
@@ -58,15 +58,14 @@ class LoopResponse:
 
     def _grid(self) -> Array:
         rates = np.abs(np.linalg.eigvals(self._plant.a) - 1)
-        delay = 1 + self._plant.longest_delay
+        delay, identity = 1 + self._plant.longest_delay, np.eye(self._plant.outputs)
         lowest = 1e-2 * min(float(np.min(rates[rates > 1e-7], initial=1.0)), 1 / delay)
-        # A weak integral crosses over far below the plant's own pace.
+        # A weak integral crosses over far below the plant's own time scale.
         for _ in range(4):
-            near, nearer = np.abs(
-                np.linalg.det(np.eye(self._plant.outputs) + self._at(np.array([lowest, lowest / 10])))
-            )
+            near, nearer = np.abs(np.linalg.det(identity + self._at(np.array([lowest, lowest / 10]))))
             slowest = np.abs(np.linalg.eigvals(self._at(np.array([lowest]))[0])).min()
-            lowest /= 10 if slowest < 10 and nearer > 1.01 * near else 1
+            if slowest < 10 and nearer > 1.01 * near:
+                lowest /= 10
         count = round(_PER_DECADE * math.log10(math.pi / lowest))
         even = np.arange(1, _MOST_LINEAR + 1) * 0.1 / delay
         # A pole exactly on a point of the grid has no response there.
@@ -78,14 +77,15 @@ class LoopResponse:
         from scipy.optimize import linear_sum_assignment
 
         values = np.asarray(np.linalg.eigvals(self.gains), complex)
-        for k in range(1, len(values) if values.shape[1] > 1 else 0):
-            values[k] = values[k, linear_sum_assignment(np.abs(values[k - 1, :, None] - values[k]) ** 2)[1]]
+        if values.shape[1] > 1:
+            for k in range(1, len(values)):
+                values[k] = values[k, linear_sum_assignment(np.abs(values[k - 1, :, None] - values[k]) ** 2)[1]]
         return values
 
     @property
     def peak_sensitivity(self) -> float:
-        """Ms, the largest singular value of (I + L)⁻¹, with outputs of unlike size scaled where that lowers it."""
-        return float(sensitivity_sizes(self._sensitivity, output_scales(self._law, self._plant)).max())
+        """Ms, the largest singular value of (I + L)⁻¹, with CVs of unlike size scaled where that lowers it."""
+        return float(sensitivity_sizes(self._sensitivity, cv_scales(self._law, self._plant)).max())
 
     @property
     def worst_peak(self) -> float:
@@ -95,12 +95,12 @@ class LoopResponse:
 
     @property
     def together(self) -> Margins:
-        """For the same change in every loop at once."""
+        """The margins for the same change in every loop at once."""
         return self._margins(self.loci)
 
     @property
     def alone(self) -> list[Margins]:
-        """By output, for a change in its loop while the others stay closed."""
+        """By CV, the margins for a change in its loop while the others stay closed."""
         return [self._margins(1 / self._sensitivity[:, j, j, None] - 1) for j in range(len(self._law.outputs))]
 
     def _margins(self, curves: Complex) -> Margins:
@@ -123,26 +123,26 @@ class LoopResponse:
         )
 
 
-def output_scales(signal_set: SignalSet, plant: SampledModel) -> Array:
-    """By output, the power of ten by which the inputs' spans move it less than the one that they move most."""
+def cv_scales(signal_set: SignalSet, plant: SampledModel) -> Array:
+    """Return, by CV, the power of ten by which the MVs' spans move it less than the one that they move most."""
     elements = elements_of(plant, len(signal_set.inputs))
-    # An element that integrates has no steady gain, and counts by its gain at the plant's own pace.
-    pace = 1j * slowest_rate(elements)
-    gains = np.abs([[each.at(pace if each.integrators else 0)[0] for each in row] for row in elements])
+    # An element that integrates has no steady gain, and counts by its gain at the plant's own time scale.
+    rate = 1j * slowest_rate(elements)
+    gains = np.abs([[each.at(rate if each.integrators else 0)[0] for each in row] for row in elements])
     reach = (gains * signal_set.spans).max(axis=1)
     with np.errstate(all="ignore"):
         return np.where(reach > 0, 10.0 ** np.trunc(np.log10(reach / reach.max())), 1.0)
 
 
 def sensitivity_sizes(sensitivity: Complex, scales: Array) -> Array:
-    """By frequency, the largest singular value: with the outputs scaled, if that lowers the peak."""
-    forms = [sensitivity, *[sensitivity * scales / scales[:, None]] * bool(np.any(scales != 1))]
+    """Return the largest singular value by frequency: with the CVs scaled, if that lowers the peak."""
+    forms = [sensitivity, sensitivity * scales / scales[:, None]] if np.any(scales != 1) else [sensitivity]
     sizes: Array = min((np.linalg.norm(form, 2, axis=(1, 2)) for form in forms), key=np.max)
     return sizes
 
 
 def _at_crossings(signs: Array, values: Array) -> Array:
-    """`values`, interpolated to wherever `signs` passes through zero along its first axis."""
+    """Interpolate `values` to wherever `signs` passes through zero along its first axis."""
     before, after = signs[:-1], signs[1:]
     crossing = ((before > 0) != (after > 0)) & np.isfinite(before - after)
     share = before[crossing] / (before - after)[crossing]

@@ -13,7 +13,7 @@ _AT_ONCE = 20_000
 
 
 def poles_outside(radius: float, path: Network, plant: SampledModel, delay: int) -> int | None:
-    """How many closed-loop poles lie beyond `radius`, where the law alone has none. None if it takes too long to tell.
+    """Count the closed-loop poles beyond `radius`, where the law alone has none. None if that takes too long.
 
     `delay` bounds the dead time of any way round the loop.
     """
@@ -41,10 +41,8 @@ def poles_outside(radius: float, path: Network, plant: SampledModel, delay: int)
         if not len(steep):
             break
         between = (frequencies[steep] + frequencies[steep + 1]) / 2
-        frequencies, values = (
-            np.insert(frequencies, steep + 1, between),
-            np.insert(values, steep + 1, returned(between)),
-        )
+        frequencies = np.insert(frequencies, steep + 1, between)
+        values = np.insert(values, steep + 1, returned(between))
     turned = float(np.angle(values[1:] / values[:-1]).sum())
     if end < math.pi:
         turned -= float(np.angle(1 + np.linalg.eigvals(np.matmul(*parts(np.array([end])))[0])).sum())

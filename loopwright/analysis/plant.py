@@ -19,6 +19,7 @@ from loopwright.models.elements import elements_of, matrix_at
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array, Complex
+from loopwright.support.findings import Finding
 
 _MOST_SHOWN = 5
 _FRAGILE_RGA = 25.0
@@ -26,7 +27,7 @@ _FRAGILE_RGA = 25.0
 
 @dataclass(frozen=True)
 class PlantAnalysis:
-    """Matrices are [output][input]. What needs independent gains is None without them."""
+    """The gains, pairing and zeros. Matrices are [CV][MV]. What needs independent gains is None without them."""
 
     signal_set: SignalSet
     gains: Array
@@ -44,50 +45,51 @@ class PlantAnalysis:
         return in_right_half_plane(self.zeros * self.signal_set.sample_time) / self.signal_set.sample_time
 
     def findings(self) -> list[tuple[str, str]]:
-        """In words, for the report and the terminal."""
-        signal_set, rows = self.signal_set, [("Pairing", "none: the steady-state gains are singular")]
-        if self.pairing:
-            rows = [("Suggested", as_key(self.pairing, signal_set))] * (
-                len(signal_set.inputs) * len(signal_set.outputs) > 1
-            )
-        indices = {"for that pairing": self.niederlinski, "in the file's order": self.niederlinski_in_order}
-        if self.pairing and len(self.pairing) > 1:
+        """Return rows of a title and its text, for the report and the terminal."""
+        signal_set, pairing, rows = self.signal_set, self.pairing, []
+        if not pairing:
+            rows.append(("Pairing", "none: the steady-state gains are singular"))
+        elif self.gains.size > 1:
+            rows.append(("Suggested", as_key(pairing, signal_set)))
+        if pairing and len(pairing) > 1:
+            indices = {"for that pairing": self.niederlinski, "in the file's order": self.niederlinski_in_order}
             found = [f"{index:.4g} {which}" for which, index in indices.items() if index is not None]
-            rows.append(("Niederlinski index", ", ".join(found[: 1 + (self.pairing != diagonal(len(self.pairing)))])))
+            rows.append(("Niederlinski index", ", ".join(found[:1] if pairing == diagonal(len(pairing)) else found)))
         if len(signal_set.inputs) == len(signal_set.outputs):
             for title, zeros in (("Transmission zeros", self.zeros), ("In the right half-plane", self.right_zeros)):
                 upper = zeros[zeros.imag >= 0]
-                listed = ", ".join(map(shown, upper[:_MOST_SHOWN])) + " and faster ones" * (len(upper) > _MOST_SHOWN)
-                rows.append((f"{title} [per {signal_set.time_unit}]", listed or "none"))
+                listed = ", ".join(map(_shown, upper[:_MOST_SHOWN])) or "none"
+                more = " and faster ones" if len(upper) > _MOST_SHOWN else ""
+                rows.append((f"{title} [per {signal_set.time_unit}]", listed + more))
         return rows
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Finding]:
         warnings, unit = [], self.signal_set.time_unit
         if len(self.right_zeros):
             zero = self.right_zeros[0]
-            warnings.append(
-                f"The plant has a zero in the right half-plane, at {shown(zero)} per {unit}. Some output first moves "
-                f"the wrong way, and no controller makes all of them answer faster than about "
-                f"{2 / abs(zero):.3g} {unit}."
+            text = (
+                f"The plant has a zero in the right half-plane, at {_shown(zero)} per {unit}. Some CV has an inverse "
+                f"response, and no controller makes all of them respond faster than about {2 / abs(zero):.3g} {unit}."
             )
+            warnings.append(Finding("right-half-plane-zero", text, "Ask for no faster response than that."))
         largest = 0.0 if self.relative_gains is None else np.abs(self.relative_gains).max()
         if np.isinf(largest):
-            warnings.append(
-                "The relative gains are infinite: the inputs make the outputs ramp in the same proportion. Separate "
-                'loops will work against each other. Use method "mpc", or control fewer outputs.'
+            text = (
+                "The relative gains are infinite: the MVs make the CVs ramp in the same proportion. Separate loops "
+                "will work against each other."
             )
+            warnings.append(Finding("infinite-relative-gain", text, 'Use method "mpc", or control fewer CVs.'))
         elif largest > _FRAGILE_RGA:
-            warnings.append(
-                f"A relative gain is {largest:.3g}: the inputs do nearly the same to the outputs. An error of "
-                f"{100 / largest:.2g} % in one gain can make any controller of all the outputs unstable. Check the "
-                "gains, or control fewer outputs."
+            text = (
+                f"A relative gain is {largest:.3g}: the MVs have nearly the same effect on the CVs. An error of "
+                f"{100 / largest:.2g} % in one gain can make any controller of all the CVs unstable."
             )
+            warnings.append(Finding("large-relative-gain", text, "Check the gains, or control fewer CVs."))
         return warnings
 
 
 def analyse_plant(signal_set: SignalSet, plant: SampledModel) -> PlantAnalysis:
-    """`signal_set` has the times and signals."""
     inputs, square = len(signal_set.inputs), len(signal_set.inputs) == len(signal_set.outputs)
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
@@ -111,5 +113,5 @@ def analyse_plant(signal_set: SignalSet, plant: SampledModel) -> PlantAnalysis:
     )
 
 
-def shown(root: complex) -> str:
+def _shown(root: complex) -> str:
     return f"{root.real:.4g} ± {abs(root.imag):.4g}j" if root.imag else f"{root.real:.4g}"

@@ -16,28 +16,28 @@ from loopwright.support.arrays import Array
 _AT_ONE = 1e-5
 
 
-class _Scan:
-    """Every signal is a matrix with a column for each state. States are taken in the order that they are given."""
+class _StateRows:
+    """The signals of a scan, each a matrix with a column for each state. States are in the order they are taken."""
 
-    def __init__(self, law: PredictiveLaw, models: list[SampledModel], *, steered: bool = False) -> None:
+    def __init__(self, law: PredictiveLaw, models: list[SampledModel], *, from_sp: bool = False) -> None:
         inputs = len(law.inputs)
         self._depths = np.max([model.depths(inputs) for model in models], axis=0) + 1
         self._plans = inputs * len(law.plan_times) if len(law.agents) > 1 else 0
         size = sum(self._depths) + self._plans + sum(len(model.a) + model.outputs for model in models)
-        size += 2 * len(law.outputs) * steered
+        size += 2 * len(law.outputs) if from_sp else 0
         self._identity, self._taken = np.eye(size), 0
         self.lines = [self.take(depth) for depth in self._depths]
-        """By input, its moves from the last scan's backwards."""
+        """By MV, its moves from the last scan's backwards."""
         self.plans = self.take(self._plans).reshape(inputs, -1, size)
-        self.steps, self.lags = (self.take(len(law.outputs) * steered) for _ in range(2))
-        """If it is `steered`: the changes of the set points, and how far the filtered ones lag."""
+        self.steps, self.lags = (self.take(len(law.outputs) if from_sp else 0) for _ in range(2))
+        """With `from_sp`: the changes of the set points, and how far the filtered ones lag."""
 
     def take(self, count: int) -> Array:
         self._taken += count
         return self._identity[self._taken - count : self._taken]
 
     def advance(self, model: SampledModel, state: Array) -> tuple[Array, Array]:
-        """The model's next state, and the change of its outputs."""
+        """Return the model's next state, and the change of its CVs."""
         state, change = model.a @ state, np.zeros((model.outputs, len(self._identity)))
         for index, (source, delay) in enumerate(model.taps):
             if source < len(self.lines):
@@ -45,7 +45,7 @@ class _Scan:
                 change += np.outer(model.d[:, index], self.lines[source][delay - 1]) if delay else 0.0
         return state, change + model.c @ state
 
-    def situation(self, part: Condensed, state: Array, outputs: Array, lags: Array) -> Array:
+    def parameter_vector(self, part: Condensed, state: Array, outputs: Array, lags: Array) -> Array:
         layout = part.layout
         rows = np.zeros((layout.size, len(self._identity)))
         rows[: len(state)], rows[layout.errors : layout.lags] = state, -outputs
@@ -59,13 +59,13 @@ class _Scan:
         return rows
 
 
-def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int], *, steered: bool = False) -> Array:
-    """The outputs count from their set points."""
-    scan = _Scan(law, [plant, *(agent.model for agent in law.agents)], steered=steered)
+def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int], *, from_sp: bool = False) -> Array:
+    """Return the matrix from one scan's state to the next. The CVs count from their set points."""
+    scan = _StateRows(law, [plant, *(agent.model for agent in law.agents)], from_sp=from_sp)
     plant_state, change = scan.advance(plant, scan.take(len(plant.a)))
     outputs = scan.take(plant.outputs) + change
     lags, following = np.zeros_like(outputs), []
-    if steered:
+    if from_sp:
         poles = law.reference_poles[:, None]
         outputs, lags = outputs - scan.steps, (poles * scan.lags - scan.steps) * (poles > 0)
         following = [np.zeros_like(scan.steps), lags]
@@ -73,30 +73,30 @@ def _transition(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int]
     plans = np.zeros((len(law.inputs), len(law.move_times), outputs.shape[1]))
     for agent, part in zip(law.agents, condense(law), strict=True):
         own = list(agent.outputs)
-        state, expected = scan.advance(agent.model, scan.take(len(agent.model.a)))
-        surprise = change[own] - scan.take(len(own)) - expected
-        state, offset = state + agent.state_gain @ surprise, agent.output_gain @ surprise - surprise
+        state, predicted = scan.advance(agent.model, scan.take(len(agent.model.a)))
+        innovation = change[own] - scan.take(len(own)) - predicted
+        state, offset = state + agent.state_gain @ innovation, agent.output_gain @ innovation - innovation
         following += [state, offset]
-        planned = part.gain_without(frozen) @ scan.situation(part, state, outputs[own] + offset, lags[own])
+        planned = part.gain_without(frozen) @ scan.parameter_vector(part, state, outputs[own] + offset, lags[own])
         plans[list(agent.inputs)] = planned.reshape(len(agent.inputs), *plans.shape[1:])
     lines = [np.vstack([plan[0], line[:-1]]) for plan, line in zip(plans, scan.lines, strict=True)]
     shifted = np.hstack([plans[:, 1:], plans[:, -1:] * (law.padding == "repeat")])[:, : scan.plans.shape[1]]
     return np.vstack([*lines, shifted.reshape(-1, outputs.shape[1]), *following])
 
 
-def predictive_path(law: PredictiveLaw, *, steered: bool = False) -> Network:
-    """The law alone, from −pv to mv, or if it is `steered` from sp to mv. Its past moves stay delay lines.
+def predictive_path(law: PredictiveLaw, *, from_sp: bool = False) -> Network:
+    """Return the law alone, from −PV to MV, or with `from_sp` from SP to MV. Its past moves stay delay lines.
 
-    A stand-in plant, whose states are its outputs' changes, gives the law its readings.
+    A stand-in plant, whose states are its CVs' changes, gives the law its PVs.
     """
     outputs, none = len(law.outputs), np.zeros((len(law.outputs), 0))
     stand_in = SampledModel(np.eye(outputs), none, np.eye(outputs), none, (), len(law.inputs))
-    scan = _Scan(law, [stand_in, *(agent.model for agent in law.agents)], steered=steered)
+    scan = _StateRows(law, [stand_in, *(agent.model for agent in law.agents)], from_sp=from_sp)
     changes, steps, past = (each.any(axis=0) for each in (scan.take(outputs), scan.steps, np.vstack(scan.lines)))
     states, moves = ~(changes | steps | past), np.array([line[0] for line in scan.lines])
-    following = _transition(law, stand_in, (), steered=steered)
+    following = _transition(law, stand_in, (), from_sp=from_sp)
     by_state = following[:, states]
-    by_tap = np.hstack([following[:, steps] if steered else -following[:, changes], following[:, past]])
+    by_tap = np.hstack([following[:, steps] if from_sp else -following[:, changes], following[:, past]])
     taps = [(j, 0) for j in range(outputs)]
     taps += [(outputs + i, age + 1) for i, line in enumerate(scan.lines) for age in range(len(line))]
     sources = outputs + len(law.inputs)
@@ -107,7 +107,7 @@ def predictive_path(law: PredictiveLaw, *, steered: bool = False) -> Network:
 
 
 def first_moves(law: PredictiveLaw) -> tuple[Array, Array]:
-    """[input][output]: the moves at once after a unit step in an unfiltered set point, and after one in a reading."""
+    """Return the moves [MV][CV] at once after a unit step in an unfiltered SP, and after one in a PV."""
     by_sp, by_pv = np.zeros((2, len(law.inputs), len(law.outputs)))
     for agent, part in zip(law.agents, condense(law), strict=True):
         gain, own = part.gain[:: part.moves], np.ix_(agent.inputs, agent.outputs)
@@ -117,22 +117,22 @@ def first_moves(law: PredictiveLaw) -> tuple[Array, Array]:
 
 
 def predictive_poles(law: PredictiveLaw, plant: SampledModel, frozen: Collection[int] = ()) -> Array:
-    """Pole magnitudes, without those at 1 that only stand for an offset which the law is not meant to remove.
+    """Return the pole magnitudes, without those at 1 that stand for an offset which the law is not meant to remove.
 
-    The `frozen` inputs do not move, as in manual.
+    The `frozen` MVs do not move, as in manual.
     """
     poles = np.linalg.eigvals(_transition(law, plant, frozen))
-    steered = sum(
+    controlled = sum(
         min(sum(i not in frozen for i in agent.inputs), sum(law.output_weights[j] > 0 for j in agent.outputs))
         for agent in law.agents
     )
-    offsets = len(law.outputs) - steered + _uncorrected(law)
+    offsets = len(law.outputs) - controlled + _uncorrected(law)
     nearest = np.argsort(np.abs(poles - 1))[:offsets]
     return np.abs(np.delete(poles, nearest[np.abs(poles[nearest] - 1) < _AT_ONE])).astype(float)
 
 
 def _uncorrected(law: PredictiveLaw) -> int:
-    """How many of the observers' poles are at 1, as with the plain ARX predictor."""
+    """Return how many of the observers' poles are at 1, as with the plain ARX predictor."""
     count = 0
     for agent in law.agents:
         a, c = velocity_form(agent.model.a, agent.model.c)
@@ -143,13 +143,14 @@ def _uncorrected(law: PredictiveLaw) -> int:
 
 def predictive_remedy(law: PredictiveLaw) -> str:
     """Return what to change when the loop is unstable."""
-    if law.method == "pfc":
+    if law.trajectory == "measured":
+        # Such a law looks one sample ahead, and has no horizon or weight to change.
         return 'Raise `reference_time_constant`, leave `siso` out, or use method "mpc".'
     remedy = (
         f"Raise `prediction_horizon` (now {law.prediction_horizon}) to cover the dead time and any inverse response. "
         "Then raise `move_weights` for a stable plant; for an unstable one lower them, and raise `control_horizon`."
     )
-    remedy += " No tuning helps if only a disturbance moves the unstable part." if law.disturbances else ""
+    remedy += " No tuning helps if only a DV moves the unstable part." if law.disturbances else ""
     if len(law.agents) > 1:
         first = 'Set padding = "zero". ' if law.padding == "repeat" else ""
         return f'{first}{remedy} If the agents still work against each other, check `agents`, or use method "mpc".'

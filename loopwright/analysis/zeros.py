@@ -20,14 +20,14 @@ _ON_THE_AXIS = 1e-9
 
 
 def transmission_zeros(model: SampledModel, inputs: int) -> Complex:
-    """Those of a model in z are exact too, unless its dead times are very long."""
+    """Return the zeros in s. Those of a model in z are exact too, unless its dead times are very long."""
     sampled = _without_common_taps(model.of_inputs(range(inputs)))
     in_z = not model.is_from_s and sum(sampled.depths(inputs)) <= _MOST_DELAYED
     return zeros_of(elements_of(model, inputs), sampled if in_z else None)
 
 
 def zeros_of(elements: Elements, sampled: SampledModel | None = None) -> Complex:
-    """Slowest first, as far as the sampling can see. Unequal dead times make an endless chain, which this begins.
+    """Return the zeros below the Nyquist frequency, slowest first. Unequal dead times make an endless chain.
 
     The zeros of a sampled form are the first guesses. Newton's method takes each to a root of the exact determinant.
     """
@@ -62,7 +62,7 @@ def _in_order(roots: Complex) -> Complex:
 
 
 def _without_shared_delays(elements: Elements) -> Elements:
-    """A dead time that a whole row or column has does not move a zero."""
+    """Remove each dead time that a whole row or column has, since it moves no zero."""
     for _ in range(2):
         shortest = [min((each.delay for each in row if each.gain), default=0.0) for row in elements]
         rows = [
@@ -87,7 +87,7 @@ def _sampled_every(elements: Elements, stride: float) -> Elements:
 
 
 def _pencil_zeros(model: SampledModel) -> Complex:
-    """In s, from Rosenbrock's system matrix."""
+    """Return the zeros in s, from Rosenbrock's system matrix."""
     a, b, c, d = model.without_delay_lines(model.inputs)
     sizes = np.abs(model.response_at(np.exp([1e-3j, 0.1j]))).max(axis=0)
     rows = np.where(sizes.any(axis=1), sizes.max(axis=1), 1.0)[:, None]
@@ -99,7 +99,7 @@ def _pencil_zeros(model: SampledModel) -> Complex:
 
 
 def _polished(function: Callable[[Complex], Complex], guesses: Complex) -> Complex:
-    """The guesses that lead to a root of their own."""
+    """Refine the guesses by Newton's method, and return those that lead to a root of their own."""
     if not len(guesses):
         return guesses
     roots, step = guesses, np.zeros_like(guesses)

@@ -15,7 +15,7 @@ from loopwright.models.signals import Output
 
 
 class Complexity(NamedTuple):
-    """Of controllers that do about as well, the one with the lowest `rank` is recommended."""
+    """How hard a law is to maintain. Of controllers that do about as well, the lowest `rank` is recommended."""
 
     rank: int
     words: str
@@ -27,13 +27,13 @@ def _limited_cvs(law: Law) -> list[Output]:
 
 @dataclass(frozen=True)
 class Traits:
-    """Each function takes a law of the kind."""
+    """What sets a kind apart. Each function takes a law of the kind, and only `complexity` is needed."""
 
     complexity: Callable[[Any], Complexity]
     unkept_limits: Callable[[Any], list[Output]] = _limited_cvs
     winds_up: Callable[[Any], bool] = lambda _: False
     filters_noise: bool = False
-    """It keeps the MV noise down however hard it answers a set point, so the search must bound that answer too."""
+    """It keeps the MV noise down however hard it responds to an SP, so the search must bound that response too."""
     conditioning: Callable[[Any], list[float]] = lambda _: []
     """Figures of its arithmetic, each over the most that the search allows."""
 

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from loopwright.design.automatic.parameters import Parameters, Values
+from loopwright.design.automatic.parameters import Parameters, TuningParameter, Values
 from loopwright.design.automatic.trial import Trial
 from loopwright.design.options import ControllerTable
 from loopwright.errors import InputError
@@ -56,7 +56,7 @@ class Problem:
 
 @dataclass(frozen=True)
 class Tuning:
-    """`reference` is the response that was asked for, and `explained` how well VRFT fitted each MV."""
+    """A method's result. `reference` is the response that was asked for, and `explained` its fit to each logged MV."""
 
     law: Law
     warnings: list[Finding] = field(default_factory=list)
@@ -99,10 +99,16 @@ class Method(Generic[Options]):
     space: Callable[[Options, Problem], TuningSpace]
     proposals: Callable[[Problem], Proposals]
     """Says when the method applies to a new project."""
-    paced_keys: Sequence[str] = ()
+    speed_keys: Sequence[str] = ()
     """The keys whose values `speed` changes."""
     check: Callable[[Any, Problem], list[Finding]] = lambda law, problem: []
     """Checks of the final law that are too slow for each step of a search."""
+
+
+def key_space(key: str, times: Array, table: Options, design: Callable[[Options], Tuning]) -> TuningSpace:
+    """Return the tunings that differ in one key, which has a time for each CV and starts from `times`."""
+    parameters = {key: TuningParameter(times, -1)}
+    return TuningSpace(parameters, lambda values: design(table.model_copy(update={key: values[key].tolist()})))
 
 
 def for_each(key: str, values: Numbers, signals: Sequence[Signal]) -> Array:

@@ -23,13 +23,13 @@ Transfer = str | Number
 Transfers = Transfer | list[Transfer] | list[list[Transfer]]
 Pair = Annotated[list[Number], Field(min_length=2, max_length=2)]
 GIVE_PRECISION = '"float32" or "float64"'
-GIVE_PER_OUTPUT = "one number, or a list with one for each output"
-GIVE_BY_OUTPUT = "one number, 0 or more, or a list with one for each output"
-GIVE_TIMES = "one time, 0 or more, or a list with one for each output"
+GIVE_PER_CV = "one number, or a list with one for each CV"
+GIVE_WEIGHTS = "one number, 0 or more, or a list with one for each CV"
+GIVE_TIMES = "one time, 0 or more, or a list with one for each CV"
 GIVE_PATHS = "a log's path in quotes, relative to the project file, or a list of them"
 GIVE_SWITCH = "true or false, without quotes"
 GIVE_SPEED = "a factor from 0.01 to 100, without quotes: 0.5 is gentler, and 2 faster"
-GIVE_PEAK = "a number above 1 and up to 10; 1.4 is cautious, and 2 bold"
+GIVE_PEAK = "a number above 1 and up to 10; 1.4 is robust, and 2 aggressive"
 GIVE_NOISE_SHARE = "a share of the span, above 0 and up to 1, such as 0.01"
 
 
@@ -48,5 +48,5 @@ class ControllerTable(Table):
 
 class PairedTable(ControllerTable):
     pairing: Literal["auto"] | list[str | int] | dict[str, str | int] | None = Field(
-        None, description='"auto", or the input of each output, as ["steam", "reflux"] or { top = "steam", ... }'
+        None, description='"auto", or the MV of each CV, as ["steam", "reflux"] or { top = "steam", ... }'
     )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.design.automatic.parameters import point_of, values_at
-from loopwright.design.automatic.tuner import Bounds, best_tuning
+from loopwright.design.automatic.tuner import SearchBounds, best_tuning
 from loopwright.design.catalogue import METHODS
 from loopwright.design.kinds import TRAITS
 from loopwright.design.method import Method, Problem, Tuning
@@ -47,9 +47,9 @@ def _adjusted(method: Method[Any], table: ControllerTable, problem: Problem, pol
     space, speed = method.space(table, problem), policy.speed
     point, warnings = point_of(space.parameters), []
     if table.tune:
-        bounds = Bounds(policy.peak_sensitivity, policy.actuator_noise)
-        found = best_tuning(space, problem, bounds, at_a_glance=policy.at_a_glance)
-        point, warnings = found.point, list(_missed_bounds(found.reached, bounds))
+        bounds = SearchBounds(policy.peak_sensitivity, policy.actuator_noise)
+        point, reached = best_tuning(space, problem, bounds, policy.at_a_glance)
+        warnings = list(_missed_bounds(reached, bounds))
     values = values_at(space.parameters, point, 1.0 if space.at_speed else speed)
     tuning = space.tuning(values)
     workings = dict(tuning.workings)
@@ -62,40 +62,30 @@ def _adjusted(method: Method[Any], table: ControllerTable, problem: Problem, pol
     if speed != 1:
         workings["speed"] = {"factor": speed}
         # A number that the user has typed must not seem to be the one in the code.
-        given = " and ".join(f"`{key}`" for key in method.paced_keys if getattr(table, key) is not None)
+        given = " and ".join(f"`{key}`" for key in method.speed_keys if getattr(table, key) is not None)
         if given and table.speed is None and not table.tune:
             text = f"The project's speed = {speed:g} also changes {given}, which you have given."
-            warnings.append(
-                Finding("speed-changes-keys", text, "Set `speed` in this table: 1 keeps your values.", "speed")
-            )
+            remedy = "Set `speed` in this table: 1 keeps your values."
+            warnings.append(Finding("speed-changes-keys", text, remedy, "speed"))
     law = space.at_speed(tuning.law, speed) if space.at_speed else tuning.law
     return replace(tuning, law=law, warnings=tuning.warnings + warnings, workings=workings)
 
 
-def _missed_bounds(reached: Bounds, bounds: Bounds) -> Iterator[Finding]:
+def _missed_bounds(reached: SearchBounds, bounds: SearchBounds) -> Iterator[Finding]:
     if reached.peak_sensitivity > bounds.peak_sensitivity:
-        yield Finding(
-            "search-peak-sensitivity",
-            f"The search found no tuning with a peak sensitivity of {bounds.peak_sensitivity:g} or less, and ends "
-            f"at {reached.peak_sensitivity:.3g}.",
-            "Raise `peak_sensitivity` to accept that, or choose another method.",
-            "peak_sensitivity",
-        )
+        wanted, found = bounds.peak_sensitivity, reached.peak_sensitivity
+        text = f"The search found no tuning with a peak sensitivity of {wanted:g} or less, and ends at {found:.3g}."
+        remedy = "Raise `peak_sensitivity` to accept that, or choose another method."
+        yield Finding("search-peak-sensitivity", text, remedy, "peak_sensitivity")
     if reached.actuator_noise > bounds.actuator_noise:
-        yield Finding(
-            "search-mv-noise",
-            f"The search found no tuning with an MV noise of {100 * bounds.actuator_noise:.2g} % of span or less, "
-            f"and ends at {100 * reached.actuator_noise:.2g} %.",
-            "Raise `actuator_noise` to accept that, or check each CV's `noise`.",
-            "actuator_noise",
-        )
+        wanted, found = 100 * bounds.actuator_noise, 100 * reached.actuator_noise
+        text = f"The search found no tuning with MV noise of {wanted:.2g} % of span or less, and ends at {found:.2g} %."
+        remedy = "Raise `actuator_noise` to accept that, or check each CV's `noise`."
+        yield Finding("search-mv-noise", text, remedy, "actuator_noise")
 
 
 def _unkept_limits(law: Law) -> Iterator[Finding]:
     for cv in TRAITS.of(law).unkept_limits(law):
-        yield Finding(
-            "soft-limit-not-kept",
-            f"This law does not keep {cv.name} within its `min` and `max`.",
-            "For that, use gpc, mpc or dmpc with constrained = true and a positive weight in `limit_weights`.",
-            "method",
-        )
+        text = f"This law does not keep {cv.name} within its `min` and `max`."
+        remedy = "For that, use gpc, mpc or dmpc with constrained = true and a positive weight in `limit_weights`."
+        yield Finding("soft-limit-not-kept", text, remedy, "method")

@@ -10,13 +10,14 @@ import numpy as np
 from loopwright.errors import InputError, nearest
 from loopwright.laws.law import Law
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 
 Event = Mapping[str, float | Mapping[str, float]]
 """`at`, a time, and for each signal that changes then its new value, or a ramp {to, over}."""
 
 
 @dataclass(frozen=True)
-class _Change:
+class _Ramp:
     """A straight line from `old` at the time `at` to `new`, which takes `over` and holds until the time `until`."""
 
     at: float
@@ -56,7 +57,7 @@ def apply_events(
             raise InputError(f"{place} ends before a scan has seen it. Give an `until` at least a sample after `at`.")
         timed.append((at, until, place, event))
 
-    latest = {name: _Change(0.0, column[0], column[0]) for name, column in columns.items()}
+    latest = {name: _Ramp(0.0, column[0], column[0]) for name, column in columns.items()}
     for at, until, place, event in sorted(timed, key=lambda entry: entry[0]):
         for name in (name for name in event if name not in reserved):
             if name not in columns:
@@ -70,12 +71,12 @@ def apply_events(
                 column[first_scan(until) :] = 0.0
 
 
-def _change(place: str, at: float, old: float, value: float | Mapping[str, float]) -> _Change:
+def _change(place: str, at: float, old: float, value: float | Mapping[str, float]) -> _Ramp:
     if not isinstance(value, Mapping):
-        return _Change(at, old, value)
+        return _Ramp(at, old, value)
     if value.keys() != {"to", "over"} or value["over"] < 0:
         raise InputError(f"{place} is not a ramp. Give its end and the time it takes, as {{ to = 0.5, over = 20 }}.")
-    return _Change(at, old, value["to"], value["over"])
+    return _Ramp(at, old, value["to"], value["over"])
 
 
 def _remedy(name: str, known: Iterable[str]) -> str:
@@ -87,13 +88,14 @@ def _remedy(name: str, known: Iterable[str]) -> str:
 
 
 def measurement_noise(law: Law, deviations: float | Mapping[str, float], seed: int, samples: int) -> Array:
-    """White noise with a standard deviation for every output, or by output. Each has a stream of its own."""
-    names = [output.name for output in law.outputs]
+    """Return white noise with one standard deviation for all CVs, or one by name. Each has a stream of its own."""
+    names = [cv.name for cv in law.outputs]
     by_name = deviations if isinstance(deviations, Mapping) else dict.fromkeys(names, deviations)
     noise = np.zeros((samples, len(names)))
     for name, deviation in by_name.items():
         if name not in names:
             raise InputError(f"`noise` names `{name}`, which is not an output. Did you mean `{nearest(name, names)}`?")
+        checkpoint()
         if deviation:
             # Only random() is promised to give the same numbers in every Python, and log and cos differ between
             # platforms. Twelve uniform numbers, summed exactly, have a variance of 1 and are close to normal.

@@ -19,7 +19,7 @@ MOST_SAMPLES = 1_000_000
 
 @dataclass(frozen=True)
 class Scenario:
-    """A row for each sample. Set points and disturbances are absolute; loads add to the plant's signals."""
+    """The signals by sample. Set points and DVs are absolute; loads add to the plant's signals."""
 
     name: str
     setpoints: Array
@@ -40,8 +40,8 @@ class Scenario:
     def at_rest(cls, name: str, law: Law, samples: int, plant: Process | None = None) -> "Scenario":
         return cls(
             name,
-            np.full((samples, len(law.outputs)), [output.nominal for output in law.outputs], dtype=float),
-            np.full((samples, len(law.disturbances)), [load.nominal for load in law.disturbances], dtype=float),
+            np.full((samples, len(law.outputs)), [cv.nominal for cv in law.outputs], dtype=float),
+            np.full((samples, len(law.disturbances)), [dv.nominal for dv in law.disturbances], dtype=float),
             np.zeros((samples, len(law.inputs))),
             np.zeros((samples, len(law.outputs))),
             np.zeros((samples, len(law.outputs))),
@@ -50,7 +50,7 @@ class Scenario:
         )
 
     def events(self, law: Law) -> NDArray[np.int_]:
-        """The samples at which anything but the noise steps, or begins to ramp."""
+        """Return the samples at which anything but the noise steps, or begins to ramp."""
         rest = replace(Scenario.at_rest("", law, 1), leaks=0 * self.leaks[:1])
         keys = ("setpoints", "disturbances", "input_loads", "output_loads", "leaks")
         values = np.hstack([np.vstack([getattr(rest, key), getattr(self, key)]) for key in keys])
@@ -61,7 +61,7 @@ class Scenario:
 def scenario_from_events(
     name: str, law: Law, duration: float, events: Mapping[str, Sequence[Event]], plant: Process | None = None
 ) -> Scenario:
-    """The samples from time 0 to `duration`. `events` has the keys setpoints, disturbances, loads and leaks."""
+    """Return the samples up to `duration`. `events` has the keys setpoints, disturbances, loads and leaks."""
     scenario = Scenario.at_rest(name, law, math.floor(duration / law.sample_time + 1e-9) + 1, plant)
     if events.get("leaks") and not scenario.leaks.size:
         raise InputError("`leaks` needs a built-in plant with tanks. Choose one, or use `loads` instead.")

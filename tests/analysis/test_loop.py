@@ -16,6 +16,7 @@ from loopwright.simulation.closed_loop import simulate
 from loopwright.simulation.scenarios import scenario_from_events
 from tests.rigs.builders import WOOD_BERRY, make_law
 from tests.rigs.random_laws import random_loop
+from tests.rigs.trials import codes
 from tests.rigs.workloads import tuned, w1
 
 FREE = {"limits": (-math.inf, math.inf)}
@@ -50,7 +51,7 @@ def test_peak_sensitivity_and_loci_with_fractional_dead_times():
 
 
 @pytest.mark.parametrize("unit", [1, 1000])
-def test_neither_an_integrating_output_nor_its_unit_decides_the_peak_sensitivity(unit):
+def test_neither_an_integrating_cv_nor_its_unit_decides_the_peak_sensitivity(unit):
     plant = [[f"{0.1 * unit}*exp(-2*s)/s", f"{0.04 * unit}*exp(-3*s)/s"], ["0.5*exp(-s)/(12*s+1)", "exp(-s)/(9*s+1)"]]
     law = make_law(lw.PidGains([1.5 / unit, 2], [0.05 / unit, 0.25]))
     found = lw.analyse_loop(law, plant)
@@ -84,10 +85,10 @@ def test_a_gain_margin_is_where_a_pole_leaves_the_unit_circle(kind):
 def test_the_linear_form_of_a_law_is_what_its_reference_does(kind):
     law = LAWS[kind]()
     law = replace(law, inputs=[replace(each, min=-math.inf, max=math.inf, max_move=math.inf) for each in law.inputs])
-    readings = np.random.default_rng(0).normal(size=(40, 2))
+    pvs = np.random.default_rng(0).normal(size=(40, 2))
     scenario = scenario_from_events("noise", law, 39, {})
-    run = simulate(law, replace(COLUMN, c=0 * COLUMN.c), replace(scenario, noise=readings))
-    linear = control.forced_response(control.ss(*feedback_path(law).state_space(), 1.0), inputs=-readings.T)
+    run = simulate(law, replace(COLUMN, c=0 * COLUMN.c), replace(scenario, noise=pvs))
+    linear = control.forced_response(control.ss(*feedback_path(law).state_space(), 1.0), inputs=-pvs.T)
     assert run.mv == pytest.approx(linear.outputs.T, abs=1e-7)
 
 
@@ -107,7 +108,7 @@ def test_the_nyquist_count_equals_the_count_of_poles(seed):
 def test_stability_is_checked_with_a_dead_time_of_thousands_of_samples():
     """ki·exp(−θs)/s is stable up to ki = π/(2θ)."""
     plant = [["exp(-5000*s)/(s+1)"]]
-    assert "not checked" not in " ".join(tuned("pid", plant, ki=0.99 * math.pi / 10002).warnings)
+    assert "stability-not-checked" not in codes(tuned("pid", plant, ki=0.99 * math.pi / 10002).warnings)
     for ki in (1.01 * math.pi / 10002, -1e-5):
         with pytest.raises(lw.DesignError, match="Nyquist"):
             tuned("pid", plant, ki=ki)
@@ -125,7 +126,7 @@ def test_the_step_figures_are_python_controls():
 
 
 def test_the_integrals_have_their_closed_forms_and_count_from_each_event():
-    """After each step the error is 0.8 to the power of the samples since, and only a load reaches the other output."""
+    """After each step the error is 0.8 to the power of the samples since, and only a load reaches the other CV."""
     law = make_law(lw.PidGains([0.2, 0.2]), sample_time=2.0, **FREE)
     events = {"setpoints": [{"at": 20, "y1": 1}, {"at": 400, "y1": -2}], "loads": [{"at": 400, "y2": 0.5}]}
     plant = sampled_model(["1/(z-1)", "1/(z-1)"], (2, 2), 2.0)

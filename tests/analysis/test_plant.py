@@ -28,7 +28,7 @@ def zeros(found):
     return np.array([complex(*zero) for zero in found["zeros"]])
 
 
-def test_outputs_that_share_an_integrator_have_no_finite_relative_gains():
+def test_cvs_that_share_an_integrator_have_no_finite_relative_gains():
     with pytest.warns(UserWarning, match="relative gains are infinite"):
         assert analysed([["1/s", "2/(s*(5*s+1))"], ["2/(s*(3*s+1))", "4/s"]])["rga"] == [[None, None]] * 2
     assert analysed([["1/s", "2/(s*(5*s+1))"], ["1/(s*(3*s+1))", "4/s"]])["rga"][0] == pytest.approx([2, -1], rel=1e-3)

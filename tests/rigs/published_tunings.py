@@ -8,8 +8,8 @@ import numpy as np
 
 import loopwright as lw
 from loopwright.api.arguments import process_of
-from loopwright.design.automatic.judge import Judge
-from loopwright.design.automatic.runs import Runs, ScannedLoop
+from loopwright.design.automatic.evaluator import LinearEvaluator
+from loopwright.design.automatic.runs import ScannedLoop, TrialRuns
 from loopwright.design.automatic.trial import trial_of
 from loopwright.simulation.kinds import reference_for
 from tests.rigs.papers import HANNUJA, NDT, WANG, hannuja
@@ -71,31 +71,31 @@ CASES = {
 }
 
 
-class Marks(NamedTuple):
+class Figures(NamedTuple):
     iae: float
     peak: float
     noise: float
 
 
 def compared(case):
-    """The published tuning's marks, and those of the search, which does not start from it."""
+    """The published tuning's figures, and those of the search, which does not start from it."""
     (plant, signals), method, shared, published, own = CASES[case]
     design = lw.tune if method == "pid" else lw.predictive
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        theirs = _marks(design(method, plant, name="published", **signals, **shared, **published), plant)
+        theirs = _figures(design(method, plant, name="published", **signals, **shared, **published), plant)
         bounds = {"peak_sensitivity": theirs.peak, "actuator_noise": min(theirs.noise, 1.0)}
-        return theirs, _marks(
+        return theirs, _figures(
             design(method, plant, name="found", tune="auto", **signals, **shared, **own, **bounds), plant
         )
 
 
-def _marks(law, plant):
+def _figures(law, plant):
     """The IAE is from the reference, scan by scan, and not from the frequency responses that the search uses."""
     process = process_of(law, plant)
     model, trial = process.linear, trial_of(law, process, [None] * len(law.outputs))
     # The papers' loops have no limits.
     free = replace(law, inputs=[replace(each, min=-np.inf, max=np.inf) for each in law.inputs])
-    iae = Runs(law, trial, 0).score(ScannedLoop(free, reference_for(free)), model).iae
-    noise = Judge(law, model, trial).figures(law).noise.max()
-    return Marks(iae, lw.analyse_loop(law, plant)["peak_sensitivity"], float(noise))
+    iae = TrialRuns(law, trial, 0).score(ScannedLoop(free, reference_for(free)), model).iae
+    noise = LinearEvaluator(law, model, trial).figures(law).noise.max()
+    return Figures(iae, lw.analyse_loop(law, plant)["peak_sensitivity"], float(noise))

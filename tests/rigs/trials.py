@@ -1,6 +1,7 @@
 """Designs and trials on plants that are given as expressions, for the tests of automatic design."""
 
 import warnings
+from functools import cache
 
 import numpy as np
 
@@ -33,6 +34,7 @@ def designed(method, plant, *, limit=50.0, max_move=np.inf, **keys):
     return lw.tune(method, plant, name="law", **signals, **{"sample_time": 1.0} | keys)
 
 
+@cache
 def by_name(name, **more):
     """The law of one of the `METHODS`, its model and its trial."""
     method, plant, keys = METHODS[name]
@@ -45,3 +47,7 @@ def by_name(name, **more):
 def model_and_trial(law, plant):
     process = process_of(law, plant)
     return process.linear, trial_of(law, process, [None] * len(plant))
+
+
+def codes(findings):
+    return [each.code for each in findings]

@@ -9,6 +9,7 @@ from loopwright.models.convert import sampled_model
 from loopwright.simulation.closed_loop import simulate
 from loopwright.simulation.scenarios import scenario_from_events
 from tests.rigs.builders import WOOD_BERRY, make_law
+from tests.rigs.trials import codes
 
 
 def stability(law, model):
@@ -57,20 +58,20 @@ def test_the_stability_limit_is_the_textbook_one():
     # For y(k+1) = y(k) + u(k−1), a proportional gain is stable up to exactly 1.
     model = sampled_model([["exp(-s)/s"]], (1, 1), 1.0, controlled=1)
     assert stability(make_law(PidGains(0.999)), model) == []
-    assert "marginally" in stability(make_law(PidGains(1.0)), model)[0]
+    assert codes(stability(make_law(PidGains(1.0)), model)) == ["marginal-stability"]
     with pytest.raises(DesignError, match="unstable"):
         stability(make_law(PidGains(1.001)), model)
 
 
 def test_shared_integrators_leave_no_false_marginal_pole():
-    two_valves = make_law(PidGains([[0.2], [-0.1]], [[0.01], [-0.005]]))
+    two_mvs = make_law(PidGains([[0.2], [-0.1]], [[0.01], [-0.005]]))
     tank = sampled_model([["0.5*exp(-1.2*s)/s", "-0.3/s"]], (1, 2), 1.0, controlled=2)
-    assert stability(two_valves, tank) == []
+    assert stability(two_mvs, tank) == []
 
 
 def test_a_loop_too_large_to_examine_says_so():
     model = sampled_model([["exp(-90000*s)/(0.1*s+1)"]], (1, 1), 1.0, controlled=1)
-    assert "not checked" in stability(make_law(PidGains(0.9)), model)[0]
+    assert codes(stability(make_law(PidGains(0.9)), model)) == ["stability-not-checked"]
 
 
 def test_the_default_scenario_steps_each_set_point_then_each_load_and_lets_them_settle():

@@ -39,7 +39,7 @@ def test_a_leak_lasts_until_its_end_or_the_next_entry():
     assert column.tolist() == [0, 2, 2, 0, 0, 3, 3, 0, 0]
 
 
-def test_noise_is_white_and_normal_and_each_output_has_its_own():
+def test_noise_is_white_and_normal_and_each_cv_has_its_own():
     law = make_law(PidGains([1.0, 1.0]))
     noise = measurement_noise(law, {"y1": 0.5, "y2": 2.0}, 3, 10_000)
     unit = noise / [0.5, 2.0]

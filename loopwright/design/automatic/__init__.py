@@ -1,1 +1,1 @@
-"""Design without a person: defaults from the plant, a search for the tuning, and plants to try the result on."""
+"""Automatic design: defaults from the plant, a search for the tuning, and plants to try the result on."""

@@ -16,14 +16,14 @@ _SPEEDS = ((0, -1, -2, -3, -5, -7, 1, 2), (-1, 1, 3))
 
 @dataclass(frozen=True)
 class TuningParameter:
-    """At twice the speed, the value is 2 to the `power` times as large. The search counts in such doublings too."""
+    """A value that is 2 to the `power` times as large at twice the speed. The search counts in such doublings too."""
 
     start: Array
     power: float
     follows_speed: bool = True
     is_searched: bool = True
     elsewhere: float = 0.0
-    """The doublings that lead to the region of another kind of tuning, where the search also starts."""
+    """The doublings that lead to the region of another local optimum, where the search also starts."""
 
 
 Parameters = Mapping[str, TuningParameter]
@@ -38,7 +38,7 @@ def values_at(parameters: Parameters, point: Array, speed: float = 1.0) -> Value
     values, coordinates = {}, iter(point.tolist())
     for key, each in parameters.items():
         own = np.array([next(coordinates) if each.is_searched else 0.0 for _ in each.start])
-        values[key] = rounded(each.start * (2**own * speed**each.follows_speed) ** each.power, 6)
+        values[key] = rounded(each.start * (2**own * (speed if each.follows_speed else 1.0)) ** each.power, 6)
     return values
 
 

@@ -46,7 +46,7 @@ class Recommendation:
 
 
 def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool = False) -> Recommendation:
-    """Of a project's `controllers`, those whose code failed do not enter. Without a model, none does."""
+    """Choose among the `entrants`. Of a project's `controllers`, those whose code failed are not among them."""
     if not entrants:
         return Recommendation(None, "There is no model to compare the controllers on, so add a [plant] table.")
     robust = [each for each in entrants if not each.faults]
@@ -56,15 +56,16 @@ def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool
     best = min(suited, key=lambda each: each.iae)
     close = [each for each in suited if each.iae <= (1 + (CLOSE_IN_DOUBT if is_doubted else CLOSE)) * best.iae]
     chosen = min(close, key=lambda each: (complexity(each.law).rank, round(each.iae / best.iae, 6)))
-    field = "robust" + " and verified" * (len(entrants) < controllers) + " controller"
-    field += " that keeps the outputs' soft limits" * (len(suited) < len(robust))
+    field = "robust and verified controller" if len(entrants) < controllers else "robust controller"
+    if len(suited) < len(robust):
+        field += " that keeps the CVs' soft limits"
     simpler = [each for each in suited if complexity(each.law).rank < complexity(chosen.law).rank]
     if len(suited) == 1:
         standing = f"is the only {field}" if controllers > 1 else "is robust, and the only controller in the project"
-    elif round(100 * (chosen.iae / best.iae - 1)):
-        excess = 100 * (chosen.iae / best.iae - 1)
+    elif round(excess := 100 * (chosen.iae / best.iae - 1)):
         standing = f"is the simplest {field} that is close to the best, with {excess:.0f} % more IAE than {best.name}"
-        standing += ", which a doubtful model cannot vouch for" * (excess > 100 * CLOSE)
+        if excess > 100 * CLOSE:
+            standing += ", a gap that the uncertain model cannot confirm"
     else:
         standing = f"has the least IAE of any {field}"
         if rival := min(simpler, key=lambda each: each.iae, default=None):
@@ -75,7 +76,7 @@ def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool
 def _nothing_robust(entrants: Sequence[Entrant], controllers: int) -> str:
     nearest = min(entrants, key=lambda each: (len(each.faults), each.robustness.worst_iae))
     who = f"even {nearest.name}, which comes nearest," if len(entrants) > 1 else nearest.name
-    among = " whose code has passed" * (len(entrants) < controllers)
+    among = " whose code has passed" if len(entrants) < controllers else ""
     return (
         f"No controller{among} is robust: {who} {listed(nearest.faults)}, so try a lower `speed`, "
         'tune = "auto" with a lower `peak_sensitivity`, or another method.'

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from loopwright.analysis.loop import ClosedLoop
-from loopwright.design.automatic.judge import Judge
-from loopwright.design.automatic.runs import Loop, Runs, Score
+from loopwright.design.automatic.evaluator import LinearEvaluator
+from loopwright.design.automatic.runs import Loop, Score, TrialRuns
 from loopwright.design.automatic.trial import Trial
 from loopwright.models.plants.process import Plant, Process
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -18,14 +18,14 @@ MOST_GROWTH = 2.5
 
 MOST_PEAK = 3.0
 MOST_NOISE = 0.1
-"""The standard deviation of a command, as a share of its span."""
+"""The standard deviation of an MV, as a share of its span."""
 
 _MOST_OFFSET = 0.25
 
 
 @dataclass(frozen=True)
 class Robustness:
-    """`peak_sensitivity` and `noise` are None where the dead times are too long to work them out."""
+    """A controller's scores. `peak_sensitivity` and `noise` are None where the dead times are too long for them."""
 
     engine: str
     nominal: Score
@@ -62,7 +62,7 @@ class Robustness:
         if self.peak_sensitivity and self.peak_sensitivity > MOST_PEAK:
             faults.append(f"has a peak sensitivity of {self.peak_sensitivity:.3g}")
         if self.noise and self.noise > MOST_NOISE:
-            faults.append(f"shakes an actuator by {100 * self.noise:.0f} % of its span with the readings' `noise`")
+            faults.append(f"has an MV noise of {100 * self.noise:.0f} % of span with the PVs' `noise`")
         return faults
 
 
@@ -76,10 +76,10 @@ def robustness_of(
 ) -> Robustness:
     law, model, poles = closed.law, process.linear, closed.poles
     decaying = 1 - MARGINAL if poles is None else float(np.max(poles[poles < 1 - MARGINAL], initial=0.5))
-    runs = Runs(law, trial, -1 / math.log(decaying))
+    runs = TrialRuns(law, trial, -1 / math.log(decaying))
 
-    def score(plant: Plant, size: float = 1.0, hopeless: float = math.inf) -> Score:
-        return runs.score(loop_for(plant), plant, size, hopeless)
+    def score(plant: Plant, size: float = 1.0, give_up_at: float = math.inf) -> Score:
+        return runs.score(loop_for(plant), plant, size, give_up_at)
 
     nominal, large = score(model), score(model, trial.large)
     # A nonlinear plant that runs away gets ever slower to integrate.
@@ -91,5 +91,5 @@ def robustness_of(
         large,
         score(process.simulated, trial.large, 2 * MOST_GROWTH * usual) if process.is_nonlinear else None,
         closed.response.peak_sensitivity if closed.response else None,
-        float(Judge(law, model, trial).figures(law).noise.max()) if closed.response else None,
+        float(LinearEvaluator(law, model, trial).figures(law).noise.max()) if closed.response else None,
     )

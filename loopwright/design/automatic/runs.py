@@ -12,15 +12,16 @@ from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
 from loopwright.simulation.closed_loop import Block
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 
 _RESPONSES = 12
 _LONGEST = 400_000
-_CALM = 0.02
+_SETTLED_CV = 0.02
 _QUIET = 2e-3
 """Shares of a step. A loop that is this quiet need not run its full time."""
 
-_CALM_COMMAND = 0.2
-"""Of a load. A command can swing from limit to limit so fast that the outputs hardly show it."""
+_SETTLED_MV = 0.2
+"""Of a load. An MV can cycle from limit to limit so fast that the CVs hardly show it."""
 
 
 class Loop(Protocol):
@@ -30,32 +31,31 @@ class Loop(Protocol):
         """Put a plant at rest in the loop."""
 
     def run(self, pins: Array, loads: Array, scans: int) -> Array:
-        """A row for each scan: the plant's outputs, which are added to the readings in `pins`, then the commands."""
+        """Return a row for each scan: the CVs, which are added to the PVs in `pins`, then the MVs."""
 
 
 class ScannedLoop:
     """Any block with any plant, scan by scan."""
 
     def __init__(self, law: Law, block: Block) -> None:
-        self._block, self._controlled = block, len(law.inputs)
-        self._readings, self._disturbances = (
-            law.interface.columns("pv", law.outputs),
-            law.interface.columns("pv", law.disturbances),
-        )
+        self._block, self._mv_columns = block, law.interface.columns("mv", law.inputs)
+        self._pv_columns = law.interface.columns("pv", law.outputs)
+        self._dv_columns = law.interface.columns("pv", law.disturbances)
         self._nominal = np.array([signal.nominal for signal in (*law.inputs, *law.disturbances)])
 
     def start(self, plant: Plant) -> None:
         self._plant, self._drive = plant.start(), np.zeros(len(self._nominal))
 
     def run(self, pins: Array, loads: Array, scans: int) -> Array:
-        controlled, drive, outputs = self._controlled, self._drive, len(self._readings)
-        drive[controlled:] = pins[self._disturbances] - self._nominal[controlled:]
+        controlled, drive, outputs = len(self._mv_columns), self._drive, len(self._pv_columns)
+        drive[controlled:] = pins[self._dv_columns] - self._nominal[controlled:]
         rows, offsets = np.empty((scans, outputs + controlled)), loads - self._nominal[:controlled]
         with np.errstate(all="ignore"):
             for row in rows:
+                checkpoint()
                 row[:outputs], read = self._plant.output(drive), pins.copy()
-                read[self._readings] += row[:outputs]
-                row[outputs:] = self._block.scan(read)[:controlled]
+                read[self._pv_columns] += row[:outputs]
+                row[outputs:] = self._block.scan(read)[self._mv_columns]
                 drive[:controlled] = row[outputs:] + offsets
                 self._plant.advance(drive, ())
         return rows
@@ -63,7 +63,7 @@ class ScannedLoop:
 
 @dataclass(frozen=True)
 class Score:
-    """Of all the steps on one plant."""
+    """The result of all the steps on one plant."""
 
     iae: float
     """As `Trial` defines it. Infinite where a step does not settle."""
@@ -75,18 +75,18 @@ class Score:
         return math.isfinite(self.iae)
 
 
-class Runs:
+class TrialRuns:
     def __init__(self, law: Law, trial: Trial, slowest: float) -> None:
-        """`slowest` is the time constant of the loop with its own model, in samples."""
+        """Set the length of the runs. `slowest` is the time constant of the loop with its own model, in samples."""
         self._law, self._trial = law, trial
         self._shortest = min(math.ceil(_RESPONSES * trial.pace.times.max() / 8), _LONGEST // 32)
         self._longest = min(max(32 * self._shortest, 24 * slowest), _LONGEST)
 
-    def score(self, loop: Loop, plant: Plant, size: float = 1.0, hopeless: float = math.inf) -> Score:
-        """With steps of `size` times the trial's. A step is given up once it alone makes the IAE `hopeless`."""
+    def score(self, loop: Loop, plant: Plant, size: float = 1.0, give_up_at: float = math.inf) -> Score:
+        """Run steps of `size` times the trial's. A step is abandoned once it alone takes the IAE to `give_up_at`."""
         scores, steps = [], list(self._steps(size))
         for pins, loads in steps:
-            scores.append(self._step(loop, plant, pins, loads, size, hopeless * len(steps) / self._law.sample_time))
+            scores.append(self._step(loop, plant, pins, loads, size, give_up_at * len(steps) / self._law.sample_time))
             if not scores[-1].settles:
                 return scores[-1]
         return Score(float(np.mean([each.iae for each in scores])), max(each.offset for each in scores))
@@ -102,24 +102,25 @@ class Runs:
             yield law.resting_scan(), loads
 
     def _step(self, loop: Loop, plant: Plant, pins: Array, loads: Array, size: float, most: float) -> Score:
-        """The run is doubled until its later half is calm."""
+        """Run one step, and double the run until its later half has settled."""
         law, outputs, reset = self._law, len(self._law.outputs), self._law.resting_scan()
-        reset[-1] = 1.0
+        reset[law.interface.column("reset")] = 1.0
         loop.start(plant)
         loop.run(reset, 0 * loads, 1)
         wanted = pins[law.interface.columns("sp", law.outputs)] - pins[law.interface.columns("pv", law.outputs)]
         scales = size * np.abs(np.append(self._trial.setpoints, self._trial.loads))
         total, done = 0.0, 0
         while done < self._longest:
+            checkpoint()
             rows = loop.run(pins, loads, done or self._shortest)
             with np.errstate(all="ignore"):
                 errors, swings = np.abs(wanted - rows[:, :outputs]) / scales[:outputs], np.ptp(rows, axis=0) / scales
                 total, done = total + float(errors.sum()), done + len(rows)
             if not total < min(1e9 * done, most):
                 break
-            calm = swings[:outputs].max() < _CALM and swings[outputs:].max() < _CALM_COMMAND
+            settled = swings[:outputs].max() < _SETTLED_CV and swings[outputs:].max() < _SETTLED_MV
             # A load has not shown yet while the dead time lasts.
             has_shown = done > 2 * self._shortest
-            if calm and has_shown and (done >= 8 * self._shortest or errors.max() < _QUIET):
+            if settled and has_shown and (done >= 8 * self._shortest or errors.max() < _QUIET):
                 return Score(total * law.sample_time, float(errors[-1].max()))
         return Score(math.inf, math.inf)

@@ -18,7 +18,7 @@ HIDDEN_SHARE = 0.1
 
 @dataclass(frozen=True)
 class Uncertainty:
-    """Each share is the most by which such a number may differ, either way."""
+    """The model's uncertainty. Each share is the most by which such a number may differ, either way."""
 
     runs: int
     gain: float
@@ -30,7 +30,7 @@ class Uncertainty:
 
 
 def varied_plants(model: SampledModel, controlled: int, spread: Uncertainty) -> Iterator[SampledModel]:
-    """The first is strong, quick and late in every path, and the second the opposite. The rest are drawn evenly."""
+    """Yield the plants. The first is strong, quick and late in every path, the second the opposite, the rest random."""
     # Only random() is promised to give the same numbers in every Python.
     chance = random.Random(spread.seed).random
     draws = [lambda: 1.0, lambda: -1.0, lambda: 2 * chance() - 1]

@@ -1,1 +1,1 @@
-"""What GPC, MPC, DMPC and PFC share. Each of them gives a `PredictiveLaw`."""
+"""What the methods with an internal model share. GPC, MPC, DMPC and PFC each give a `PredictiveLaw`."""

@@ -1,17 +1,18 @@
-"""What is refused in a predictive design, and what is warned of."""
+"""How a predictive law fares with a wrong gain, with noise and in float32: what is refused, and what is warned of."""
 
-from collections.abc import Iterator
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.analysis.integrity import integrity_warnings
-from loopwright.analysis.stability import MOST_STATES
-from loopwright.design.predictive.margins import noise_gain, unstable_gain
+from loopwright.analysis.predictive_loop import first_moves, predictive_poles
+from loopwright.analysis.stability import MOST_STATES, integrity_warnings, is_small
+from loopwright.design.method import Problem
 from loopwright.errors import InputError
 from loopwright.laws.condensed import condense
-from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import PredictiveLaw
-from loopwright.models.sampled import SampledModel
+from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.support.findings import Finding
 
 MOST_ORDER = 300
 FLOAT32_CONDITION = 1e5
@@ -20,10 +21,27 @@ FLOAT32_SOFT_CONDITION = 1e6
 """Soft limits only slow the Newton steps. At a few times this, about one random law in fifteen fails verification."""
 _SINGULAR = 1e13
 _NOISY = 100.0
-_CALMER = {"gpc": "lower `measured_poles` or `residual_gain`", "pfc": 'set internal_model = "parallel"'}
+_GAIN_ERRORS = (1.2, 0.8)
 
 
-def check_model(spec: BlockSpec, plant: SampledModel) -> None:
+@dataclass(frozen=True)
+class Remedies:
+    """What a method's warnings advise, in its own keys. `key` is the one that sets how hard the law acts."""
+
+    key: str = "move_weights"
+    gentler: str = "`move_weights` or `prediction_horizon`"
+    faster: str = "Lower `move_weights`, or raise `prediction_horizon`."
+    less_noise: str = "set `noise_filter`"
+    conditioning: str = ""
+
+    def check(self, law: PredictiveLaw, problem: Problem) -> list[Finding]:
+        return design_warnings(law, problem.model, self)
+
+
+USUAL_REMEDIES = Remedies()
+
+
+def check_model(plant: SampledModel) -> None:
     if len(plant.a) > MOST_ORDER:
         raise InputError(f"the model has {len(plant.a)} states, and a block takes {MOST_ORDER}. Use a simpler model.")
     delayed = sum(plant.depths(plant.inputs))
@@ -42,42 +60,58 @@ def is_solvable(law: PredictiveLaw) -> bool:
     )
 
 
-def check_solvable(law: PredictiveLaw) -> None:
-    if not is_solvable(law):
-        raise InputError(
-            "the cost does not settle every move: some have no effect within the horizon, or the same effect as "
-            "others. Raise `move_weights`, or lower `control_horizon`."
-        )
+def is_stable(law: PredictiveLaw, plant: SampledModel) -> bool:
+    return bool(predictive_poles(law, plant).max(initial=0.0) <= 1 + MARGINAL)
 
 
-def design_warnings(law: PredictiveLaw, plant: SampledModel) -> list[str]:
-    return [*_fragility(law, plant), *_conditioning(law)]
+def _unstable_gain(law: PredictiveLaw, plant: SampledModel) -> float | None:
+    """Return a factor on the plant's gain, of the `_GAIN_ERRORS`, that makes the loop unstable."""
+    if not is_small(plant):
+        return None
+    return next((k for k in _GAIN_ERRORS if not is_stable(law, replace(plant, b=k * plant.b, d=k * plant.d))), None)
 
 
-def _fragility(law: PredictiveLaw, plant: SampledModel) -> Iterator[str]:
-    gentler = "`reference_time_constant`" if law.method == "pfc" else "`move_weights` or `prediction_horizon`"
-    if gain := unstable_gain(law, plant):
-        remedy = f"Raise {gentler}" if gain > 1 else "Lower `move_weights`, or raise `prediction_horizon`"
-        yield f"The loop is unstable if the plant's gain is {gain:g} times the model's. {remedy}."
+def is_robust(law: PredictiveLaw, plant: SampledModel) -> bool:
+    """Say whether the loop tolerates the `_GAIN_ERRORS`, and one more sample of dead time."""
+    later = replace(plant, taps=tuple((source, delay + 1) for source, delay in plant.taps))
+    return not is_small(plant) or (_unstable_gain(law, plant) is None and is_stable(law, later))
+
+
+def noise_gain(law: PredictiveLaw, plant: SampledModel) -> float:
+    """Return the largest move after a spike in a PV, over the move that would do as much within the horizon."""
+    spans = law.spans
+    samples, growth = law.prediction_horizon, plant.growth
+    if growth:
+        # What an unstable plant does later is its own doing, not the move's.
+        samples = min(samples, plant.longest_delay + math.ceil(1 / growth))
+    reach = np.abs(plant.step_responses(samples)[:, :, : len(spans)] * spans).max(axis=(0, 2))
+    return float(np.abs(first_moves(law)[1] * reach / spans[:, None]).max())
+
+
+def design_warnings(law: PredictiveLaw, plant: SampledModel, remedies: Remedies = USUAL_REMEDIES) -> list[Finding]:
+    warnings = []
+    if gain := _unstable_gain(law, plant):
+        text = f"The loop is unstable if the plant's gain is {gain:g} times the model's."
+        remedy = f"Raise {remedies.gentler}." if gain > 1 else remedies.faster
+        warnings.append(Finding("unstable-with-gain-error", text, remedy, remedies.key))
     if (noise := noise_gain(law, plant)) > _NOISY:
-        calmer = _CALMER.get(law.method, "set `noise_filter`")
-        yield (
-            f"A blip in a reading moves a command {noise:.0f} times as far as a lasting error of that size needs, so "
-            f"noise will shake the actuators. Raise {gentler}, or {calmer}."
-        )
-    remedy = "Put the other inputs in manual too" if law.constrained else "Set constrained = true"
-    yield from integrity_warnings(law, plant, remedy)
+        text = f"A spike in a PV moves an MV {noise:.0f} times as far as a steady error of that size needs"
+        remedy = f"Raise {remedies.gentler}, or {remedies.less_noise}."
+        warnings.append(Finding("high-noise-gain", f"{text}, so the MVs will be noisy.", remedy, remedies.key))
+    remedy = "Put the other MVs in manual too." if law.constrained else "Set constrained = true."
+    warnings += integrity_warnings(law, plant, remedy)
     if not law.anti_windup:
-        yield "Without `anti_windup` the law winds up at a limit. Use this block for comparison, not on a plant."
-
-
-def _conditioning(law: PredictiveLaw) -> Iterator[str]:
+        text = "Without `anti_windup` the law winds up at a limit."
+        remedy = "Use this block for comparison, not on a plant."
+        warnings.append(Finding("no-anti-windup", text, remedy, "anti_windup"))
     if law.constrained and law.precision == "float32":
-        hard, soft = (max(getattr(part.qp, key) for part in condense(law)) for key in ("hard_condition", "condition"))
-        if hard > FLOAT32_CONDITION or soft > FLOAT32_SOFT_CONDITION:
-            remedy = "raise `move_weights`" if hard > FLOAT32_CONDITION else "lower `limit_weights`"
-            remedy = "set constrained = false" if law.method == "pfc" else remedy
-            yield (
-                f"The QP's condition number is {hard if hard > FLOAT32_CONDITION else soft:.1e}, too poor for float32: "
-                f'the solver may be inexact or fall back. Set precision = "float64", or {remedy}.'
+        qps = [part.qp for part in condense(law)]
+        hard, soft = max(qp.hard_condition for qp in qps), max(qp.condition for qp in qps)
+        if (is_hard := hard > FLOAT32_CONDITION) or soft > FLOAT32_SOFT_CONDITION:
+            text = (
+                f"The QP's condition number is {hard if is_hard else soft:.1e}, too poor for float32: the solver may "
+                "be inexact or fall back."
             )
+            other = remedies.conditioning or ("raise `move_weights`" if is_hard else "lower `limit_weights`")
+            warnings.append(Finding("qp-ill-conditioned", text, f'Set precision = "float64", or {other}.', "precision"))
+    return warnings

@@ -1,4 +1,6 @@
-"""How each method corrects its model from the readings."""
+"""How each method corrects its model from the PVs."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.linalg import LinAlgError, block_diag, schur, solve_discrete_are
@@ -9,16 +11,16 @@ from loopwright.models.sampled import MARGINAL, SampledModel, velocity_form
 from loopwright.support.arrays import Array
 
 Observer = tuple[SampledModel, Array, Array]
-"""A model, and the gains that correct its state and its outputs."""
+"""A model, and the gains that correct its state and its CVs."""
 
 _GONE_IN_A_SAMPLE = 1e-3
 
 
 def kalman(model: SampledModel, sizes: Array, samples: int, load_speed: float, smoothing: Array) -> Observer:
-    """The steady Kalman filter for loads that drift at the outputs and at the inputs.
+    """Return the steady Kalman filter for loads that drift at the CVs and at the MVs.
 
-    `sizes` has each output's scale. With `load_speed` 1, a drift at an input shows after `samples` as much as one at
-    an output does at once. Alone, output j would be corrected by the share `smoothing[j]` of each surprise.
+    `sizes` has each CV's scale. With `load_speed` 1, a drift at an MV shows after `samples` as much as one at
+    a CV does at once. Alone, CV j would be corrected by the share `smoothing[j]` of each innovation.
     """
     order, outputs = len(model.a), model.outputs
     if not (order and load_speed):
@@ -37,7 +39,7 @@ def kalman(model: SampledModel, sizes: Array, samples: int, load_speed: float, s
             gain = _filter_gain(*velocity_form(model.a, c), drifts @ drifts.T, noise)
     except (LinAlgError, ValueError):
         raise DesignError(
-            "no stable observer was found, because the outputs hardly show a slow or unstable part of the model. "
+            "no stable observer was found, because the CVs hardly show a slow or unstable part of the model. "
             "Lower `noise_filter`, bring `load_speed` nearer to 1, or simplify the model."
         ) from None
     return model, gain[:order] / sizes, gain[order:] * sizes[:, None] / sizes
@@ -49,9 +51,9 @@ def _filter_gain(a: Array, c: Array, drift: Array, noise: Array) -> Array:
 
 
 def filtered_residual(row: SampledModel, beta: float, measured_poles: int) -> Observer:
-    """GPC's predictor for one output, as an observer.
+    """Return GPC's predictor for one CV, as an observer.
 
-    Iterating A·y = B·u + d from past readings, with d ← (1 − β)·d + β·(A·y − B·u), is the observer with one pole
+    Iterating A·y = B·u + d from past PVs, with d ← (1 − β)·d + β·(A·y − B·u), is the observer with one pole
     at 1 − β and the others at 0. Beyond the slowest `measured_poles`, the plant's poles are left where they are.
     """
     row, count = _slow_poles_first(row, measured_poles)
@@ -59,9 +61,7 @@ def filtered_residual(row: SampledModel, beta: float, measured_poles: int) -> Ob
         return row, np.zeros((len(row.a), 1)), np.array([[beta]])
     basis = observable_basis(row.a[:count, :count], row.c[:, :count])
     if basis.shape[1] < count:
-        raise DesignError(
-            'two of an output\'s poles cannot be told apart. Lower `measured_poles`, or use method "mpc".'
-        )
+        raise DesignError('two of a CV\'s poles cannot be told apart. Lower `measured_poles`, or use method "mpc".')
     row = tidied(in_basis(row, np.asarray(block_diag(basis, np.eye(len(row.a) - count)), float)))
     a, c = velocity_form(row.a[:count, :count], row.c[:, :count])
     # Ackermann's formula. In this basis, and with a − I in place of a, the observability matrix is triangular.
@@ -72,7 +72,7 @@ def filtered_residual(row: SampledModel, beta: float, measured_poles: int) -> Ob
 
 
 def _slow_poles_first(row: SampledModel, wanted: int) -> tuple[SampledModel, int]:
-    """The model with that many poles first, and their count. Poles that are not stable are always among them."""
+    """Return the model with that many poles first, and their count. Poles that are not stable are always among them."""
     sizes = np.append(np.sort(np.abs(np.linalg.eigvals(row.a)))[::-1], 0.0)
     needed, lasting = (int(np.sum(sizes > least)) for least in (1 - MARGINAL, _GONE_IN_A_SAMPLE))
     count = cluster = max(min(lasting, wanted), needed)
@@ -89,18 +89,15 @@ def _slow_poles_first(row: SampledModel, wanted: int) -> tuple[SampledModel, int
 
 
 def side_by_side(observers: list[Observer]) -> Observer:
-    """One observer for the outputs of several."""
-    models = [model for model, _, _ in observers]
-    taps = sorted({tap for model in models for tap in model.taps})
+    """Return one observer for the CVs of several."""
+    models, state_gains, output_gains = zip(*observers, strict=True)
+    return stacked(models), np.asarray(block_diag(*state_gains), float), np.asarray(block_diag(*output_gains), float)
 
-    def by_tap(model: SampledModel, matrix: Array) -> Array:
-        spread = np.zeros((len(matrix), len(taps)))
-        spread[:, [taps.index(tap) for tap in model.taps]] = matrix
-        return spread
 
-    a, c, state_gain, output_gain = (
-        np.asarray(block_diag(*blocks), float)
-        for blocks in zip(*((model.a, model.c, *gains) for model, *gains in observers), strict=True)
-    )
-    b, d = (np.vstack([by_tap(model, getattr(model, key)) for model in models]) for key in "bd")
-    return SampledModel(a, b, c, d, tuple(taps), models[0].inputs), state_gain, output_gain
+def stacked(rows: Sequence[SampledModel]) -> SampledModel:
+    """Return one model with the outputs of several that have the same sources."""
+    taps = sorted({tap for row in rows for tap in row.taps})
+    spreads = [np.eye(len(taps))[[taps.index(tap) for tap in row.taps]] for row in rows]
+    a, c = (np.asarray(block_diag(*(getattr(row, key) for row in rows)), float) for key in "ac")
+    b, d = (np.vstack([getattr(row, key) @ spread for row, spread in zip(rows, spreads, strict=True)]) for key in "bd")
+    return SampledModel(a, b, c, d, tuple(taps), rows[0].inputs)

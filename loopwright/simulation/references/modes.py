@@ -1,11 +1,11 @@
-"""The rules that every law follows: start, manual, bad readings, limits and status."""
+"""The rules that every law follows: start, manual, bad PVs, limits and status."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.laws.interface import BlockInterface, Status
+from loopwright.laws.interface import LIMITS, BlockInterface, Status
 from loopwright.laws.law import Law
 from loopwright.support.arrays import Array, Flags
 from loopwright.support.units import LARGEST
@@ -13,7 +13,7 @@ from loopwright.support.units import LARGEST
 
 @dataclass(frozen=True)
 class Readings:
-    """A scan's good input `pins`, with its set points and measurements."""
+    """A scan's good input `pins`, with its SPs and PVs."""
 
     pins: Array
     sp: Array
@@ -21,50 +21,48 @@ class Readings:
 
 
 class Reference(ABC):
-    """A block in float64. A row of input pins goes in, a row of output pins comes out."""
+    """A block in float64: a row of input pins goes in, a row of output pins comes out. A kind needs only `demand`."""
 
     def __init__(self, law: Law) -> None:
-        self._law = law
+        self._law, columns = law, law.interface.columns
+        self._limit_names = [[law.interface.tunable(role, mv).name for mv in law.inputs] for role in LIMITS]
         self.tuning = {tunable.name: tunable.value.copy() for tunable in law.interface.tunables}
-        self.applied = np.array([valve.start for valve in law.inputs])
+        self.applied = np.array([mv.start for mv in law.inputs])
         self.limit_distance = np.full(len(law.inputs), np.inf)
         """How near each demand came to deciding the AT_LIMIT bit the other way, on the last scan."""
         self.limits = self._requested_limits()
         """The rows min, max and max_move that are in force."""
         self.known = np.full(len(law.inputs), np.nan)
-        """This scan's move of each input that is in manual or beyond its limits, and NaN for the others."""
+        """This scan's move of each MV that is in manual or beyond its limits, and NaN for the others."""
         self.imposed = self.applied
-        """This scan's commands, unless the law moves them."""
+        """This scan's MVs, unless the law moves them."""
         self.in_manual = np.zeros(len(law.inputs), dtype=bool)
         self.disturbances, self.others = np.full(len(law.disturbances), np.nan), np.zeros(0)
-        """This scan's measured disturbances, and the pins that only some laws have. A bad one is NaN."""
-        self._running = False
-        self._had_readings = False
+        """This scan's DVs, and the pins that only some laws have. A bad one is NaN."""
+        self._running = self._had_sample = False
         measured = [*law.outputs, *law.disturbances]
         self._valid = np.array([signal.valid_range for signal in measured]).T
-        self._measured = law.interface.columns("pv", measured)
-        self._sp, self._bad = law.interface.columns("sp", law.outputs), law.interface.columns("bad", law.outputs)
-        self._manual, self._track = law.interface.columns("man", law.inputs), law.interface.columns("track", law.inputs)
+        self._measured, self._reset = columns("pv", measured), law.interface.column("reset")
+        self._sp, self._bad = columns("sp", law.outputs), columns("bad", law.outputs)
+        self._manual, self._track = columns("man", law.inputs), columns("track", law.inputs)
         common = BlockInterface.of(law).inputs
         self._others = [column for column, pin in enumerate(law.interface.inputs) if pin not in common]
 
     @abstractmethod
-    def demand(self, readings: Readings, afresh: bool) -> Array:
-        """The change that the law asks of each input. With `afresh`, earlier readings do not count."""
+    def demand(self, sample: Readings, afresh: bool) -> Array:
+        """Return the move that the law asks of each MV. With `afresh`, earlier samples do not count."""
 
-    @abstractmethod
-    def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
-        """Learn what the limits made of each demand. Nothing is refused to an input that is tracking or held."""
+    def after_limits(self, granted: Array, refused: Array) -> None:  # noqa: B027
+        """Take note of what the limits made of each demand. Nothing is refused to an MV that is tracking or held."""
 
-    @abstractmethod
-    def forget(self, inputs: Flags) -> None:
-        """Drop what is still owed to these inputs."""
+    def drop_deferred(self, mvs: Flags) -> None:  # noqa: B027
+        """Drop the moves that are deferred for these MVs, whose limits have changed."""
 
-    def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:  # noqa: B027
-        """Let a scan pass, before any `demand`, also where its readings are bad."""
+    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:  # noqa: B027
+        """Let a scan pass, before any `demand`, also where its PVs are bad."""
 
     def further_outputs(self) -> tuple[Array, int]:
-        """The output pins after the commands, and the status bits, that belong to this kind of law."""
+        """Return the output pins after the MVs, and the status bits, that belong to this kind of law."""
         return np.zeros(0), 0
 
     def tune(self, name: str, value: Array) -> None:
@@ -74,7 +72,7 @@ class Reference(ABC):
         return self.tuning[name]
 
     def scan(self, pins: Array) -> Array:
-        starting = bool(pins[-1]) or not self._running
+        starting = bool(pins[self._reset]) or not self._running
         self._running = True
         limits_refused = self._adopt_limits()
         low, high, max_move = self.limits
@@ -94,40 +92,39 @@ class Reference(ABC):
         position = given + allowed
         before, self.applied = self.applied, np.clip(position, low, high)
         refused = np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0)
-        self.follow(self.applied - before, refused, low, high)
+        self.after_limits(self.applied - before, refused)
 
         distances = [np.abs(position - low), np.abs(position - high), np.abs(np.abs(wanted) - max_move)]
         self.limit_distance = np.min(distances, axis=0)
         at_limit = (position <= low) | (position >= high) | (wanted != allowed)
-        status = (
-            Status.INITIALISING.value * starting
-            + Status.MANUAL.value * manual.any()
-            + Status.BAD_INPUT.value * (move is None or limits_refused or bad_track.any())
-            + Status.AT_LIMIT.value * at_limit.any()
-        )
-        further, bits = self.further_outputs()
-        return np.concatenate([self.applied, further, [status + bits]])
+        further, status = self.further_outputs()
+        bits = {
+            Status.INITIALISING: starting,
+            Status.MANUAL: manual.any(),
+            Status.BAD_INPUT: move is None or limits_refused or bad_track.any(),
+            Status.AT_LIMIT: at_limit.any(),
+        }
+        return np.concatenate([self.applied, further, [status + sum(bit for bit, is_set in bits.items() if is_set)]])
 
     def _move(self, pins: Array, starting: bool) -> Array | None:
-        """The law's demand, or None where the automatic outputs must be held."""
+        """Return the law's demand, or None where the MVs in automatic must be held."""
         sp, measured, others = pins[self._sp], pins[self._measured], pins[self._others]
         valid, usable = (measured >= self._valid[0]) & (measured <= self._valid[1]), np.abs(others) <= LARGEST
         self.disturbances, self.others = np.where(valid, measured, np.nan)[len(sp) :], np.where(usable, others, np.nan)
         good = not pins[self._bad].any() and np.all(np.abs(sp) <= LARGEST) and valid.all() and usable.all()
-        afresh = starting or not self._had_readings
-        self._had_readings = False
-        readings = Readings(pins, sp, measured[: len(sp)]) if good else None
+        afresh = starting or not self._had_sample
+        self._had_sample = False
+        sample = Readings(pins, sp, measured[: len(sp)]) if good else None
         with np.errstate(all="ignore"):
-            self.observe(readings, starting, afresh)
-            if readings is None:
+            self.observe(sample, starting, afresh)
+            if sample is None:
                 return None
-            move = self.demand(readings, afresh)
-        self._had_readings = bool(np.all(np.abs(move) <= LARGEST))
-        return move if self._had_readings else None
+            move = self.demand(sample, afresh)
+        self._had_sample = bool(np.all(np.abs(move) <= LARGEST))
+        return move if self._had_sample else None
 
     def _requested_limits(self) -> Array:
-        keys = ("min", "max", "max_move")
-        return np.array([[self.tuning[f"{valve.name}_{key}"] for valve in self._law.inputs] for key in keys])
+        return np.array([[self.tuning[name] for name in row] for row in self._limit_names])
 
     def _adopt_limits(self) -> bool:
         """Take over the limits that make sense, and say whether any did not."""
@@ -138,5 +135,5 @@ class Reference(ABC):
         low, high, max_move = requested
         sensible = (low <= high) & (low <= LARGEST) & (high >= -LARGEST) & (max_move > 0)
         self.limits = np.where(sensible, requested, self.limits)
-        self.forget(changed & sensible)
+        self.drop_deferred(changed & sensible)
         return not sensible.all()

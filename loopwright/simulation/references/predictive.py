@@ -19,21 +19,19 @@ class Estimate:
         self._agent, self._model = agent, agent.model
         model, horizon = agent.model, law.prediction_horizon
         self._sources, self._delays = np.array(model.taps, dtype=int).reshape(-1, 2).T
-        self._most_blind = agent.blind_scans or math.inf
+        self._most_uncorrected = agent.blind_scans or math.inf
         seen = [model.c]
         for _ in range(horizon):
             seen.append(seen[-1] @ model.a)
-        self._coasting = np.cumsum(seen[1:], axis=0)
+        self._by_state = np.cumsum(seen[1:], axis=0)
         self._steps = np.cumsum([model.d, *(each @ model.b for each in seen[:-1])], axis=0)
-        self._past = [
-            (source, age) for source, depth in enumerate(model.depths(model.inputs)) for age in range(depth + 1)
-        ]
-        self._pending = np.stack([self.response(source, -age) for source, age in self._past], axis=2)
-        self._past_sources, self._past_ages = np.array(self._past).T
+        past = [(source, age) for source, depth in enumerate(model.depths(model.inputs)) for age in range(depth + 1)]
+        self._pending = np.stack([self.response(source, -age) for source, age in past], axis=2)
+        self._past_sources, self._past_ages = np.array(past).T
         self.clear()
 
     def response(self, source: int, time: int) -> Array:
-        """[step][output]: what is still to come of a unit step in `source`, made `time` samples from now."""
+        """Return what is still to come [step][CV] of a unit step in `source`, made `time` samples from now."""
         total = np.zeros((len(self._steps), self._model.outputs))
         for tap in np.flatnonzero((self._sources == source) & (self._delays + time >= 0)):
             arrival = self._delays[tap] + time
@@ -43,35 +41,35 @@ class Estimate:
     def clear(self) -> None:
         self.change = np.zeros(len(self._model.a))
         self._history = np.zeros((self._model.longest_delay + 1, self._model.inputs))
-        self._blind = 0
+        self._uncorrected = 0
         self.offset = np.zeros(self._model.outputs)
-        """The estimated outputs minus the measured ones."""
+        """The estimated CVs minus the measured ones."""
 
     def advance(self, moves: Array, disturbance_changes: Array) -> None:
-        """`moves` were made on the last scan, and the disturbances have changed since."""
+        """Predict one scan ahead. `moves` were made on the last scan, and the DVs have changed since."""
         self._history[0, : len(moves)] = moves
         self.change = self._model.a @ self.change + self._model.b @ self._history[self._delays, self._sources]
         self._history = np.vstack([np.append(np.zeros(len(moves)), disturbance_changes), self._history[:-1]])
 
     def correct(self, measured_change: Array) -> None:
-        expected = self._model.c @ self.change + self._model.d @ self._history[self._delays, self._sources]
-        surprise = measured_change - self.offset - expected
-        self.change = self.change + self._agent.state_gain @ surprise
-        self.offset, self._blind = self._agent.output_gain @ surprise - surprise, 0
+        predicted = self._model.c @ self.change + self._model.d @ self._history[self._delays, self._sources]
+        innovation = measured_change - self.offset - predicted
+        self.change = self.change + self._agent.state_gain @ innovation
+        self.offset, self._uncorrected = self._agent.output_gain @ innovation - innovation, 0
 
     def go_uncorrected(self) -> None:
         self.offset = np.zeros_like(self.offset)
-        self._blind += 1
-        if self._blind > self._most_blind:
+        self._uncorrected += 1
+        if self._uncorrected > self._most_uncorrected:
             self.change = np.zeros_like(self.change)
 
     def free_response(self) -> Array:
-        """[step][output], from the present estimate, if nothing moves any more."""
+        """Return the prediction [step][CV] from the present estimate, if nothing moves any more."""
         past = self._history[self._past_ages, self._past_sources]
-        return np.asarray(self._coasting @ self.change + self._pending @ past)
+        return np.asarray(self._by_state @ self.change + self._pending @ past)
 
 
-class Planner:
+class AgentPlanner:
     """An agent's cost over the horizon, and the plan that minimises it."""
 
     def __init__(self, law: PredictiveLaw, agent: Agent, with_cvxpy: bool) -> None:
@@ -85,9 +83,8 @@ class Planner:
         move_weights = np.repeat(np.array(law.move_weights)[self.inputs], len(law.move_times))
         hessian = self._weighted @ by_plan + np.diag(move_weights)
         scale = np.diag(hessian) ** -0.5
-        self._gain = -scale[:, None] * np.linalg.solve(
-            hessian * np.outer(scale, scale), scale[:, None] * self._weighted
-        )
+        scaled = hessian * np.outer(scale, scale)
+        self._gain = -scale[:, None] * np.linalg.solve(scaled, scale[:, None] * self._weighted)
 
         signals = [law.outputs[j] for j in self.outputs] * law.prediction_horizon
         self._edges = np.array([[each.max for each in signals], [-each.min for each in signals]])
@@ -103,75 +100,74 @@ class Planner:
         columns = [self.estimate.response(source, time).ravel() for source in sources for time in times]
         return np.array(columns).reshape(-1, self._law.prediction_horizon * len(self.outputs)).T
 
-    def plan(self, readings: Readings, lag: Array, plans: Array, limits: Limits) -> Solution | None:
-        """None where the numbers are out of all range."""
+    def plan(self, sample: Readings, lag: Array, plans: Array, limits: Limits) -> Solution | None:
+        """Return the best plan, or None where the numbers are out of all range."""
         law = self._law
-        sp, pv = readings.sp[self.outputs], readings.pv[self.outputs]
+        sp, pv = sample.sp[self.outputs], sample.pv[self.outputs]
         rise = self.estimate.offset + self.estimate.free_response()
         rise += (self._by_others @ plans[self._others].ravel()).reshape(rise.shape)
+        poles = law.reference_poles[self.outputs]
         steps = np.arange(1, law.prediction_horizon + 1)[:, None] * (law.trajectory != "flat")
-        behind = (
-            pv - sp if law.trajectory == "measured" else lag[self.outputs] * (law.reference_poles[self.outputs] > 0)
-        )
-        miss = (rise + (pv - sp) - law.reference_poles[self.outputs] ** steps * behind).ravel()
-        ideal = (self._gain @ miss).reshape(len(self.inputs), -1)
+        behind = pv - sp if law.trajectory == "measured" else lag[self.outputs] * (poles > 0)
+        error = (rise + (pv - sp) - poles**steps * behind).ravel()
+        ideal = (self._gain @ error).reshape(len(self.inputs), -1)
         if not np.all(np.abs(ideal[:, 0]) <= LARGEST):
             return None
         if self._qp is None:
             return Solution(ideal, np.zeros(len(ideal)))
         level = np.tile(pv, law.prediction_horizon)
         excess = ([level, -level] - self._edges + [rise.ravel(), -rise.ravel()])[self._limited]
-        return self._qp.solve(self._weighted @ miss, self._roots * excess, limits.of(self.inputs))
+        return self._qp.solve(self._weighted @ error, self._roots * excess, limits.of(self.inputs))
 
 
 class PredictiveReference(Reference):
     def __init__(self, law: PredictiveLaw, *, with_cvxpy: bool = True) -> None:
         super().__init__(law)
         self._predictive = law
-        self.planners = [Planner(law, agent, with_cvxpy) for agent in law.agents]
+        self.planners = [AgentPlanner(law, agent, with_cvxpy) for agent in law.agents]
         self._moves = np.zeros(law.moved)
         self._plans = np.zeros((law.moved, len(law.plan_times)))
         self._next_plans = np.zeros((len(law.inputs), len(law.plan_times)))
         self._last: Readings | None = None
         self._last_disturbances = self.disturbances
         self._lag = np.zeros(len(law.outputs))
-        self._owed = np.zeros(len(law.inputs))
-        self._starting = self._lost = self._exceeded = self._is_owing = False
+        self._deferred = np.zeros(len(law.inputs))
+        self._starting = self._lost = self._exceeded = self._is_deferring = False
 
-    def observe(self, readings: Readings | None, starting: bool, afresh: bool) -> None:
+    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:
         law, own = self._predictive, len(self._predictive.inputs)
         received = np.nan_to_num(self.others).reshape(len(law.partners), len(law.plan_times) + 1)
         self._moves[own:], self._plans[own:] = received[:, 0], received[:, 1:]
-        # A disturbance that was not known on both scans has not changed.
-        load_changes = np.nan_to_num(self.disturbances - self._last_disturbances) * (not starting)
+        # A DV that was not known on both scans has not changed.
+        dv_changes = np.nan_to_num(self.disturbances - self._last_disturbances) * (not starting)
         self._last_disturbances = self.disturbances
         if starting or self._lost:
             self._moves[:], self._plans[:own] = 0.0, 0.0
             for planner in self.planners:
                 planner.estimate.clear()
         self._starting, self._lost = starting, False
-        self._exceeded = readings is not None and law.exceeds_soft_limits(readings.pins)
+        self._exceeded = sample is not None and law.exceeds_soft_limits(sample.pins)
         self._next_plans[:] = 0.0
 
         last = None if afresh else self._last
         for planner in self.planners:
-            planner.estimate.advance(self._moves, load_changes)
-            if readings and last:
-                planner.estimate.correct((readings.pv - last.pv)[planner.outputs])
+            planner.estimate.advance(self._moves, dv_changes)
+            if sample and last:
+                planner.estimate.correct((sample.pv - last.pv)[planner.outputs])
             else:
                 planner.estimate.go_uncorrected()
-        if readings:
-            self._lag = law.reference_poles * self._lag + (last.sp - readings.sp) if last else readings.pv - readings.sp
-            self._last = readings
+        if sample:
+            self._lag = law.reference_poles * self._lag + (last.sp - sample.sp) if last else sample.pv - sample.sp
+            self._last = sample
 
-    def demand(self, readings: Readings, afresh: bool) -> Array:
+    def demand(self, sample: Readings, afresh: bool) -> Array:
         demand = np.zeros(len(self.applied))
         if self._starting:
             return demand
         low, high, max_move = self.limits
         limits = Limits(max_move, low - self.applied, high - self.applied, self.known)
         for planner in self.planners:
-            solution = planner.plan(readings, self._lag, self._plans, limits)
+            solution = planner.plan(sample, self._lag, self._plans, limits)
             if solution is None:
                 self._lost, self._exceeded, self._next_plans[:] = True, False, 0.0
                 return demand + np.nan
@@ -182,21 +178,21 @@ class PredictiveReference(Reference):
         # The closed form knows nothing of limits: beyond a changed one, its move is clipped like any other.
         pinned = ~np.isnan(self.known) if self._predictive.constrained else self.in_manual
         demand[pinned], self._next_plans[pinned] = 0.0, 0.0
-        self._owed *= ~pinned
-        self._is_owing = True
-        return demand + self._owed
+        self._deferred *= ~pinned
+        self._is_deferring = True
+        return demand + self._deferred
 
-    def follow(self, granted: Array, refused: Array, low: Array, high: Array) -> None:
+    def after_limits(self, granted: Array, refused: Array) -> None:
         self._moves[: len(granted)] = 0.0 if self._starting else granted
         self._plans[: len(granted)] = self._next_plans
         if not self._predictive.anti_windup:
-            self._moves[: len(granted)] += refused - self._owed * self._is_owing
-            self._owed, self._is_owing = refused, False
+            self._moves[: len(granted)] += refused - self._deferred * self._is_deferring
+            self._deferred, self._is_deferring = refused, False
 
-    def forget(self, inputs: Flags) -> None:
-        self._owed = self._owed * ~inputs
+    def drop_deferred(self, mvs: Flags) -> None:
+        self._deferred = self._deferred * ~mvs
 
     def further_outputs(self) -> tuple[Array, int]:
         own = len(self.applied) if self._predictive.partners else 0
         plans = np.hstack([self._moves[:own, None], self._plans[:own]]).ravel()
-        return plans, Status.SOFT_LIMIT_EXCEEDED.value * self._exceeded
+        return plans, Status.SOFT_LIMIT_EXCEEDED.value if self._exceeded else 0

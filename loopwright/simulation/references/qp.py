@@ -18,9 +18,9 @@ _ROUNDING = 1e-12
 
 @dataclass(frozen=True)
 class Limits:
-    """By input: the largest move, and the range of the running sum of its moves.
+    """By MV: the rate limit, and the range of the running sum of its moves.
 
-    An input with a number in `known` makes that move first and then stays; the others have NaN there.
+    An MV with a number in `known` makes that move first and then stays; the others have NaN there.
     """
 
     fastest: Array
@@ -34,7 +34,7 @@ class Limits:
 
 @dataclass(frozen=True)
 class Solution:
-    """`plan` is [input][move]. `overshoot` is at least how far each first move would pass a limit that stops it."""
+    """A `plan` [MV][move]. `overshoot` is at least how far each first move would pass a limit that stops it."""
 
     plan: Array
     overshoot: Array
@@ -43,13 +43,13 @@ class Solution:
 class ReferenceQp:
     """Minimise ½·zᵀ·hessian·z + gradientᵀ·z + ½·‖max(soft·z + excess, 0)‖² within the limits.
 
-    Without CVXPY the polishing finds the active limits itself. That is quicker, but is not what code is judged by.
+    Without CVXPY the polishing finds the active limits itself. That is quicker, but code is not verified against it.
     """
 
     def __init__(self, hessian: Array, soft: Array, inputs: int, with_cvxpy: bool = True) -> None:
         self._hessian, self._soft, self._inputs, self._with_cvxpy = hessian, soft, inputs, with_cvxpy
         self._moves = len(hessian) // inputs
-        self._parts: dict[bytes, _FreeInputs] = {}
+        self._parts: dict[bytes, _FreeMvs] = {}
 
     def solve(self, gradient: Array, excess: Array, limits: Limits) -> Solution:
         free = np.isnan(limits.known)
@@ -59,7 +59,7 @@ class ReferenceQp:
             chosen = np.repeat(free, self._moves)
             if free.tobytes() not in self._parts:
                 hessian = self._hessian[np.ix_(chosen, chosen)]
-                self._parts[free.tobytes()] = _FreeInputs(hessian, self._soft[:, chosen], self._moves)
+                self._parts[free.tobytes()] = _FreeMvs(hessian, self._soft[:, chosen], self._moves)
             ends = np.array([limits.fastest, limits.fastest, limits.above, -limits.below])[:, free]
             plan[free], overshoot[free] = self._parts[free.tobytes()].solve(
                 (gradient + self._hessian @ plan.ravel())[chosen],
@@ -70,7 +70,7 @@ class ReferenceQp:
         return Solution(plan, overshoot)
 
 
-class _FreeInputs:
+class _FreeMvs:
     """The problem in scaled moves x: minimise ½‖root·x − target‖² with rows·x ≤ ends. The last rows are soft."""
 
     def __init__(self, hessian: Array, soft: Array, moves: int) -> None:
@@ -112,7 +112,7 @@ class _FreeInputs:
         return cp.Problem(cp.Minimize(cost), constraints)
 
     def _by_cvxpy(self, gradient: Array, target: Array, ends: Array) -> Flags:
-        """The limits that CVXPY's answer reaches, or nearly so. If it finds none, all are candidates."""
+        """Return the limits that CVXPY's answer reaches, or nearly so. If it finds none, all are candidates."""
         import cvxpy as cp
 
         size, problem = self._size, self._statement
@@ -137,7 +137,7 @@ class _FreeInputs:
         return room <= _NEARLY_ACTIVE * float(np.abs(moves).max())
 
     def _polish(self, target: Array, ends: Array, candidates: Flags) -> tuple[Array, Array]:
-        """An interior-point answer has about half the digits that verification in float64 needs."""
+        """Solve exactly on the active set: an interior point has half the digits that verification in float64 needs."""
         hard = 4 * self._size
         while True:
             active = self._active_among(np.flatnonzero(candidates), target, ends)
@@ -148,7 +148,7 @@ class _FreeInputs:
             candidates = candidates | missed
 
     def _active_among(self, rows: NDArray[np.intp], target: Array, ends: Array) -> NDArray[np.intp]:
-        """Lawson and Hanson's least-distance problem, which picks independent limits where more coincide."""
+        """Find the active limits by Lawson and Hanson's least-distance problem, which picks independent ones."""
         slacks = np.eye(len(rows))[:, rows >= 4 * self._size]
         normals = np.hstack([self._rows[rows] @ self._inverse_root, slacks])
         lengths = np.linalg.norm(normals, axis=1)
@@ -162,7 +162,7 @@ class _FreeInputs:
     def _on_limits(
         self, hard: NDArray[np.intp], soft: NDArray[np.intp], target: Array, ends: Array
     ) -> tuple[Array, Array]:
-        """The best point on these hard limits with these soft ones exceeded, and the multiplier of every hard limit."""
+        """Return the optimum on these hard limits with these soft ones exceeded, and each hard limit's multiplier."""
         root, target = np.vstack([self._root, self._rows[soft]]), np.append(target, ends[soft])
         forces = np.zeros(4 * self._size)
         if not len(hard):

@@ -1,6 +1,5 @@
 import math
 from dataclasses import replace
-from functools import cache
 
 import pytest
 
@@ -14,7 +13,6 @@ SIMPLEST_FIRST = ["pi", "pid", "static", "decoupled", "imc", "mpc"]
 UNSETTLED = Score(math.inf, math.inf)
 
 
-@cache
 def law_of(name):
     return (by_name("pi", decoupler="static") if name == "static" else by_name(name))[0]
 
@@ -54,10 +52,10 @@ def test_of_two_of_a_kind_the_better_wins():
     assert chosen(entrant("pi", 11), entrant("other", 10.5, law=law_of("pi")), entrant("mpc", 10))[0] == "other"
 
 
-def test_what_a_doubtful_model_promises_counts_for_less():
+def test_what_an_uncertain_model_promises_counts_for_less():
     name, reason = chosen(entrant("mpc", 10), entrant("pi", 19), is_doubted=True)
     assert name == "pi"
-    assert reason.endswith("90 % more IAE than mpc, which a doubtful model cannot vouch for.")
+    assert reason.endswith("90 % more IAE than mpc, a gap that the uncertain model cannot confirm.")
     assert chosen(entrant("mpc", 10), entrant("pi", 21), is_doubted=True)[0] == "mpc"
 
 
@@ -71,10 +69,10 @@ def test_what_a_doubtful_model_promises_counts_for_less():
         ({"nonlinear": UNSETTLED}, "set points on the nonlinear plant"),
         ({"nonlinear": Score(3, 0)}, "has 3.0 times the IAE on the nonlinear plant"),
         ({"peak_sensitivity": 3.1}, "has a peak sensitivity of 3.1"),
-        ({"noise": 0.11}, "shakes an actuator by 11 %"),
+        ({"noise": 0.11}, "has an MV noise of 11 %"),
     ],
 )
-def test_a_controller_with_a_fault_neither_wins_nor_sets_the_pace(figures, fault):
+def test_a_controller_with_a_fault_neither_wins_nor_counts_as_the_best(figures, fault):
     fragile = entrant("pi", 1, **figures)
     assert chosen(fragile, entrant("mpc", 10), entrant("imc", 11))[0] == "imc"
     name, reason = chosen(fragile)
@@ -90,7 +88,7 @@ def test_soft_limits_ask_for_a_law_that_keeps_them():
 
     assert chosen(limited("pi", 10), limited("mpc", 20)) == (
         "mpc",
-        "mpc (predictive, with a QP solver) is the only robust controller that keeps the outputs' soft limits.",
+        "mpc (predictive, with a QP solver) is the only robust controller that keeps the CVs' soft limits.",
     )
     assert chosen(limited("pi", 10), limited("imc", 20))[0] == "pi"
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from loopwright.analysis.stability import closed_loop_poles
-from loopwright.design.automatic.runs import Runs, ScannedLoop
+from loopwright.design.automatic.runs import ScannedLoop, TrialRuns
 from loopwright.design.automatic.variations import Uncertainty, varied_plants
 from loopwright.models.elements import elements_of
 from loopwright.simulation.kinds import reference_for
@@ -59,7 +59,7 @@ def test_a_sampled_model_varies_too():
 @pytest.mark.parametrize("name", ["pid", "decoupled", "imc", "dmpc"])
 def test_the_compiled_loop_scores_as_the_reference_does(name, compiler, tmp_path):
     law, model, trial = by_name(name, limit=8.0, **{"constrained": False} if name == "dmpc" else {})
-    runs, varied = Runs(law, trial, 0), list(varied_plants(model, 2, USUAL))[2]
+    runs, varied = TrialRuns(law, trial, 0), list(varied_plants(model, 2, USUAL))[2]
     with compiled_loop(law, write_code(law, tmp_path), compiler) as loop:
         scores = [runs.score(loop, plant, 20).iae for plant in (varied, model)]
     assert scores[0] == pytest.approx(runs.score(ScannedLoop(law, reference_for(law)), varied, 20).iae, rel=1e-4)
@@ -72,7 +72,7 @@ def test_the_plants_on_which_a_loop_does_not_settle_are_those_with_unstable_pole
     plants = list(varied_plants(model, 2, Uncertainty(runs=40, gain=0.5, time_constant=0.4, delay=0.5, seed=0)))
     poles = np.array([closed_loop_poles(law, each).max() for each in plants])
     with compiled_loop(law, write_code(law, tmp_path), compiler) as loop:
-        settled = np.array([Runs(law, trial, 0).score(loop, each).settles for each in plants])
+        settled = np.array([TrialRuns(law, trial, 0).score(loop, each).settles for each in plants])
     assert settled[poles > 1].tolist() == [False] * (poles > 1).sum() != []
     assert settled[poles < 0.98].tolist() == [True] * (poles < 0.98).sum() != []
 
@@ -93,7 +93,7 @@ def compared(loopwright, tmp_path):
         ("", "", None),
         ("kp = [1.5]", "kp = [3.3]", "does not settle on"),
         ("kp = [1.5]", "kp = [2.7]", "has a peak sensitivity of"),
-        ("[plant]", "noise = 9\n[plant]", "shakes an actuator by"),
+        ("[plant]", "noise = 9\n[plant]", "has an MV noise of"),
         ("[plant]", "[robustness]\ngain = 0.8\ntime_constant = 0\ndelay = 0\n[plant]", "times the IAE on a varied"),
     ],
 )
@@ -117,7 +117,7 @@ def test_the_iae_is_that_of_the_steps_which_the_results_list(compared):
     assert results["controllers"]["pi"]["robustness"]["iae"] == pytest.approx(mean, rel=2e-3)
 
 
-def test_a_slow_actuator_that_only_large_steps_upset_is_a_fault(compared):
+def test_a_slow_actuator_that_only_large_steps_expose_is_a_fault(compared):
     text = TANK.replace("2*exp(-1.5*s)/(10*s+1)", "0.2*exp(-1.5*s)/s").replace(
         "[[outputs]]", "max_move = 0.1\n[[outputs]]"
     )
@@ -151,7 +151,7 @@ def test_open_limits_do_not_lead_to_steps_that_would_empty_a_tank(loopwright, co
 
 def test_a_hopeless_run_is_given_up():
     law, model, trial = by_name("pi")
-    runs, loop = Runs(law, trial, 0), ScannedLoop(law, reference_for(law))
+    runs, loop = TrialRuns(law, trial, 0), ScannedLoop(law, reference_for(law))
     usual = runs.score(loop, model).iae
     assert [runs.score(loop, model, 1.0, most).iae for most in (usual, usual / 10)] == [usual, math.inf]
 

@@ -1,18 +1,20 @@
 """`tune = "auto"`: against problems with known answers, a search of every point, and the published tunings."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy.signal import lfilter
 
 import loopwright as lw
-from loopwright.design.automatic.judge import Judge
-from loopwright.design.automatic.search import Mark, Search
+from loopwright.design.automatic.evaluator import LinearEvaluator
+from loopwright.design.automatic.search import Evaluation, Search
 from tests.rigs.published_tunings import CASES, compared
 from tests.rigs.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
 
 
 def nearest_in_a_disc(point):
-    return Mark(float(np.sum((point - [3, 4]) ** 2)), np.array([np.sum(point**2) / 4 - 1]))
+    return Evaluation(float(np.sum((point - [3, 4]) ** 2)), np.array([np.sum(point**2) / 4 - 1]))
 
 
 def test_the_search_ends_on_a_bound_that_curves():
@@ -29,13 +31,13 @@ def test_the_search_never_moves_to_a_point_that_is_not_allowed():
 
 def test_a_second_region_is_followed_where_it_is_better():
     def two_valleys(point):
-        return Mark(min((point[0] + 4) ** 2 + 1, (point[0] - 4) ** 2), np.array([-1.0]))
+        return Evaluation(min((point[0] + 4) ** 2 + 1, (point[0] - 4) ** 2), np.array([-1.0]))
 
     found = Search(two_valleys, lambda _: True).best([[np.array([-4.0])], [np.array([2.5])]])
     assert found == pytest.approx([4], abs=0.1)
 
 
-def by_polynomials(kp, ki, trial):
+def by_polynomials(kp, ki, sp_step, load_step, pv_noise):
     """The IAE, the peak sensitivity and the noise of a PI on `LAG`, with none of the product's code."""
     pole = np.exp(-1 / 20)
     plant, law = [0, 0, 0, 0, 2 * (1 - pole)], [kp + ki, -kp]
@@ -44,11 +46,16 @@ def by_polynomials(kp, ki, trial):
     if np.abs(np.roots(closed)).max() >= 1:
         return np.inf, np.inf, np.inf
     steps, z = np.ones(1500), np.exp(1j * np.geomspace(1e-3, np.pi, 1000))
-    load = lfilter(np.convolve(plant, [1, -1]), closed, steps) * trial.loads[0] / trial.setpoints[0]
+    load = lfilter(np.convolve(plant, [1, -1]), closed, steps) * load_step / sp_step
     iae = (np.abs(lfilter(poles, closed, steps)).sum() + np.abs(load).sum()) / 2
     peak = np.abs(np.polyval(poles[::-1], z) / np.polyval(closed[::-1], z)).max()
-    blip = lfilter(np.convolve(law, [1, -pole]), closed, np.eye(1, 1500)[0])
-    return iae, peak, np.linalg.norm(blip) * trial.noise[0] / 100
+    pulse = lfilter(np.convolve(law, [1, -pole]), closed, np.eye(1, 1500)[0])
+    return iae, peak, np.linalg.norm(pulse) * pv_noise / 100
+
+
+@cache
+def pi_grid(*sizes):
+    return [by_polynomials(kp, kp / ti, *sizes) for kp in np.geomspace(0.4, 3, 50) for ti in np.geomspace(6, 40, 30)]
 
 
 @pytest.mark.parametrize(("peak", "noise"), [(None, None), (1.3, None), (2.0, None), (None, 0.0015)])
@@ -56,11 +63,13 @@ def test_a_pi_is_as_good_as_the_best_of_a_grid(peak, noise):
     law = designed("pid", LAG, tune="auto", peak_sensitivity=peak, actuator_noise=noise)
     trial = model_and_trial(law, LAG)[1]
     peak, noise = peak or 1.6, noise or 0.01
-    grid = [by_polynomials(kp, kp / ti, trial) for kp in np.geomspace(0.4, 3, 50) for ti in np.geomspace(6, 40, 30)]
-    best = min(iae for iae, ms, shaking in grid if ms <= peak and shaking <= noise)
-    iae, ms, shaking = by_polynomials(law.gains.kp[0, 0], law.gains.ki[0, 0], trial)
+    grid = pi_grid(trial.setpoints[0], trial.loads[0], trial.noise[0])
+    best = min(iae for iae, ms, mv_noise in grid if ms <= peak and mv_noise <= noise)
+    iae, ms, mv_noise = by_polynomials(
+        law.gains.kp[0, 0], law.gains.ki[0, 0], trial.setpoints[0], trial.loads[0], trial.noise[0]
+    )
     assert ms <= peak
-    assert shaking <= noise
+    assert mv_noise <= noise
     assert 0.95 * best < iae < 1.01 * best
 
 
@@ -69,7 +78,7 @@ def test_a_pi_is_as_good_as_the_best_of_a_grid(peak, noise):
 def test_every_method_ends_at_one_of_its_bounds_and_within_both(name):
     keys = {"internal_model": "parallel"} if name == "pfc" else {}
     law, model, trial = by_name(name, tune="auto", peak_sensitivity=1.5, actuator_noise=0.005, **keys)
-    figures = Judge(law, model, trial).figures(law)
+    figures = LinearEvaluator(law, model, trial).figures(law)
     shares = [lw.analyse_loop(law, METHODS[name][1])["peak_sensitivity"] / 1.5, figures.noise.max() / 0.005]
     assert 0.95 < max(shares) <= 1
 

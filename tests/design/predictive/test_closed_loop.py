@@ -72,7 +72,7 @@ def test_each_state_of_pfc_follows_its_own_time_constant(lag):
 
 
 @pytest.mark.parametrize("method", ["gpc", "mpc"])
-def test_more_outputs_than_inputs_settle_at_a_compromise_that_the_weights_steer(method):
+def test_more_cvs_than_mvs_settle_at_a_compromise_that_the_weights_steer(method):
     def errors(weights):
         law, plant = design(method, MORE_OUTPUTS, output_weights=weights, move_weights=0.5, prediction_horizon=150)
         assert closed_loop_poles(law, plant).max() < 1
@@ -86,7 +86,7 @@ def test_more_outputs_than_inputs_settle_at_a_compromise_that_the_weights_steer(
 
 
 @pytest.mark.parametrize("method", ["gpc", "mpc", "dmpc"])
-def test_a_measured_disturbance_is_met_before_it_shows(method):
+def test_a_dv_is_met_before_it_shows(method):
     plant, feed = [["1/(5*s+1)", "2*exp(-6*s)/(8*s+1)"]], [lw.Disturbance(name="feed")]
     law, model = design(method, plant, disturbances=feed, move_weights=1e-3, control_horizon=12)
     fed = closed_loop(law, model, np.zeros((80, 1)), disturbances=steps(80, {10: [1]}))
@@ -96,7 +96,7 @@ def test_a_measured_disturbance_is_met_before_it_shows(method):
     assert np.abs(fed.pv).max() < np.abs(closed_loop(law, model, np.zeros((80, 1)), output_loads=unseen).pv).max() / 10
 
 
-def test_a_soft_limit_holds_an_output_short_of_its_set_point():
+def test_a_soft_limit_holds_a_cv_short_of_its_set_point():
     def top(**keys):
         law, plant = w1(soft=[(-np.inf, 0.6), (-np.inf, np.inf)], **keys)
         return closed_loop(law, plant, np.tile([1.0, 0.0], (120, 1)))
@@ -141,10 +141,10 @@ def test_the_law_is_the_textbook_qp_on_the_true_state(blocks):
     model = [x[0] == state, u[0] == last, x[1:] == x[:-1] @ sampled.A.T + u[1:] @ sampled.B.T, moves[still] == 0]
     problem = cp.Problem(cp.Minimize(cost), limits + model)
     state.value, last.value = np.zeros(3), np.zeros(2)
-    for wanted.value, command in zip(setpoints, response.mv, strict=True):
+    for wanted.value, applied in zip(setpoints, response.mv, strict=True):
         problem.solve(cp.CLARABEL, tol_gap_abs=1e-12, tol_gap_rel=1e-12)
-        assert command == pytest.approx(u.value[1], abs=1e-6)
-        state.value, last.value = sampled.A @ state.value + sampled.B @ command, command
+        assert applied == pytest.approx(u.value[1], abs=1e-6)
+        state.value, last.value = sampled.A @ state.value + sampled.B @ applied, applied
     assert {8, 32} <= {int(status) & bit for status in response.status for bit in (8, 32)}
 
 
@@ -167,7 +167,7 @@ def test_the_largest_pole_is_the_rate_at_which_a_simulation_grows(method, keys):
     assert closed_loop_poles(law, swapped).max() == pytest.approx(outputs[-1] / outputs[-2], abs=1e-4)
 
 
-def test_noise_filter_calms_the_commands_and_load_speed_hastens_recovery():
+def test_noise_filter_smooths_the_mvs_and_load_speed_hastens_recovery():
     noise, rest = np.random.default_rng(0).normal(0, 0.01, (400, 2)), np.zeros((400, 2))
     plain, filtered = (
         closed_loop(*design("mpc", WOOD_BERRY, noise_filter=lag, **SHAABAN), rest, noise=noise).mv for lag in (0, 8)

@@ -95,17 +95,17 @@ def test_only_the_plain_arx_predictor_leaves_an_offset(upset, arx_offset, predic
 @pytest.mark.long
 def test_the_unfiltered_residual_is_too_fragile(predictor, noise_in_u2, survives_delay):
     law, plant = design("gpc", PILOT, constrained=False, **BOEIRA, **predictor)
-    # The variance under white noise is the energy of the responses to a blip in each reading.
-    blips = [np.pad([row], ((0, 1999), (0, 0))) for row in 0.01 * np.eye(2)]
-    commands = [closed_loop(law, plant, np.zeros((2000, 2)), noise=blip).mv[:, 1] for blip in blips]
+    # The variance under white noise is the energy of the responses to a pulse in each PV.
+    pulses = [np.pad([row], ((0, 1999), (0, 0))) for row in 0.01 * np.eye(2)]
+    mvs = [closed_loop(law, plant, np.zeros((2000, 2)), noise=pulse).mv[:, 1] for pulse in pulses]
     # The expected figure is that of a finite sample of noise.
-    assert np.linalg.norm(commands) == pytest.approx(noise_in_u2, rel=0.05)
+    assert np.linalg.norm(mvs) == pytest.approx(noise_in_u2, rel=0.05)
     delayed = sampled_model([[f"z^-2*{each}" for each in row] for row in PILOT], (2, 2), 1.0)
     assert (closed_loop_poles(law, delayed).max() < 1) == survives_delay
 
 
-def test_gpc_is_the_papers_recursion_on_past_readings():
-    """The free response iterates A·y = B·u + d from the readings, written out here without any state space."""
+def test_gpc_is_the_papers_recursion_on_past_pvs():
+    """The free response iterates A·y = B·u + d from the PVs, written out here without any state space."""
     law, beta, rng = design("gpc", PILOT, residual_gain=0.3, **BOEIRA)[0], 0.3, np.random.default_rng(0)
     a = [np.poly([0.9926, 0.9943]), np.array([1, -0.9943, 0])]
     b = np.array([[[0, 0, 3.972e-5], [0, -2.974e-3, 2.974e-3]], [[0, 6.331e-3, 0], [0, 2.720e-3, 0]]])
@@ -113,8 +113,8 @@ def test_gpc_is_the_papers_recursion_on_past_readings():
     gain = np.linalg.solve(2 * dynamic.T @ dynamic + np.eye(60), 2 * dynamic.T)[[0, 30]]
     block, y, u, d = reference_for(law), np.zeros((3, 2)), np.zeros((3, 2)), np.zeros(2)
     block.scan(law.resting_scan())
-    for setpoint, reading in rng.normal(size=(25, 2, 2)):
-        y, u = np.vstack([reading, y[:2]]), np.vstack([u[0], u[:2]])
+    for setpoint, pv in rng.normal(size=(25, 2, 2)):
+        y, u = np.vstack([pv, y[:2]]), np.vstack([u[0], u[:2]])
         d += beta * (np.einsum("jk,kj->j", a, y) - np.einsum("jik,ki->j", b, u) - d)
         past_y, past_u, free = y[:2], u[:2], []
         for _ in range(30):
@@ -126,7 +126,7 @@ def test_gpc_is_the_papers_recursion_on_past_readings():
         pins = law.resting_scan()
         pins[law.interface.columns("sp", law.outputs)], pins[law.interface.columns("pv", law.outputs)] = (
             setpoint,
-            reading,
+            pv,
         )
         assert block.scan(pins)[:2] == pytest.approx(u[0], rel=1e-7)
 
@@ -176,7 +176,7 @@ def test_the_pfc_table(siso, limits, realigned, parallel, internal_model):
     rest = lw.builtin_plant("three_tank").equilibrium()
     inputs = [lw.Input(name=f"u{i}", min=LOW[i], max=HIGH[i], nominal=rest.inputs[i]) for i in range(3)]
     if limits != "in the law":
-        inputs = [replace(valve, min=-math.inf, max=math.inf) for valve in inputs]
+        inputs = [replace(mv, min=-math.inf, max=math.inf) for mv in inputs]
     law = lw.predictive(
         "pfc",
         "three_tank",

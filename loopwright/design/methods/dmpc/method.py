@@ -10,10 +10,8 @@ from loopwright.analysis.pairing import diagonal
 from loopwright.analysis.plant import analyse_plant
 from loopwright.design.method import ONE_LOOP, Problem, Proposal, Proposals
 from loopwright.design.options import GIVE_SWITCH
-from loopwright.design.predictive.defaults import Group, horizons
-from loopwright.design.predictive.horizon import horizon_law, kalman_observer
-from loopwright.design.predictive.method import horizon_method, kalman_shape
-from loopwright.design.predictive.options import ObserverTable
+from loopwright.design.predictive.horizon import horizon_law, horizon_method, kalman_observer, kalman_space
+from loopwright.design.predictive.options import Group, ObserverTable, horizons
 from loopwright.errors import InputError, nearest
 from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import Padding, PredictiveLaw
@@ -39,7 +37,7 @@ def _design(table: DmpcTable, problem: Problem) -> PredictiveLaw:
 
 
 def _loops(spec: BlockSpec, plant: SampledModel, horizon: int) -> list[Group]:
-    """Input i with output i. A signal that is left over joins the loop that it has most to do with."""
+    """Pair MV i with CV i. A signal that is left over joins the loop that it interacts with most."""
     inputs, outputs = len(spec.inputs), len(spec.outputs)
     loops = min(inputs, outputs)
     reach = np.abs(plant.step_responses(horizon)).max(axis=0)[:, :inputs] * spec.spans
@@ -66,8 +64,8 @@ def _named_groups(spec: BlockSpec, agents: Sequence[Sequence[str]]) -> list[Grou
         ([inputs.index(name) for name in agent if name in inputs], [outputs.index(n) for n in agent if n in outputs])
         for agent in agents
     ]
-    if not all(own and watched for own, watched in groups):
-        raise InputError("an agent in `agents` lacks an input or an output. Give each at least one of both.")
+    if not all(mvs and cvs for mvs, cvs in groups):
+        raise InputError("an agent in `agents` lacks an MV or a CV. Give each at least one of both.")
     return groups
 
 
@@ -81,4 +79,4 @@ def _proposals(problem: Problem) -> Proposals:
     return {"dmpc": [Proposal("MPC with an agent for each loop", keys)]}
 
 
-DMPC = horizon_method(DmpcTable, _design, kalman_shape, _proposals)
+DMPC = horizon_method(DmpcTable, _design, kalman_space, _proposals)

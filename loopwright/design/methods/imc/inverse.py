@@ -1,6 +1,6 @@
 """The filter that makes a sampled plant follow a given response: its inverse, wherever that exists.
 
-It minimises the squared miss, plus a very small weight on the moves. That is the exact inverse where one is stable and
+It minimises the squared error, plus a very small weight on the moves. That is the exact inverse where one is stable and
 smooth, and stays stable and smooth at the zeros that sampling and fractional dead times bring.
 """
 
@@ -17,21 +17,21 @@ _DOUBLINGS = 50
 _EARLY = 100
 
 
-def miss_model(plant: SampledModel, wanted: SampledModel) -> SampledModel:
-    """The plant's outputs less the wanted ones. Its sources are the target's steps, then the moves."""
+def error_model(plant: SampledModel, wanted: SampledModel) -> SampledModel:
+    """Return the plant's CVs less the wanted ones. Its sources are the target's steps, then the moves."""
     size = plant.inputs
     a, b = (np.asarray(block_diag(getattr(plant, key), getattr(wanted, key)), float) for key in "ab")
     taps = (*((size + source, delay) for source, delay in plant.taps), *wanted.taps)
     return SampledModel(a, b, np.hstack([plant.c, -wanted.c]), np.hstack([plant.d, -wanted.d]), taps, 2 * size)
 
 
-def follower(miss: SampledModel, move_weight: float, most_cancellation: float) -> SampledModel | None:
-    """As `ImcLaw.inverse`, or None where rounding would defeat so small a weight, here or in the block."""
-    size, order = miss.outputs, len(miss.a)
-    # Fed changes, the last states add up to the miss itself.
-    summed = np.hstack([miss.c, np.eye(size)])
-    a = np.vstack([np.pad(miss.a, ((0, 0), (0, size))), summed])
-    model = SampledModel(a, np.vstack([miss.b, miss.d]), summed, miss.d, miss.taps, miss.inputs)
+def tracking_filter(error: SampledModel, move_weight: float, most_cancellation: float) -> SampledModel | None:
+    """Return `ImcLaw.inverse`, or None where rounding would defeat so small a weight, here or in the block."""
+    size, order = error.outputs, len(error.a)
+    # Fed changes, the last states add up to the error itself.
+    summed = np.hstack([error.c, np.eye(size)])
+    a = np.vstack([np.pad(error.a, ((0, 0), (0, size))), summed])
+    model = SampledModel(a, np.vstack([error.b, error.d]), summed, error.d, error.taps, error.inputs)
     whole, drives, seen, _ = model.without_delay_lines(model.inputs)
     by_step, by_move = drives[:, :size], drives[:, size:]
     with np.errstate(all="ignore"):
@@ -45,19 +45,18 @@ def follower(miss: SampledModel, move_weight: float, most_cancellation: float) -
     ages = [(source, age) for source, depth in enumerate(model.depths(model.inputs)) for age in range(1, depth + 1)]
     taps = [*ages, *((source, 0) for source in range(size))]
     moves = rounded(np.asarray(gain @ np.hstack([whole, by_step]), float), 10)
-    # Whatever miss there would be without further moves is the plant's answer to the inputs' lead over the target.
-    coming = still_to_come(miss)
-    lasting = np.hstack([summed + np.pad(coming.c, ((0, 0), (0, size))), _on(taps, miss) + _on(taps, coming)])
-    lead = rounded(np.asarray(np.linalg.solve(miss.steady_gains[:, size:], lasting), float))
+    # Whatever error there would be without further moves is the plant's response to the MVs' lead over the target.
+    coming = still_to_come(error)
+    steady = np.hstack([summed + np.pad(coming.c, ((0, 0), (0, size))), _on(taps, error) + _on(taps, coming)])
+    lead = rounded(np.asarray(np.linalg.solve(error.steady_gains[:, size:], steady), float))
     rows = np.vstack([moves, lead])
     direct = dict(zip(taps, rows[:, order + size :].T, strict=True))
-    return SampledModel.from_taps(
-        a, rows[:, : order + size], dict(zip(model.taps, model.b.T, strict=True)), direct, 2 * size
-    )
+    by_tap = dict(zip(model.taps, model.b.T, strict=True))
+    return SampledModel.from_taps(a, rows[:, : order + size], by_tap, direct, 2 * size)
 
 
 def rescaled(inverse: SampledModel, sizes: Array, owners: list[int], inputs: int) -> SampledModel:
-    """From loops in units of `sizes` to the law's inputs. One that has no loop just follows its target."""
+    """Convert from loops in units of `sizes` to the law's MVs. One that has no loop just follows its target."""
     sources, scales = [*owners, *(inputs + i for i in owners)], np.tile(sizes, 2)
     by_tap = scales[[source for source, _ in inverse.taps]]
     spread = np.eye(2 * inputs)[:, sources] * scales
@@ -70,7 +69,7 @@ def rescaled(inverse: SampledModel, sizes: Array, owners: list[int], inputs: int
 
 
 def _cancellation(a: Array, by_step: Array, by_move: Array, gain: Array) -> float:
-    """The terms of a move over the inputs' travel, after a step. It is infinite for an unstable filter."""
+    """Return the terms of a move over the MVs' travel, after a step. It is infinite for an unstable filter."""
     feedback, first = gain @ a, gain @ by_step
     leap, state = a + by_move @ feedback, by_step + by_move @ first
     terms, position, travel = 0.0, first, 1.0
@@ -92,7 +91,7 @@ def _on(taps: list[Tap], model: SampledModel) -> Array:
 
 
 def _riccati(a: Array, reach: Array, cost: Array) -> Array | None:
-    """By doubling (Anderson, 1978), which stays quick with hundreds of delayed samples."""
+    """Solve the Riccati equation by doubling (Anderson, 1978), which stays quick with hundreds of delayed samples."""
     for _ in range(_DOUBLINGS):
         try:
             onward, spread = np.hsplit(np.linalg.solve(np.eye(len(a)) + reach @ cost, np.hstack([a, reach])), 2)

@@ -2,9 +2,8 @@
 
 from typing import Literal
 
-from loopwright.design.method import Problem, Proposal, Proposals
-from loopwright.design.predictive.horizon import horizon_law, kalman_observer, one_agent
-from loopwright.design.predictive.method import horizon_method, kalman_shape
+from loopwright.design.method import Problem, Proposal
+from loopwright.design.predictive.horizon import horizon_law, horizon_method, kalman_observer, kalman_space
 from loopwright.design.predictive.options import ObserverTable
 from loopwright.laws.predictive import PredictiveLaw
 
@@ -15,11 +14,8 @@ class MpcTable(ObserverTable):
 
 def _design(table: MpcTable, problem: Problem) -> PredictiveLaw:
     spec, plant = problem.spec, problem.model
-    return horizon_law(spec, plant, table, kalman_observer(spec, plant, table), [one_agent(spec)])
+    return horizon_law(spec, plant, table, kalman_observer(spec, plant, table))
 
 
-def _proposals(problem: Problem) -> Proposals:
-    return {"mpc": [Proposal("plans its moves within the limits, with a Kalman filter")]}
-
-
-MPC = horizon_method(MpcTable, _design, kalman_shape, _proposals)
+_PROPOSALS = {"mpc": [Proposal("plans its moves within the limits, with a Kalman filter")]}
+MPC = horizon_method(MpcTable, _design, kalman_space, lambda _: _PROPOSALS)

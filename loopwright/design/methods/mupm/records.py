@@ -21,7 +21,7 @@ WORST_CONDITION = 30.0
 
 @dataclass(frozen=True)
 class Record:
-    """A row for each sample, and a column for each loop. `names` are those of the inputs."""
+    """A test, with a row for each sample and a column for each loop. `names` are those of the MVs."""
 
     title: str
     inputs: Array
@@ -29,12 +29,12 @@ class Record:
     names: Sequence[str]
 
     def settled(self) -> "Record":
-        """The last two thirds of the time in which an input moves."""
+        """Return the last two thirds of the time in which an MV moves."""
         moving = np.flatnonzero(self._moves().any(axis=1))
         return self._part((2 * moving[0] + moving[-1]) // 3, moving[-1] + 2) if len(moving) else self
 
     def turns(self) -> list["Record"]:
-        """A record for each input where they move one after the other, and else this one."""
+        """Return a record for each MV where they move one after the other, and else this one."""
         spans = sorted((rows[0], rows[-1]) for rows in map(np.flatnonzero, self._moves().T) if len(rows))
         if len(spans) < 2 or any(end >= start for (_, end), (start, _) in pairwise(spans)):
             return [self]
@@ -50,7 +50,7 @@ class Record:
 
 @dataclass(frozen=True)
 class Oscillation:
-    """Of a relay test. Frequencies are in radians per sample, and that of the slowest loop is the ultimate one."""
+    """The result of a relay test. Frequencies are in radians per sample, and the lowest is the ultimate one."""
 
     frequencies: Array
     ultimate_gains: Array
@@ -73,27 +73,28 @@ def oscillation(relay: Record) -> Oscillation:
             raise DesignError(
                 f"{name} does not keep up a regular oscillation in {record.title}. If it stops switching, raise the "
                 "relay's amplitude, lower its hysteresis, and check its sign and the pairing. If it chatters on "
-                "noise, raise the hysteresis. If the other relays throw it off its pace, change the ratio of their "
+                "noise, raise the hysteresis. If the other relays disturb its period, change the ratio of their "
                 "amplitudes, or use a `rule`. Run the test for at least five cycles."
             )
         frequencies.append(frequency)
     if 2 * math.pi / min(frequencies) < _SHORTEST_PERIOD:
         raise DesignError(
-            f"the plant never oscillates in {record.title}: the relays only chatter at the pace of the sampling, so "
-            "there is no ultimate point. Set a `hysteresis`, add the lags of actuators and sensors to the model, or "
-            "use a `rule`."
+            f"the plant never oscillates in {record.title}: the relays only chatter at the sampling rate, so there is "
+            "no ultimate point. Set a `hysteresis`, add the lags of actuators and sensors to the model, or use a "
+            "`rule`."
         )
     inputs, outputs = (
         np.array([_phasors(column[:, None], own)[0] for column, own in zip(signals.T, frequencies, strict=True)])
         for signals in (record.inputs, record.outputs)
     )
-    for name in np.array(record.names)[np.abs(outputs) <= 1e-9 * np.abs(record.outputs).max(axis=0)]:
-        raise DesignError(f"the output that {name} controls never oscillates in {record.title}. Check its `column`.")
+    if (still := np.abs(outputs) <= 1e-9 * np.abs(record.outputs).max(axis=0)).any():
+        name = record.names[int(still.argmax())]
+        raise DesignError(f"the CV that {name} controls never oscillates in {record.title}. Check its `column`.")
     return Oscillation(np.array(frequencies), np.abs(inputs / outputs))
 
 
 def frequency_response(relay: Record | None, sines: Sequence[Record], frequency: float) -> Complex:
-    """G at `frequency`, from the first harmonics of all the tests: Y = G·U."""
+    """Return G at `frequency`, from the first harmonics of all the tests: Y = G·U."""
     tests = [(relay.settled(), frequency)] if relay else []
     for sine in (turn.settled() for record in sines for turn in record.turns()):
         found = [each for each in map(_dominant_frequency, sine.inputs.T) if each]
@@ -105,22 +106,19 @@ def frequency_response(relay: Record | None, sines: Sequence[Record], frequency:
                 "Record at least five cycles of a sine with that period."
             )
         tests.append((sine, own))
-    inputs, outputs = (
-        np.array([_phasors(getattr(record, key), own) for record, own in tests]) for key in ("inputs", "outputs")
-    )
+    inputs = np.array([_phasors(record.inputs, own) for record, own in tests])
+    outputs = np.array([_phasors(record.outputs, own) for record, own in tests])
     sizes = np.max([np.ptp(record.inputs, axis=0) for record, _ in tests], axis=0)
     weights = 1 / np.linalg.norm(inputs / sizes, axis=1, keepdims=True)
     _, strengths, directions = np.linalg.svd(weights * inputs / sizes)
     if len(strengths) < len(sizes) or strengths[-1] * WORST_CONDITION < strengths[0]:
         name = tests[0][0].names[int(np.abs(directions[-1]).argmax())]
-        raise InputError(
-            f"the tests do not show the effect of {name} on its own. Add a sine test of {name} to `sine_logs`."
-        )
+        raise InputError(f"the tests do not show the effect of {name} alone. Add a sine test of {name} to `sine_logs`.")
     return np.asarray(np.linalg.lstsq(weights * inputs / sizes, weights * outputs)[0].T / sizes, complex)
 
 
 def _phasors(signals: Array, frequency: float) -> Complex:
-    """The Fourier coefficient of each column, through a Hann window, apart from its level and its drift."""
+    """Return the Fourier coefficient of each column, through a Hann window, apart from its level and its drift."""
     time = np.arange(len(signals))
     window = np.sin(np.pi * (time + 0.5) / len(time))[:, None]
     trend = np.polynomial.legendre.legvander(np.linspace(-1, 1, len(time)), 2)
@@ -130,7 +128,7 @@ def _phasors(signals: Array, frequency: float) -> Complex:
 
 
 def _dominant_frequency(signal: Array) -> float | None:
-    """The peak of the FFT, refined between its bins. None unless a few cycles of it make up much of the signal."""
+    """Return the peak of the FFT, refined between bins. None unless a few cycles of it make up much of the signal."""
     if len(signal) < 8 or not np.ptp(signal):
         return None
     time = np.arange(len(signal))

@@ -1,4 +1,4 @@
-"""The static gains, from the levels at which the outputs end the holds of a step test."""
+"""The static gains, from the levels at which the CVs end the holds of a step test."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,10 +12,11 @@ from scipy.ndimage import median_filter
 from loopwright.design.methods.mupm.records import WORST_CONDITION, Record
 from loopwright.errors import InputError
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
 
 _SHORTEST_HOLD = 5
 _SMALLEST_STEP = 0.02
-"""As a share of the input's range."""
+"""As a share of the MV's range."""
 _NOISE_BAND = 8.0
 """In median changes from sample to sample, each of which is about a standard deviation of the noise."""
 _STILL_MOVING = 0.05
@@ -23,7 +24,7 @@ _STILL_MOVING = 0.05
 
 @dataclass(frozen=True)
 class _Hold:
-    """A time in which no input moves. `outputs` are the means of its last tenth."""
+    """A time in which no MV moves. `outputs` are the means of its last tenth."""
 
     samples: float
     inputs: Array
@@ -36,13 +37,13 @@ class _Step:
     title: str
     moves: Array
     stepped: NDArray[np.bool_]
-    """By input: its move stands out from its noise."""
+    """By MV: its move stands out from its noise."""
     changes: Array
     drift: Array
 
 
-def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
-    """G(0) and warnings. Short holds are the least likely to have settled, so they count only as far as needed."""
+def static_gains(records: Sequence[Record]) -> tuple[Array, list[Finding]]:
+    """Return G(0) and warnings. Short holds are the least likely to have settled, so they count only if needed."""
     noise = np.max([np.median(np.abs(np.diff(each.inputs, axis=0)), axis=0) for each in records], axis=0)
     ranges = np.max([np.ptp(each.inputs, axis=0) for each in records], axis=0)
     band = np.maximum(_SMALLEST_STEP * ranges, _NOISE_BAND * noise)
@@ -58,28 +59,25 @@ def static_gains(records: Sequence[Record]) -> tuple[Array, list[str]]:
     needed = next((each for each in lengths if _are_independent(clear_moves(steps_between(each)))), None)
     if needed is None:
         titles = " and ".join(record.title for record in records)
-        for name in np.array(records[0].names)[~clear_moves(steps_between(0)).any(axis=0)]:
+        if not (stepped := clear_moves(steps_between(0)).any(axis=0)).all():
             raise InputError(
-                f"{name} is never stepped and then held in {titles}. Record a step in each input, well above its noise."
+                f"{records[0].names[int(stepped.argmin())]} is never stepped and then held in {titles}. Record a step "
+                "in each MV, well above its noise."
             )
-        raise InputError(f"the inputs step together in {titles}. Step one at a time.")
+        raise InputError(f"the MVs step together in {titles}. Step one at a time.")
     steps = steps_between(needed / 2)
-    moves, changes = (np.array([getattr(step, key) for step in steps]) for key in ("moves", "changes"))
+    moves, changes = np.array([step.moves for step in steps]), np.array([step.changes for step in steps])
     moves[np.abs(moves) < noise] = 0.0
-    restless = [
-        step.title
-        for step in steps
-        if np.any(step.stepped & (np.abs(step.drift) > _STILL_MOVING * np.abs(step.changes)))
-    ]
-    return np.asarray(np.linalg.lstsq(moves / ranges, changes)[0].T / ranges, float), [
-        f"An output is still moving at the end of a step in {title}, so the ratio of the loops' gains is uncertain. "
-        "Hold each step until the outputs settle, or give `static_gains`."
-        for title in dict.fromkeys(restless)
-    ]
+    unsettled = [each for each in steps if np.any(each.stepped & (abs(each.drift) > _STILL_MOVING * abs(each.changes)))]
+    warnings, remedy = [], "Hold each step until the CVs settle, or give `static_gains`."
+    for title in dict.fromkeys(step.title for step in unsettled):
+        text = f"A CV is still moving at the end of a step in {title}, so the ratio of the loops' gains is uncertain."
+        warnings.append(Finding("step-not-settled", text, remedy, "step_logs"))
+    return np.asarray(np.linalg.lstsq(moves / ranges, changes)[0].T / ranges, float), warnings
 
 
 def _holds(record: Record, band: Array) -> Iterator[_Hold]:
-    """The first is the rest before the test, and counts however short it is."""
+    """Yield the holds of a test. The first is the rest before it, and counts however short it is."""
     # The median passes a step and removes a spike.
     inputs = median_filter(record.inputs, size=(3, 1), mode="nearest")
     edges, rows, widths = [0], inputs.tolist(), band.tolist()

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from itertools import combinations
 
 import numpy as np
 
@@ -12,9 +11,7 @@ from loopwright.models.elements import Element, Elements, matrix_at
 from loopwright.support.arrays import Array, Complex
 
 ELSEWHERE = 'Use a predictive method ("mpc" or "gpc") or "imc", or decoupler = "static".'
-MOST_LOOPS = 14
 _LARGEST_LEAD = 10.0
-_SMALLEST_PIVOT = 1e-4
 _NONE = Element(0.0)
 _BRIEF = 0.7
 """A zero beyond this is over within about a sample and a half."""
@@ -22,47 +19,47 @@ _BRIEF = 0.7
 
 @dataclass(frozen=True)
 class Decoupling:
-    """A decoupler in s. `crossed` is case II, in which each of two loops works through the other's input."""
+    """A decoupler in s. `crossed` is case II, in which each of two loops works through the other's MV."""
 
     kind: DecouplerKind
     cross: Elements
     delays: tuple[int, ...]
     crossed: bool = False
     approximate: list[tuple[int, int]] = field(default_factory=list)
-    """The elements that would need the future, and have been given a lag or less advance."""
+    """The elements that would not be causal, and have been given a lag or less advance."""
 
     def at(self, points: Complex) -> Complex:
-        """[point][input][loop]."""
+        """Return the response [point][MV][loop]."""
         identity, cross = np.eye(len(self.delays)), matrix_at(self.cross, points)
         waits = np.exp(-np.outer(points, self.delays))[:, :, None] * identity
-        return np.asarray(
-            waits @ np.linalg.inv(identity - cross) if self.kind == "inverted" else waits + cross, complex
-        )
+        response = waits @ np.linalg.inv(identity - cross) if self.kind == "inverted" else waits + cross
+        return np.asarray(response, complex)
 
 
 def with_brief_zeros_as_delay(element: Element) -> Element:
-    """A fit in z often buys some dead time with a zero in the right half-plane, which nothing can divide by.
+    """Replace each fast zero in the right half-plane, which nothing can divide by, with its mirror and a dead time.
 
-    Mirroring the zero keeps the gain at every frequency, and the dead time keeps the phase at low ones.
+    A fit in z often has one in place of some dead time. Mirroring the zero keeps the gain at every frequency, and the
+    dead time keeps the phase at low ones.
     """
-    zeros, pace = element.zeros, np.min(np.abs(element.poles), initial=np.inf)
-    brief = (zeros.real > 0) & (np.abs(zeros) > max(_BRIEF, 10 * pace))
+    zeros, rate = element.zeros, np.min(np.abs(element.poles), initial=np.inf)
+    brief = (zeros.real > 0) & (np.abs(zeros) > max(_BRIEF, 10 * rate))
     gain, delay = element.gain * (-1) ** int(brief.sum()), element.delay + 2 * np.sum(1 / zeros[brief]).real
     return Element(gain, np.where(brief, -zeros.conj(), zeros), element.poles, float(delay))
 
 
 def static(gains: Array) -> Decoupling:
-    """G(0)⁻¹, with each column scaled so that a loop moves its own input one to one."""
+    """Return G(0)⁻¹, with each column scaled so that a loop moves its own MV one to one."""
     inverse = np.linalg.inv(gains)
     cross = inverse / np.diag(inverse) - np.eye(len(gains))
     return Decoupling("static", [[Element(float(gain)) for gain in row] for row in cross], (0,) * len(gains))
 
 
 def dynamic(plant: Elements) -> Decoupling:
-    """The lead-lag decoupler of two loops (Wang, Huang and Guo, 2000; Tavakoli, Griffin and Fleming, 2006).
+    """Return the lead-lag decoupler of two loops (Wang, Huang and Guo, 2000; Tavakoli, Griffin and Fleming, 2006).
 
     Case I is D = [w1, −w2·g12/g11; −w1·g21/g22, w2], where the delays w make the cross terms causal. Case II, for
-    diagonal elements that cannot be inverted, is the same with the inputs exchanged.
+    diagonal elements that cannot be inverted, is the same with the MVs exchanged.
     """
     for crossed in (False, True):
         ratios = _ratios([row[::-1] for row in plant] if crossed else plant)
@@ -77,9 +74,9 @@ def dynamic(plant: Elements) -> Decoupling:
 
 
 def inverted(plant: Elements) -> Decoupling:
-    """u_i = x_i − Σ (g_ij/g_ii)·u_j, so that each loop sees g_ii alone (Garrido, Vázquez and Morilla, 2011).
+    """Return u_i = x_i − Σ (g_ij/g_ii)·u_j, so that each loop sees g_ii alone (Garrido, Vázquez and Morilla, 2011).
 
-    Inputs are delayed as little as makes every ratio causal.
+    MVs are delayed as little as makes every ratio causal.
     """
     ratios = _ratios(plant)
     if not ratios:
@@ -92,12 +89,12 @@ def inverted(plant: Elements) -> Decoupling:
     for _ in range(len(plant) + 1):
         waits, earlier = np.maximum(waits, (waits[:, None] + needs).max(axis=0)), waits
     # Where the delays keep growing, a round trip through the cross terms is faster than the loops, and none help.
-    delays = np.round(waits) * np.allclose(waits, earlier)
+    delays = np.round(waits) if np.allclose(waits, earlier) else np.zeros(len(plant))
     return _realisable("inverted", ratios, delays - delays[:, None], plant, tuple(map(int, delays)))
 
 
 def _ratios(plant: Elements) -> list[list[Element]] | None:
-    """−g_ij/g_ii, or None if one of them is not stable."""
+    """Return −g_ij/g_ii, or None if one of them is not stable."""
     if not all(row[i].gain for i, row in enumerate(plant)):
         return None
     ratios = [[_NONE if i == j else -each / row[i] for j, each in enumerate(row)] for i, row in enumerate(plant)]
@@ -113,31 +110,16 @@ def _realisable(
         lag = _added_lag(ratio, missing, plant[i][i]) if missing else 1.0
         delay = ratio.delay + shifts[i, j] - missing * lag
         cross[i][j] = replace(ratio * Element.lag(lag, missing), delay=max(delay, 0.0))
-        approximate += [(i, j)] * bool(delay < -1)
+        if delay < -1:
+            approximate.append((i, j))
     return Decoupling(kind, cross, delays, approximate=approximate)
 
 
 def _added_lag(ratio: Element, order: int, paired: Element) -> float:
-    """The shortest that keeps the term's gain at any frequency within ten times its gain at the plant's own pace."""
+    """Return the shortest lag that keeps the term's gain within ten times its gain at the plant's own time scale."""
     rates = np.abs(paired.poles[paired.poles != 0])
-    pace = float(np.min(rates, initial=0.1))
-    frequencies = 1j * np.geomspace(pace, 100.0, 200)
-    most = _LARGEST_LEAD * np.abs(ratio.at([0, 1j * pace])).max()
+    rate = float(np.min(rates, initial=0.1))
+    frequencies = 1j * np.geomspace(rate, 100.0, 200)
+    most = _LARGEST_LEAD * np.abs(ratio.at([0, 1j * rate])).max()
     lags = 0.5 * 1.1 ** np.arange(200)
     return float(next(lag for lag in lags if np.abs((ratio * Element.lag(lag, order)).at(frequencies)).max() <= most))
-
-
-def dependent_loops(balance: Array) -> tuple[int, ...] | None:
-    """Loops that cannot be solved for on their own, as they must be while the other inputs are pinned."""
-    size = len(balance)
-    if size > MOST_LOOPS:
-        raise DesignError(f"there are {size} inputs, and this method takes {MOST_LOOPS}. Split the plant in two.")
-    minors: dict[tuple[int, ...], float] = {(): 1.0}
-    for count in range(1, size + 1):
-        for loops in combinations(range(size), count):
-            part = balance[np.ix_(loops, loops)]
-            minors[loops] = float(np.linalg.det(part / np.diag(part))) if np.diag(part).all() else 0.0
-            smaller = max(abs(minors[each]) for each in combinations(loops, count - 1))
-            if not abs(minors[loops]) > _SMALLEST_PIVOT * smaller:
-                return loops
-    return None

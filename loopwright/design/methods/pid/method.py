@@ -9,46 +9,21 @@ import numpy as np
 from pydantic import Field
 
 from loopwright.analysis.pairing import Pairing, pairing_of
-from loopwright.design.method import (
-    ONE_LOOP,
-    Method,
-    Problem,
-    Proposal,
-    Proposals,
-    Tuning,
-    TuningSpace,
-)
-from loopwright.design.methods.pid.assembly import decoupler_warnings, on_pairs, pid_law
-from loopwright.design.methods.pid.loops import paired_loops
-from loopwright.design.methods.pid.parameters import gain_space
-from loopwright.design.methods.pid.single import Rule
-from loopwright.design.methods.pid.tune import RuleSettings, by_rule
-from loopwright.design.options import (
-    GIVE_PER_OUTPUT,
-    Factor,
-    Matrix,
-    Number,
-    PairedTable,
-    Positives,
-)
+from loopwright.design.method import ONE_LOOP, Method, Problem, Proposal, Proposals, Tuning, TuningSpace
+from loopwright.design.methods.pid.loops import decoupler_warnings, paired_loops
+from loopwright.design.methods.pid.tune import Rule, RuleSettings, by_rule
+from loopwright.design.options import GIVE_PER_CV, Factor, Matrix, Number, Positives
+from loopwright.design.pid_family import PidFamilyTable, gain_space, on_pairs, pid_options
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.decoupled import DecouplerKind
 from loopwright.laws.law import BlockSpec
-from loopwright.laws.pid import PidGains
+from loopwright.laws.pid import PidGains, PidLaw
 from loopwright.models.elements import elements_of
 
 _GAINS = ("kp", "ki", "kd")
 _DETUNINGS = (3.0, 10.0, 30.0)
 _RULE_KEYS = ("structure", "closed_loop_time", "detuning")
-
-
-_GIVE_GAINS = "a list of numbers for the diagonal, or a matrix [input][output]"
-
-
-class PidFamilyTable(PairedTable):
-    setpoint_weight: Number | list[Number] = Field(1.0, description=GIVE_PER_OUTPUT)
-    derivative_weight: Number | list[Number] = Field(1.0, description=GIVE_PER_OUTPUT)
-    derivative_filter: Number | list[Number] = Field(0.0, description=GIVE_PER_OUTPUT)
+_GIVE_GAINS = "a list of numbers for the diagonal, or a matrix [MV][CV]"
 
 
 class PidTable(PidFamilyTable):
@@ -59,17 +34,12 @@ class PidTable(PidFamilyTable):
     decoupler: Literal["none"] | DecouplerKind = Field("none", description='"none", "static", "dynamic" or "inverted"')
     rule: Rule | None = Field(None, description=f"one of {', '.join(map(json.dumps, get_args(Rule)))}")
     structure: Literal["pi", "pid"] | None = Field(None, description='"pi" or "pid"')
-    closed_loop_time: Positives | None = Field(None, description=f"a positive time: {GIVE_PER_OUTPUT}")
-    detuning: Factor | list[Factor] = Field(1.0, description=f"a factor from 0.01 to 10000: {GIVE_PER_OUTPUT}")
+    closed_loop_time: Positives | None = Field(None, description=f"a positive time: {GIVE_PER_CV}")
+    detuning: Factor | list[Factor] = Field(1.0, description=f"a factor from 0.01 to 10000: {GIVE_PER_CV}")
 
     @property
     def has_gains(self) -> bool:
         return (self.kp, self.ki, self.kd) != (None, None, None)
-
-
-def pid_options(table: PidFamilyTable) -> dict[str, Any]:
-    """The weights and the filter, as far as they are given."""
-    return table.model_dump(include={"setpoint_weight", "derivative_weight", "derivative_filter"}, exclude_unset=True)
 
 
 def _design(table: PidTable, problem: Problem) -> Tuning:
@@ -79,32 +49,31 @@ def _design(table: PidTable, problem: Problem) -> Tuning:
         defaults = {"rule": "imc" if table.structure == "pid" else "simc", "pairing": table.pairing or "auto"}
         table = table.model_copy(update=defaults)
     given = {key: getattr(table, key) for key in _GAINS if getattr(table, key) is not None}
-    for key in given if table.rule else sorted(table.model_fields_set.intersection(_RULE_KEYS)):
+    if misplaced := list(given) if table.rule else sorted(table.model_fields_set.intersection(_RULE_KEYS)):
         fault = "is given, but the `rule` chooses the gains" if table.rule else "needs a `rule`"
-        raise InputError(f"`{key}` {fault}. Give either a rule, or gains of your own.")
+        raise InputError(f"`{misplaced[0]}` {fault}. Give either a rule, or gains of your own.")
     if not (table.rule or given):
         raise InputError("there are no gains. Give `kp`, `ki` or `kd`, or add a [plant] table to tune them on.")
-    kind = None if table.decoupler == "none" else table.decoupler
-    if not (table.rule or kind or table.pairing is not None):
-        return Tuning(pid_law(spec, PidGains(**given, **pid_options(table)), None))
+    kind, options = None if table.decoupler == "none" else table.decoupler, pid_options(table)
     if not (table.rule or kind):
-        pairing = pairing_of(table.pairing, spec, plant)
-        return Tuning(pid_law(spec, PidGains(**_placed(given, pairing, pairing, spec), **pid_options(table)), None))
+        if table.pairing is not None:
+            pairing = pairing_of(table.pairing, spec, plant)
+            given = _placed(given, pairing, pairing, spec)
+        return Tuning(PidLaw(**spec.common_fields(), gains=PidGains(**given, **options)))
     if plant is None:
         raise InputError(f"a `{'rule' if table.rule else 'decoupler'}` works from a model. Add a [plant] table.")
     pairing = pairing_of(table.pairing, spec, plant)
     loops = paired_loops(spec, plant, pairing, kind)
     if table.rule:
         settings = RuleSettings(table.rule, table.structure, table.closed_loop_time, table.detuning)
-        tuning = by_rule(spec, plant, loops, settings, pid_options(table))
+        tuning = by_rule(spec, plant, loops, settings, options)
     else:
-        gains = PidGains(**_placed(given, pairing, loops.pairing, spec), **pid_options(table))
-        tuning = Tuning(pid_law(spec, gains, loops))
-    return replace(tuning, warnings=decoupler_warnings(spec, loops) + tuning.warnings)
+        tuning = Tuning(loops.law(spec, PidGains(**_placed(given, pairing, loops.pairing, spec), **options)))
+    return replace(tuning, warnings=[*decoupler_warnings(spec, loops), *tuning.warnings])
 
 
 def _placed(given: dict[str, Any], stated: Pairing, used: Pairing, spec: BlockSpec) -> dict[str, Any]:
-    """A list has a gain for each loop. The rows of a matrix go with their loops, where a decoupler exchanges those."""
+    """Place a list's gains on the loops. A matrix's rows go with their loops, where a decoupler exchanges those."""
     rows = np.arange(len(spec.inputs))
     rows[[i for i, _ in used]] = [i for i, _ in stated]
     placed: dict[str, Any] = {}
@@ -131,9 +100,10 @@ def _some_start(table: PidTable, problem: Problem) -> Tuning:
     try:
         return _design(table, problem)
     except DesignError:
-        for factor in _DETUNINGS if table.tune and not table.has_gains else ():
-            with suppress(DesignError):
-                return _design(table.model_copy(update={"detuning": factor}), problem)
+        if table.tune and not table.has_gains:
+            for factor in _DETUNINGS:
+                with suppress(DesignError):
+                    return _design(table.model_copy(update={"detuning": factor}), problem)
         raise
 
 
@@ -143,10 +113,10 @@ def _proposals(problem: Problem) -> Proposals:
         return {"pi": plain, "decoupled": ONE_LOOP}
     paths = sum(bool(each.gain) for row in elements_of(problem.model, len(problem.spec.inputs)) for each in row)
     if paths <= len(problem.spec.outputs):
-        return {"pi": plain, "decoupled": "In the model, no MV upsets another loop."}
-    about = "PI loops behind a decoupler, which keeps each from upsetting the others"
+        return {"pi": plain, "decoupled": "In the model, no MV disturbs another loop."}
+    about = "PI loops behind a decoupler, which keeps each from disturbing the others"
     decoupled = [Proposal(about, {"pairing": "auto", "decoupler": kind}) for kind in ("dynamic", "static")]
     return {"pi": plain, "decoupled": decoupled}
 
 
-PID = Method(PidTable, _design, _space, _proposals, paced_keys=(*_GAINS, "closed_loop_time"))
+PID = Method(PidTable, _design, _space, _proposals, speed_keys=(*_GAINS, "closed_loop_time"))

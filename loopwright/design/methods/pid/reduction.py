@@ -15,7 +15,7 @@ SHORTEST_DELAY = 1.0
 """In samples. The rules divide by the dead time, and no sampled loop is as quick as a model without one."""
 
 HOLD = 0.5
-"""The dead time that holding a command adds."""
+"""The dead time that the zero-order hold adds."""
 
 _POINTS = 4000
 
@@ -47,7 +47,7 @@ class Ultimate:
 
 
 @dataclass(frozen=True)
-class Loop:
+class SingleLoop:
     """A loop's `response` in s. `element` is the same, where it has a single dead time.
 
     `steady` is the s that stands for 0, so an integrator counts as a lag far longer than any other.
@@ -76,7 +76,7 @@ class Loop:
         return s, np.unwrap(np.angle(self.response(s) * np.exp(-self.added_delay * s) / self.gain))
 
     def frequency_at(self, lag: float) -> float | None:
-        """Where the phase first falls to −`lag`."""
+        """Return where the phase first falls to −`lag`."""
         s, phases = self._phases
         beyond = np.flatnonzero(phases[1:] <= -lag) + 1
         if not len(beyond) or phases[0] <= -lag:
@@ -85,32 +85,32 @@ class Loop:
         turn = np.exp(1j * lag) / self.gain
         return float(brentq(lambda w: np.angle(self.at(1j * w) * turn), ends[0], ends[1], xtol=1e-300, rtol=1e-14))
 
-    def with_hold(self) -> "Loop":
+    def with_hold(self) -> "SingleLoop":
         element = self.element and replace(self.element, delay=self.element.delay + HOLD)
         return replace(self, response=lambda s: self.response(s) * np.exp(-HOLD * s), element=element)
 
-    def as_sampled(self) -> "Loop":
-        """With as much dead time added as it takes to reach `SHORTEST_DELAY`."""
+    def as_sampled(self) -> "SingleLoop":
+        """Return the loop with as much dead time added as it takes to reach `SHORTEST_DELAY`."""
         delay = matched_first_order(self).delay if self.frequency_at(math.pi) else 0.0
         return self if delay >= SHORTEST_DELAY * (1 - 1e-6) else replace(self, added_delay=SHORTEST_DELAY - delay)
 
 
-def ultimate_point(loop: Loop) -> Ultimate:
+def ultimate_point(loop: SingleLoop) -> Ultimate:
     frequency = loop.frequency_at(math.pi)
     assert frequency
     return Ultimate(math.copysign(1 / abs(loop.at(1j * frequency)), loop.gain), 2 * math.pi / frequency)
 
 
-def matched_first_order(loop: Loop) -> Fopdt:
-    """Equal to the loop in steady state and at −180° (Tavakoli, Griffin and Fleming, 2006)."""
+def matched_first_order(loop: SingleLoop) -> Fopdt:
+    """Return the model that equals the loop in steady state and at −180° (Tavakoli, Griffin and Fleming, 2006)."""
     ultimate = ultimate_point(loop)
     frequency = 2 * math.pi / ultimate.period
     time_constant = math.sqrt(max((loop.gain * ultimate.gain) ** 2 - 1, 0.0)) / frequency
     return Fopdt(loop.gain, time_constant, (math.pi - math.atan(frequency * time_constant)) / frequency)
 
 
-def by_half_rule(loop: Loop, order: int) -> Fopdt | None:
-    """Skogestad's (2003) reduction of a chain of lags, or None for any other loop.
+def by_half_rule(loop: SingleLoop, order: int) -> Fopdt | None:
+    """Return Skogestad's (2003) reduction of a chain of lags, or None for any other loop.
 
     Half of the longest lag that is left out joins the last one kept. The rest, and inverse response, become dead time.
     """
@@ -127,12 +127,12 @@ def by_half_rule(loop: Loop, order: int) -> Fopdt | None:
     return Fopdt(loop.gain, max(kept), max(delay, SHORTEST_DELAY), min(kept) if order == 2 else 0.0)
 
 
-def first_order(loop: Loop) -> Fopdt:
+def first_order(loop: SingleLoop) -> Fopdt:
     return by_half_rule(loop, 1) or matched_first_order(loop)
 
 
-def second_order(loop: Loop) -> Fopdt:
-    """Two real lags where the loop has them, and otherwise one."""
+def second_order(loop: SingleLoop) -> Fopdt:
+    """Reduce the loop to two real lags where it has them, and otherwise to one."""
     if reduced := by_half_rule(loop, 2):
         return reduced
     fit = None if loop.integrators else matched_second_order(loop)
@@ -142,8 +142,8 @@ def second_order(loop: Loop) -> Fopdt:
     return Fopdt(1 / fit.c, (fit.b / fit.c + root) / 2, fit.delay, (fit.b / fit.c - root) / 2)
 
 
-def matched_second_order(loop: Loop) -> Quadratic:
-    """Equal to the loop at −90° and at −180° (Wang, Huang and Guo, 2000), or where no such model is stable, at 0."""
+def matched_second_order(loop: SingleLoop) -> Quadratic:
+    """Match the loop at −90° and at −180° (Wang, Huang and Guo, 2000), or where no such model is stable, at 0."""
     slow, fast = loop.frequency_at(math.pi / 2), loop.frequency_at(math.pi)
     assert slow
     assert fast
@@ -160,7 +160,7 @@ def matched_second_order(loop: Loop) -> Quadratic:
         low, high = near * math.sin(slow * delay), -far * math.cos(fast * delay)
         a, b = (low - high) / (fast**2 - slow**2), far * math.sin(fast * delay) / fast
         if a * fast > -1e-6 * b and low + a * slow**2 > 0:
-            fits.append((max(a, 0.0) * (a * fast > 1e-6 * b), b, low + a * slow**2, delay))
+            fits.append((max(a, 0.0) if a * fast > 1e-6 * b else 0.0, b, low + a * slow**2, delay))
     simple = matched_first_order(loop)
     a, b, c, delay = min(fits, key=lambda fit: abs(fit[2] - 1), default=(0.0, simple.time_constant, 1.0, simple.delay))
     return Quadratic(a / loop.gain, b / loop.gain, c / loop.gain, max(delay, HOLD))

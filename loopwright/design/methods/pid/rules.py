@@ -2,34 +2,17 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
 
 from loopwright.design.methods.pid.reduction import Fopdt, Quadratic, Ultimate
+from loopwright.design.pid_family import Terms
 from loopwright.support.arrays import Array, Complex
 
 
-@dataclass(frozen=True)
-class Terms:
-    """kp + ki/s + kd·s."""
-
-    kp: float
-    ki: float
-    kd: float = 0.0
-
-    @classmethod
-    def standard(cls, kp: float, integral_time: float, derivative_time: float = 0.0) -> "Terms":
-        return cls(kp, kp / integral_time, kp * derivative_time)
-
-    def detuned(self, factor: float) -> "Terms":
-        """The gain is divided by `factor`, and the integral time multiplied by it."""
-        return Terms(self.kp / factor, self.ki / factor**2, self.kd / factor)
-
-
 def cohen_coon(loop: Fopdt, derivative: bool) -> Terms:
-    """Quarter-amplitude decay (Cohen and Coon, 1953)."""
+    """Tune for quarter-amplitude decay (Cohen and Coon, 1953)."""
     lag, delay = loop.time_constant, loop.delay
     if derivative:
         kp, integral_time = (4 * lag / 3 + delay / 4) / (loop.gain * delay), delay * (32 * lag + 6 * delay)
@@ -39,21 +22,21 @@ def cohen_coon(loop: Fopdt, derivative: bool) -> Terms:
 
 
 def ziegler_nichols(loop: Ultimate, derivative: bool) -> Terms:
-    """The closed-loop table of Ziegler and Nichols (1942)."""
+    """Tune by the closed-loop table of Ziegler and Nichols (1942)."""
     if derivative:
         return Terms.standard(0.6 * loop.gain, loop.period / 2, loop.period / 8)
     return Terms.standard(0.45 * loop.gain, loop.period / 1.2)
 
 
 def tyreus_luyben(loop: Ultimate, derivative: bool) -> Terms:
-    """Gentler than that table (Tyreus and Luyben, 1992; Luyben, 1996)."""
+    """Tune more gently than that table (Tyreus and Luyben, 1992; Luyben, 1996)."""
     if derivative:
         return Terms.standard(loop.gain / 2.2, 2.2 * loop.period, loop.period / 6.3)
     return Terms.standard(loop.gain / 3.2, 2.2 * loop.period)
 
 
 def imc_pid(loop: Fopdt, closed_loop_time: float, derivative: bool) -> Terms:
-    """IMC with a Padé dead time, or for PI a first-order one (Rivera, Morari and Skogestad, 1986)."""
+    """Tune by IMC with a Padé dead time, or for PI a first-order one (Rivera, Morari and Skogestad, 1986)."""
     if not derivative:
         ki = 1 / (loop.gain * (closed_loop_time + loop.delay))
         return Terms(ki * loop.time_constant, ki)
@@ -63,14 +46,15 @@ def imc_pid(loop: Fopdt, closed_loop_time: float, derivative: bool) -> Terms:
 
 
 def integrating_imc_pid(loop: Fopdt, closed_loop_time: float, derivative: bool) -> Terms:
-    """The same for an integrator of slope gain/time_constant, rejecting loads (Chien and Fruehauf, 1990)."""
+    """Tune by IMC for an integrator of slope gain/time_constant, rejecting loads (Chien and Fruehauf, 1990)."""
     half = loop.delay / 2
     ki = loop.time_constant / (loop.gain * (closed_loop_time + (half if derivative else loop.delay)) ** 2)
-    return Terms(ki * (2 * closed_loop_time + loop.delay), ki, derivative * ki * half * (2 * closed_loop_time + half))
+    kd = ki * half * (2 * closed_loop_time + half) if derivative else 0.0
+    return Terms(ki * (2 * closed_loop_time + loop.delay), ki, kd)
 
 
 def simc(loop: Fopdt, closed_loop_time: float) -> Terms:
-    """Skogestad's (2003) rule. Its series derivative cancels the second lag, if the loop has one."""
+    """Tune by Skogestad's (2003) rule. Its series derivative cancels the second lag, if the loop has one."""
     total = closed_loop_time + loop.delay
     kp = loop.time_constant / (loop.gain * total)
     ki = max(loop.time_constant / (4 * total), 1.0) / (loop.gain * total)
@@ -78,18 +62,18 @@ def simc(loop: Fopdt, closed_loop_time: float) -> Terms:
 
 
 def ndt(loop: Fopdt) -> Terms:
-    """Non-dimensional tuning (Tavakoli, Griffin and Fleming, 2006)."""
+    """Tune by the non-dimensional rule (Tavakoli, Griffin and Fleming, 2006)."""
     kp = (loop.time_constant / (2 * loop.delay) + 1 / 14) / loop.gain
     return Terms.standard(kp, min(loop.time_constant + loop.delay / 7, 9 * loop.delay))
 
 
 def wang(loop: Quadratic) -> Terms:
-    """Cancels the model's poles, which leaves 0.5·exp(−delay·s)/(delay·s) (Wang, Huang and Guo, 2000)."""
+    """Cancel the model's poles, which leaves 0.5·exp(−delay·s)/(delay·s) (Wang, Huang and Guo, 2000)."""
     return Terms(*(0.5 * coefficient / loop.delay for coefficient in (loop.b, loop.c, loop.a)))
 
 
 def blt_factor(loops: Sequence[Terms], frequencies: Array, plant: Complex) -> float:
-    """Luyben's (1986) detuning: the biggest log modulus of W/(1 + W), W = det(I + G·C) − 1, is 2 dB for each loop.
+    """Return Luyben's (1986) detuning: the biggest log modulus of W/(1 + W), W = det(I + G·C) − 1, is 2 dB a loop.
 
     `plant` is G at the `frequencies`. Where no factor gets that low, it is the one that comes nearest.
     """

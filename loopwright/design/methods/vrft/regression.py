@@ -22,7 +22,7 @@ _BASIS: dict[str, Callable[[Array], Array]] = {
 _ROWS_AT_ONCE = 4096
 
 
-class Parameter(NamedTuple):
+class GainTerm(NamedTuple):
     """One gain: its place in the controller matrix, and its term, "p", "i" or "d"."""
 
     input: int
@@ -34,10 +34,10 @@ class Parameter(NamedTuple):
 class Regression:
     """Matrices with few rows whose columns have the same inner products as the long signals.
 
-    `targets` has a column for each input; their sum is what the regressors must match.
+    `targets` has a column for each MV; their sum is what the regressors must match.
     """
 
-    parameters: Sequence[Parameter]
+    parameters: Sequence[GainTerm]
     regressors: Array
     targets: Array
     instruments: Array | None
@@ -46,7 +46,7 @@ class Regression:
         return [index for index, parameter in enumerate(self.parameters) if parameter.input == source]
 
     def solve(self) -> Array:
-        """Least squares or, with instruments Z, the solution of (ZᵀΦ)·p = Zᵀw."""
+        """Return the least-squares gains or, with instruments Z, the solution of (ZᵀΦ)·p = Zᵀw."""
         regressors, scale = unit_columns(self.regressors)
         basis = np.linalg.qr(regressors if self.instruments is None else unit_columns(self.instruments)[0])[0]
         solution: Array = np.linalg.solve(basis.T @ regressors, basis.T @ self.targets.sum(axis=1)) / scale
@@ -59,7 +59,7 @@ class Regression:
         return float(np.sum((regressors @ np.linalg.lstsq(regressors, target)[0] - target) ** 2))
 
     def explained(self, source: int, signals: Array) -> float:
-        """The share of one filtered input that its own columns of `signals` can account for."""
+        """Return the share of one filtered MV that its own columns of `signals` can account for."""
         basis = orth(unit_columns(signals[:, self.columns_of(source)])[0])
         target = self.targets[:, source]
         return float(np.sum((basis.T @ target) ** 2) / (target @ target))
@@ -72,13 +72,13 @@ def unit_columns(matrix: Array) -> tuple[Array, Array]:
 
 
 def build_regression(
-    parameters: Sequence[Parameter],
+    parameters: Sequence[GainTerm],
     errors: Sequence[Array],
     targets: Sequence[Array],
     spread: Spread,
     unknowns: Sequence[Array] = (),
 ) -> Regression:
-    """`errors` holds the virtual error of the log, then that of the instrument if there is one.
+    """Return the regression. `errors` holds the virtual error of the log, then that of any instrument.
 
     Whatever a combination of the `unknowns` could explain is left out of every column.
     """
@@ -109,7 +109,7 @@ def build_regression(
 
 
 def combined(parts: Sequence[Regression]) -> Regression:
-    """The problem whose sum of squares is the sum of theirs."""
+    """Return the problem whose sum of squares is the sum of theirs."""
     if len(parts) == 1:
         return parts[0]
     instruments = [each.instruments for each in parts if each.instruments is not None]
@@ -118,7 +118,7 @@ def combined(parts: Sequence[Regression]) -> Regression:
 
 
 def _triangle(columns: dict[int, Array], width: int) -> Array:
-    """R of the columns' QR factors, taken a stretch of rows at a time, with each column at its index."""
+    """Return R of the columns' QR factors, taken a stretch of rows at a time, with each column at its index."""
     triangle = np.zeros((0, len(columns)))
     for start in range(0, len(next(iter(columns.values()))), _ROWS_AT_ONCE):
         stretch = np.array([column[start : start + _ROWS_AT_ONCE] for column in columns.values()]).T

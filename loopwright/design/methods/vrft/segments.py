@@ -11,7 +11,7 @@ import numpy as np
 
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.regression import (
-    Parameter,
+    GainTerm,
     Regression,
     Spread,
     build_regression,
@@ -28,20 +28,20 @@ _PLAUSIBLE = 5.0
 
 
 @dataclass(frozen=True)
-class Signals:
+class CriterionFilters:
     """A criterion, as what it does to a stretch of the log. Both of its results forget a start within `memory` rows.
 
-    `drifts` says that an offset of the outputs stays in the error, and so grows in its sum.
+    `drifts` says that an offset of the CVs stays in the error, and so grows in its sum.
     """
 
     error_of: Callable[[Array], Array]
-    command_of: Callable[[Array], Array]
+    mv_of: Callable[[Array], Array]
     spread: Spread
     memory: int
     drifts: bool
 
-    def targets(self, commands: Array) -> list[Array]:
-        return [self.spread(i, commands[:, i]) for i in range(commands.shape[1])]
+    def targets(self, mvs: Array) -> list[Array]:
+        return [self.spread(i, mvs[:, i]) for i in range(mvs.shape[1])]
 
 
 def _fits(rested: Regression, moving: Regression) -> bool:
@@ -55,32 +55,31 @@ def _needs_rest(rested: Regression, moving: Regression) -> bool:
 
 
 def _differ(rested: Regression, moving: Regression) -> bool:
-    """In their gains, each weighed by how much it moves the inputs."""
+    """Say whether their gains differ, each weighed by how much it moves the MVs."""
     scale = unit_columns(moving.regressors)[1]
     one, other = (np.linalg.lstsq(each.regressors / scale, each.targets.sum(axis=1))[0] for each in (rested, moving))
     return bool(np.linalg.norm(one - other) > _ALIKE * np.linalg.norm(other))
 
 
-class Problem:
-    """A segment needs `fewest_rows` beyond those that are dropped."""
+class SegmentedRegression:
+    """The regression of a whole log. A segment needs `fewest_rows` beyond those that are dropped."""
 
-    def __init__(self, data: Experiment, signals: Signals, fewest_rows: int) -> None:
-        self._data, self._signals, self._fewest_rows = data, signals, fewest_rows
-        self._stretches = [
-            rows for rows in data.segments if rows.stop - rows.start >= fewest_rows + signals.memory * bool(rows.start)
-        ]
+    def __init__(self, data: Experiment, filters: CriterionFilters, fewest_rows: int) -> None:
+        self._data, self._filters, self._fewest_rows = data, filters, fewest_rows
+        needed = [fewest_rows + (filters.memory if rows.start else 0) for rows in data.segments]
+        self._stretches = [rows for rows, n in zip(data.segments, needed, strict=True) if rows.stop - rows.start >= n]
         self._at_rest = {0}
         self.unused_rows = len(data.inputs) - sum(rows.stop - rows.start for rows in self._stretches)
 
-    def best_regression(self, parameters: Sequence[Parameter]) -> Regression:
-        """Further tests are taken to begin at rest only where the gains depend on it, and the fit allows it.
+    def best_regression(self, parameters: Sequence[GainTerm]) -> Regression:
+        """Return the regression. Further tests begin at rest only where the gains depend on it, and the fit allows it.
 
         That is so for a test with one early step, which looks much like an unknown state. A log that was cut begins
         at rest unless the fit or the gains show otherwise.
         """
         regression = self.regression(parameters)
         first = self._data.segments[0]
-        if self._data.is_cut and first.stop >= self._fewest_rows + self._signals.memory:
+        if self._data.is_cut and first.stop >= self._fewest_rows + self._filters.memory:
             self._at_rest = set()
             moving = self.regression(parameters)
             if _needs_rest(regression, moving) or (_fits(regression, moving) and not _differ(regression, moving)):
@@ -98,23 +97,24 @@ class Problem:
     def begins_at_rest(self) -> bool:
         return 0 in self._at_rest
 
-    def regression(self, parameters: Sequence[Parameter]) -> Regression:
+    def regression(self, parameters: Sequence[GainTerm]) -> Regression:
         return combined([self._of_segment(parameters, rows) for rows in self._stretches])
 
-    def _of_segment(self, parameters: Sequence[Parameter], rows: slice) -> Regression:
-        data, signals = self._data, self._signals
-        skipped = 0 if rows.start in self._at_rest else signals.memory
+    def _of_segment(self, parameters: Sequence[GainTerm], rows: slice) -> Regression:
+        data, filters = self._data, self._filters
+        skipped = 0 if rows.start in self._at_rest else filters.memory
 
         def own(values: Array) -> Array:
             return values[rows] - values[rows.start] if rows.start else values[rows]
 
-        errors = [signals.error_of(own(y))[skipped:] for y in (data.outputs, data.instrument) if y is not None]
-        commands = signals.command_of(own(data.inputs))[skipped:]
-        unknowns = list(self._unknown_start(*commands.shape)) if skipped else []
-        return build_regression(parameters, errors, signals.targets(commands), signals.spread, unknowns)
+        errors = [filters.error_of(own(y))[skipped:] for y in (data.outputs, data.instrument) if y is not None]
+        mvs = filters.mv_of(own(data.inputs))[skipped:]
+        unknowns = list(self._unknown_start(*mvs.shape)) if skipped else []
+        return build_regression(parameters, errors, filters.targets(mvs), filters.spread, unknowns)
 
     def _unknown_start(self, rows: int, inputs: int) -> Iterator[Array]:
-        """For each input: its integrator's state, and the last error before the segment in its derivative."""
+        """Yield the effects of each MV's integrator state, and of the error before the segment in its derivative."""
         time = np.arange(float(rows))
-        for shape in (np.ones(rows), 1.0 * (time == 0), *[time] * self._signals.drifts):
-            yield from (self._signals.spread(i, shape) for i in range(inputs))
+        shapes = [np.ones(rows), 1.0 * (time == 0)]
+        for shape in [*shapes, time] if self._filters.drifts else shapes:
+            yield from (self._filters.spread(i, shape) for i in range(inputs))

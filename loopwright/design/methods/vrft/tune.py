@@ -10,8 +10,8 @@ from scipy.signal import convolve
 
 from loopwright.design.methods.vrft.experiment import Experiment, check_excitation, check_regression, fit_warnings
 from loopwright.design.methods.vrft.noise import check_feedback, check_noise, check_outliers
-from loopwright.design.methods.vrft.regression import Parameter, Regression, Spread, build_regression
-from loopwright.design.methods.vrft.segments import Problem, Signals
+from loopwright.design.methods.vrft.regression import GainTerm, Regression, Spread, build_regression
+from loopwright.design.methods.vrft.segments import CriterionFilters, SegmentedRegression
 from loopwright.design.methods.vrft.virtual_error import InverseModel, invert
 from loopwright.design.methods.vrft.whitening import whitening_filter
 from loopwright.errors import InputError, located
@@ -21,6 +21,7 @@ from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_transfer
 from loopwright.models.transfer import TransferFunction
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
 
 Criterion = Literal["unbiased", "older"]
 
@@ -33,7 +34,7 @@ _TIME_POWER = {"p": 0, "i": -1, "d": 1}
 
 @dataclass(frozen=True)
 class VrftSettings:
-    """`filter` is F; without one it is the practical filter Td·(I − Td)."""
+    """The choices of a design. `filter` is F; without one it is the practical filter Td·(I − Td)."""
 
     reference: SampledModel
     structure: Any = "pi"
@@ -44,15 +45,15 @@ class VrftSettings:
 
 @dataclass(frozen=True)
 class VrftResult:
-    """`explained` is, for each tuned input, the share of its filtered moves that the controller reproduces."""
+    """The gains and, for each tuned MV, the share of its filtered moves that is `explained` by them."""
 
     gains: PidGains
     explained: dict[str, float]
-    warnings: list[str]
+    warnings: list[Finding]
 
 
 def first_order_reference(settling_times: Sequence[float], sample_time: float) -> SampledModel:
-    """Td = diag((1 − a)/(q − a)), where each step response is within 2 % after its settling time."""
+    """Return Td = diag((1 − a)/(q − a)), where each step response is within 2 % after its settling time."""
     poles = [0.02 ** (sample_time / time) for time in settling_times]
     diagonal = [TransferFunction([1 - pole], [1.0, -pole], "z") for pole in poles]
     return sample_transfer(as_matrix(diagonal, len(poles), TransferFunction.constant(0.0)), sample_time)
@@ -71,42 +72,43 @@ def tune(data: Experiment, settings: VrftSettings, sample_time: float) -> VrftRe
     with located("reference"):
         inverse = invert(settings.reference)
     needed = 2 * inverse.lookahead + _ROWS_PER_GAIN * (len(parameters) // len(tuned) + 1)
-    signals = (_older_signals if settings.criterion == "older" else _unbiased_signals)(settings, inverse, data.inputs)
-    problem = Problem(data, signals, needed)
+    filters = (_older_filters if settings.criterion == "older" else _unbiased_filters)(settings, inverse, data.inputs)
+    problem = SegmentedRegression(data, filters, needed)
     if problem.unused_rows == len(data.inputs):
         longest = max(rows.stop - rows.start for rows in data.segments)
+        without, needed = (" without a gap", needed + filters.memory) if data.joins else ("", needed)
         raise InputError(
-            f"{data.source} has {longest} rows{' without a gap' * bool(data.joins)}, and this structure and reference "
-            f"model (whose inverse looks {inverse.lookahead} rows ahead) need "
-            f"{needed + signals.memory * bool(data.joins)}. Record a longer test."
+            f"{data.source} has {longest} rows{without}, and this structure and reference model (whose inverse looks "
+            f"{inverse.lookahead} rows ahead) need {needed}. Record a longer test."
         )
     if problem.unused_rows:
-        warnings.append(f"{problem.unused_rows} rows of {data.source} are in segments too short to use.")
+        text = f"{problem.unused_rows} rows of {data.source} are in segments too short to use."
+        warnings.append(Finding("segments-too-short", text, "To use every row, record the test without gaps."))
     check_excitation(data, tuned, sorted({parameter.output for parameter in parameters}))
 
     def regression_on(outputs: Array) -> Regression:
-        error = signals.error_of(np.pad(outputs, ((0, inverse.lookahead), (0, 0))))
-        return build_regression(parameters, [error], [np.zeros_like(error)] * size, signals.spread)
+        error = filters.error_of(np.pad(outputs, ((0, inverse.lookahead), (0, 0))))
+        return build_regression(parameters, [error], [np.zeros_like(error)] * size, filters.spread)
 
     def fullest(source: int) -> Regression:
-        return problem.regression([Parameter(source, j, term) for j in range(size) for term in "pid"])
+        return problem.regression([GainTerm(source, j, term) for j in range(size) for term in "pid"])
 
     regression = problem.best_regression(parameters)
     if not problem.begins_at_rest:
-        warnings.append(f"The part of {data.source} that is used does not begin at rest, and is fitted accordingly.")
+        text = f"The part of {data.source} that is used does not begin at rest, and is fitted accordingly."
+        warnings.append(Finding("start-not-at-rest", text, "If you can, begin it at steady state, before the test."))
     warnings += check_outliers(data)
     explained = check_regression(data, regression, tuned, fullest)
-    warnings += fit_warnings(explained) + check_feedback(data, tuned) + check_noise(data, regression, regression_on)
+    warnings += [*fit_warnings(explained), *check_feedback(data, tuned), *check_noise(data, regression, regression_on)]
 
     gains = {term: np.zeros((size, size)) for term in "pid"}
     for (i, j, term), value in zip(parameters, regression.solve(), strict=True):
         # The last digits differ between linear algebra libraries, and would change the law's hash.
         gains[term][i, j] = float(f"{value * sample_time ** _TIME_POWER[term]:.12g}")
-    result = PidGains(gains["p"], gains["i"], gains["d"])
-    return VrftResult(result, explained, warnings)
+    return VrftResult(PidGains(gains["p"], gains["i"], gains["d"]), explained, warnings)
 
 
-def _parameters(structure: Any, size: int) -> list[Parameter]:
+def _parameters(structure: Any, size: int) -> list[GainTerm]:
     matrix = [[structure] * size] * size if isinstance(structure, str) else as_matrix(structure, size, "0")
     parameters = []
     for i, row in enumerate(matrix):
@@ -114,13 +116,13 @@ def _parameters(structure: Any, size: int) -> list[Parameter]:
             terms = str(entry).lower()
             if terms not in STRUCTURES:
                 raise InputError(f"{entry!r} is not a structure. Choose from {', '.join(map(repr, STRUCTURES))}.")
-            parameters += [Parameter(i, j, term) for term in terms.strip("0")]
+            parameters += [GainTerm(i, j, term) for term in terms.strip("0")]
     if not parameters:
         raise InputError('every element is "0", so there is nothing to tune. Give at least one a structure.')
     return parameters
 
 
-def _check_settings(settings: VrftSettings) -> list[str]:
+def _check_settings(settings: VrftSettings) -> list[Finding]:
     if settings.criterion not in ("unbiased", "older"):
         raise InputError(f'`criterion` is {settings.criterion!r}. Choose "unbiased" or "older".')
     if settings.criterion == "older" and (settings.filter or settings.spectral_correction):
@@ -132,10 +134,9 @@ def _check_settings(settings: VrftSettings) -> list[str]:
     gain = settings.reference.response_at(1.0)[0].real
     if np.allclose(gain, np.eye(len(gain)), rtol=0, atol=0.01):
         return []
-    return [
-        f"The reference model's steady-state gain is {np.round(gain, 3).tolist()}, so it asks for an offset. "
-        "To follow set points, make that gain 1 on the diagonal and 0 elsewhere."
-    ]
+    text = f"The reference model's steady-state gain is {np.round(gain, 3).tolist()}, so it asks for an offset."
+    remedy = "To follow set points, make that gain 1 on the diagonal and 0 elsewhere."
+    return [Finding("reference-offset", text, remedy, "reference")]
 
 
 def _filter(settings: VrftSettings, inputs: Array) -> Spread:
@@ -154,15 +155,16 @@ def _filter(settings: VrftSettings, inputs: Array) -> Spread:
     return spread
 
 
-def _unbiased_signals(settings: VrftSettings, inverse: InverseModel, inputs: Array) -> Signals:
-    def command_of(inputs: Array) -> Array:
+def _unbiased_filters(settings: VrftSettings, inverse: InverseModel, inputs: Array) -> CriterionFilters:
+    def mv_of(inputs: Array) -> Array:
         return np.pad(inputs, ((inverse.lookahead, 0), (0, 0)))[: len(inputs)]
 
-    return Signals(inverse.virtual_error, command_of, _filter(settings, inputs), inverse.memory, inverse.keeps_offsets)
+    spread = _filter(settings, inputs)
+    return CriterionFilters(inverse.virtual_error, mv_of, spread, inverse.memory, inverse.keeps_offsets)
 
 
-def _older_signals(settings: VrftSettings, inverse: InverseModel, inputs: Array) -> Signals:
-    """The last rows are dropped here too, so that both criteria judge the same samples."""
+def _older_filters(settings: VrftSettings, inverse: InverseModel, inputs: Array) -> CriterionFilters:
+    """Return the older criterion. It drops the last rows too, so that both criteria use the same samples."""
     reference, size = settings.reference, inputs.shape[1]
 
     def place(row: int, signal: Array) -> Array:
@@ -171,8 +173,8 @@ def _older_signals(settings: VrftSettings, inverse: InverseModel, inputs: Array)
     def error_of(outputs: Array) -> Array:
         return (outputs - reference.filter(outputs))[: len(outputs) - inverse.lookahead]
 
-    def command_of(inputs: Array) -> Array:
+    def mv_of(inputs: Array) -> Array:
         return reference.filter(inputs[: len(inputs) - inverse.lookahead])
 
     settling = math.ceil(_FORGOTTEN / -math.log(max(reference.spectral_radius, 0.1)))
-    return Signals(error_of, command_of, place, reference.longest_delay + settling, inverse.keeps_offsets)
+    return CriterionFilters(error_of, mv_of, place, reference.longest_delay + settling, inverse.keeps_offsets)

@@ -28,17 +28,17 @@ class InverseModel:
 
     @property
     def memory(self) -> int:
-        """After so many rows, ē no longer depends on the outputs before the first."""
+        """The rows after which ē no longer depends on the CVs before the first."""
         sizes = np.abs(self.weights).max(axis=(1, 2))
         return max(int(np.flatnonzero(sizes >= _FORGOTTEN * sizes.max())[-1]), self.lookahead) + 1
 
     @property
     def keeps_offsets(self) -> bool:
-        """As it does unless the reference model's steady-state gain is I."""
+        """Whether an offset of the CVs stays in ē, as it does unless the reference model's steady-state gain is I."""
         return bool(np.abs(self.weights.sum(axis=0)).max() > _FORGOTTEN)
 
     def virtual_error(self, outputs: Array) -> Array:
-        """Row k is ē at sample k − lookahead: it begins before the log, and ends as much before its end."""
+        """Return ē. Row k is sample k − lookahead: it begins before the log, and ends as much before its end."""
         error = np.zeros_like(outputs)
         for i, j in np.argwhere(self.weights.any(axis=0)):
             error[:, i] += convolve(outputs[:, j], self.weights[: len(outputs), i, j])[: len(outputs)]
@@ -53,8 +53,9 @@ def invert(reference: SampledModel) -> InverseModel:
         # Half a step off the usual grid, which would hit a zero at z = 1 or z = −1.
         angles = 2 * np.pi * (np.arange(size) + 0.5) / size
         response = reference.response_at(np.exp(1j * angles))
-        if np.linalg.matrix_rank(response[size // 3] / _row_sizes(response[size // 3])) < reference.inputs:
-            raise InputError("the reference model is singular. Give every output a response of its own.")
+        probe = response[size // 3]
+        if np.linalg.matrix_rank(probe / np.maximum(np.abs(probe).max(axis=1, keepdims=True), 1e-300)) < len(probe):
+            raise InputError("the reference model is singular. Give every CV a response of its own.")
         lags = np.arange(size) - size // 2
         circular = np.fft.ifft(np.linalg.inv(response) - np.eye(reference.inputs), axis=0)[lags]
         weights = np.real(circular * np.exp(1j * np.pi * lags / size)[:, None, None])
@@ -84,8 +85,3 @@ def _trimmed(weights: Array, significant: NDArray[np.bool_], reference: SampledM
         weights[now] += np.linalg.inv(gain) - np.eye(len(gain)) - weights.sum(axis=0)
     first = min(int(used[0]), now)
     return InverseModel(weights[first : max(used[-1], now) + 1], now - first)
-
-
-def _row_sizes(matrix: np.ndarray) -> Array:
-    sizes: Array = np.maximum(np.abs(matrix).max(axis=1, keepdims=True), 1e-300)
-    return sizes

@@ -14,9 +14,9 @@ _SAMPLES_PER_COEFFICIENT = 10
 
 
 def whitening_filter(inputs: Array) -> Array:
-    """The impulse response [sample][row][column] of Φ_Δu^−½, from the Yule-Walker equations.
+    """Return the impulse response [sample][row][column] of Φ_Δu^−½, from the Yule-Walker equations.
 
-    Akaike's criterion chooses the order. An input that never moves is passed through as it is.
+    Akaike's criterion chooses the order. An MV that never moves is passed through as it is.
     """
     moves = np.diff(inputs, axis=0, prepend=0.0)
     moving = np.flatnonzero(moves.any(axis=0))
@@ -40,7 +40,7 @@ def whitening_filter(inputs: Array) -> Array:
 
 
 def _autoregression(covariance: Array, order: int) -> tuple[Array, Array]:
-    """A(q) of A(q)·x = ε, and the covariance of ε."""
+    """Return A(q) of A(q)·x = ε, and the covariance of ε."""
     count = covariance.shape[1]
     if not order:
         return np.eye(count)[None], covariance[0]

@@ -24,7 +24,7 @@ def test_on_the_non_minimum_phase_tank_each_level_is_the_all_pass_factor_times_i
         expected = control.step_response((zero - s) / (zero + s) / (lag * s + 1), time).outputs
         assert found[j] == pytest.approx(np.outer(expected, np.eye(2)[j]), abs=1e-4)
         assert expected.min() < -0.15
-    # For float32 the inverse is a little smoother, so that rounding does not shake the inputs.
+    # For float32 the inverse is a little smoother, so that rounding adds no MV noise.
     rounder = tuned("imc", plant, filter_time_constant=[60, 90], sample_time=2.0).law
     assert step_responses(rounder, plant, len(time)) == pytest.approx(found, abs=0.04)
     q = np.linalg.inv(plant(0.01j)) * (zero - 0.01j) / (zero + 0.01j) / (np.array([60, 90]) * 0.01j + 1)
@@ -45,7 +45,7 @@ def test_on_the_non_minimum_phase_tank_each_level_is_the_all_pass_factor_times_i
         (PILOT, 1.0, [0, 0], 1, 2e-3),
     ],
 )
-def test_each_output_keeps_only_the_dead_time_that_it_must(plant, period, delays, order, error):
+def test_each_cv_keeps_only_the_dead_time_that_it_must(plant, period, delays, order, error):
     law = tuned("imc", plant, filter_time_constant=12, sample_time=period, precision="float64").law
     time = np.arange(max(delays) + 100) * period
     for j, (found, delay) in enumerate(zip(step_responses(law, plant, len(time)), delays, strict=True)):
@@ -54,12 +54,12 @@ def test_each_output_keeps_only_the_dead_time_that_it_must(plant, period, delays
         assert found == pytest.approx(np.outer(expected, np.eye(len(delays))[j]), abs=error)
 
 
-def test_a_zero_that_belongs_to_one_output_slows_only_that_one():
+def test_a_zero_that_belongs_to_one_cv_slows_only_that_one():
     plant = [["(1-5*s)/(10*s+1)^2", "0.5*(1-5*s)/((8*s+1)*(6*s+1))"], ["0.3/(7*s+1)", "1/(9*s+1)"]]
     assert [loop.zeros for loop in tuned("imc", plant).law.loops] == [pytest.approx([0.2]), ()]
 
 
-def test_the_inputs_do_not_ring_on_a_sampling_zero():
+def test_the_mvs_do_not_ring_on_a_sampling_zero():
     plant = [["0.001*(z+0.999)/((z-0.97)*(z-0.9))"]]
     moves = np.diff(lw.simulate(tuned("imc", plant).law, plant, np.ones(300)).mv[:, 0])
     assert np.abs(np.diff(moves[100:])).max() < 1e-3
@@ -76,27 +76,27 @@ def test_the_default_leaves_no_offset_under_loads_and_a_gain_error(plant):
     assert lw.analyse_loop(law, plant)["peak_sensitivity"] < 2
 
 
-def test_the_other_outputs_reach_their_set_points_while_one_input_is_in_manual_and_the_return_is_smooth():
+def test_the_other_cvs_reach_their_set_points_while_one_mv_is_in_manual_and_the_return_is_smooth():
     law = tuned("imc", THREE_BY_THREE).law
-    by_hand = steps(700, {0: [0.0], 20: [-0.5], 350: [np.nan]})[:, 0]
-    outputs, commands = operate(law, THREE_BY_THREE, np.ones((700, 3)), by_hand)
+    manual_mv = steps(700, {0: [0.0], 20: [-0.5], 350: [np.nan]})[:, 0]
+    outputs, mvs = operate(law, THREE_BY_THREE, np.ones((700, 3)), manual_mv)
     assert outputs[349, 1:] == pytest.approx([1, 1], abs=1e-6)
     assert outputs[349, 0] < 0.5
-    assert commands[350] == pytest.approx(commands[349])
-    assert commands[350:, 0].max() < commands[-1, 0] + 0.2 * (commands[-1, 0] + 0.5)
+    assert mvs[350] == pytest.approx(mvs[349])
+    assert mvs[350:, 0].max() < mvs[-1, 0] + 0.2 * (mvs[-1, 0] + 0.5)
     assert outputs[-1] == pytest.approx([1, 1, 1], abs=1e-6)
 
 
 @pytest.mark.parametrize("plant", [WOOD_BERRY, BOTH_EARLY])
 @pytest.mark.parametrize("back", [21, 23, 26])
-def test_a_move_by_hand_leaves_no_kick_for_after_the_return(plant, back):
-    by_hand = steps(60, {0: [np.nan], 10: [0.0], 20: [1.0], back: [np.nan]})[:, 0]
-    _, commands = operate(tuned("imc", plant).law, plant, np.zeros((60, 2)), by_hand)
-    assert np.abs(np.diff(commands[back - 1 :], axis=0)).max() < 0.11
-    assert commands[back:, 0].max() < 1.01
+def test_a_manual_move_leaves_no_kick_for_after_the_return(plant, back):
+    manual_mv = steps(60, {0: [np.nan], 10: [0.0], 20: [1.0], back: [np.nan]})[:, 0]
+    _, mvs = operate(tuned("imc", plant).law, plant, np.zeros((60, 2)), manual_mv)
+    assert np.abs(np.diff(mvs[back - 1 :], axis=0)).max() < 0.11
+    assert mvs[back:, 0].max() < 1.01
 
 
-def test_an_output_out_of_reach_is_given_up_and_nothing_winds_up():
+def test_a_cv_out_of_reach_is_given_up_and_nothing_winds_up():
     law = tuned("imc", WOOD_BERRY, limits=0.3, max_move=0.05).law
     short, long = (lw.simulate(law, WOOD_BERRY, steps(n + 200, {0: (9, 0.2), n: (0.5, 0.2)})) for n in (400, 1200))
     assert (long.mv[1199, 0], long.pv[1199, 1]) == pytest.approx((0.3, 0.2))
@@ -108,7 +108,7 @@ def test_an_output_out_of_reach_is_given_up_and_nothing_winds_up():
     ("plant", "keys", "message"),
     [
         ([["exp(-s)/s"]], {}, 'integrates or is unstable.*"mpc"'),
-        ([["1/(s+1)"], ["2/(s+1)"]], {}, "an input for each output"),
+        ([["1/(s+1)"], ["2/(s+1)"]], {}, "an MV for each CV"),
         ([["1/(s+1)", "2/(3*s+1)"], ["2/(5*s+1)", "4/(s+1)"]], {}, "singular"),
         (WOOD_BERRY, {"sample_time": 0.006}, "Raise `sample_time`"),
         (WOOD_BERRY, {"filter_time_constant": [1, 2, 3]}, "has 3 values"),

@@ -10,6 +10,7 @@ from loopwright.design.methods.mupm.bench import Relays
 from loopwright.models.convert import sampled_model
 from tests.rigs.builders import THREE_BY_THREE, WOOD_BERRY, write_log
 from tests.rigs.papers import MEASURED_RESPONSE
+from tests.rigs.trials import codes
 from tests.rigs.workloads import PILOT, johansson, signals, tuned
 
 COLUMN = sampled_model(WOOD_BERRY, (2, 2), 0.25)
@@ -76,7 +77,7 @@ def test_the_bias_moves_until_a_loaded_relay_is_symmetric():
 
 def test_loops_that_oscillate_apart_are_pointed_out():
     plant = [["exp(-2*s)/(5*s+1)", "0"], ["0", "exp(-9*s)/(20*s+1)"]]
-    assert "different periods" in tuned("mupm", plant, point="tyreus_luyben").warnings[0]
+    assert codes(tuned("mupm", plant, point="tyreus_luyben").warnings)[0] == "relay-periods-differ"
 
 
 def test_it_runs_on_the_nonlinear_plant_and_says_that_it_detunes():
@@ -158,7 +159,7 @@ def test_a_log_that_does_not_show_what_it_should_is_refused(name, drive, error, 
         from_logs()
 
 
-def test_a_missing_sine_test_is_named_and_a_short_step_is_doubted(logs):
+def test_a_missing_sine_test_is_named_and_a_short_step_is_warned_of(logs):
     with pytest.raises(lw.InputError, match="Add a sine test of u"):
         from_logs(sine_logs=[])
     record("steps.csv", lambda k, _: [0.1, 0.1 * (k > 60)], 120)

@@ -7,12 +7,13 @@ import loopwright as lw
 from loopwright.design.methods.mupm.records import Record
 from loopwright.design.methods.mupm.steps import static_gains
 from tests.rigs.logged_plants import WOOD_BERRY, respond
+from tests.rigs.trials import codes
 
 GAINS = np.array([[12.8, -18.9], [6.6, -19.4]])
 
 
 def record(rows, first, second, *, noise=0.0, spikes=()):
-    """`first` and `second` are the corners of each input. Noise and spikes are only in what is read back."""
+    """`first` and `second` are the corners of each MV. Noise and spikes are only in what is read back."""
     inputs = np.column_stack([np.interp(np.arange(rows), *np.transpose(each)) for each in (first, second)])
     random = np.random.default_rng(rows)
     read = inputs + noise * random.normal(size=inputs.shape)
@@ -62,10 +63,10 @@ def test_the_gains_are_found_without_a_warning(records):
         (step(22), 0.0, "step together"),
     ],
 )
-def test_an_input_without_a_hold_of_its_own_is_refused(second, noise, message):
+def test_an_mv_without_a_hold_of_its_own_is_refused(second, noise, message):
     with pytest.raises(lw.InputError, match=message):
         static_gains([record(620, step(20), second, noise=noise)])
 
 
-def test_a_short_hold_that_is_needed_is_doubted():
-    assert "still moving" in static_gains([record(900, step(20), step(30))])[1][0]
+def test_a_short_hold_that_is_needed_is_warned_of():
+    assert codes(static_gains([record(900, step(20), step(30))])[1]) == ["step-not-settled"]

@@ -1,4 +1,4 @@
-"""Decouplers in closed loop: how well they decouple, also with an input in manual or at a limit."""
+"""Decouplers in closed loop: how well they decouple, also with an MV in manual or at a limit."""
 
 import numpy as np
 import pytest
@@ -8,6 +8,7 @@ from loopwright.analysis.scenario_checks import response_warnings
 from loopwright.models.convert import sampled_model
 from loopwright.simulation.scenarios import Scenario
 from tests.rigs.builders import BOTH_EARLY, CASE_III, EARLY_CROSS, THREE_BY_THREE, WOOD_BERRY
+from tests.rigs.trials import codes
 from tests.rigs.workloads import johansson, operate, steps, tuned
 
 CASE_II = [["0.5*(1-6*s)/((10*s+1)*(5*s+1))", "2*exp(-s)/(14*s+1)"], ["1.5*exp(-s)/(12*s+1)", "0.6*exp(-3*s)/(8*s+1)"]]
@@ -18,7 +19,7 @@ def decoupled(plant, kind, **keys):
 
 
 def interaction(law, plant, samples=150):
-    """The most that a unit step in one set point moves another output."""
+    """The most that a unit step in one set point moves another CV."""
     size = len(law.outputs)
     runs = [lw.simulate(law, plant, np.tile(step, (samples, 1))) for step in np.eye(size)]
     return max(np.abs(np.delete(run.pv, j, axis=1)).max() for j, run in enumerate(runs))
@@ -39,7 +40,7 @@ def interaction(law, plant, samples=150):
         (johansson("non_minimum"), "dynamic", 1e-4),
     ],
 )
-def test_a_step_in_one_set_point_leaves_the_other_outputs_alone(plant, kind, most):
+def test_a_step_in_one_set_point_leaves_the_other_cvs_alone(plant, kind, most):
     law = decoupled(plant, kind)
     assert interaction(law, plant) < most
     plain = lw.PidLaw(**law.common_fields(), gains=law.gains)
@@ -50,7 +51,7 @@ def test_fractional_dead_times_are_decoupled_too():
     assert interaction(decoupled(WOOD_BERRY, "dynamic", sample_time=0.3), WOOD_BERRY, 300) < 0.003
 
 
-def test_the_dynamic_decoupler_is_the_papers_formula_where_both_inputs_must_wait():
+def test_the_dynamic_decoupler_is_the_papers_formula_where_both_mvs_must_wait():
     law, z = decoupled(BOTH_EARLY, "dynamic"), np.exp(0.2j)
     g = sampled_model(BOTH_EARLY, (2, 2), 1.0).response_at(z)[0]
     formula = np.array([[1, -g[0, 1] / g[0, 0]], [-g[1, 0] / g[1, 1], 1]]) * [z**-4, z**-4]
@@ -80,44 +81,44 @@ def test_a_brief_zero_of_a_model_in_z_counts_as_dead_time_and_a_slow_one_does_no
 def test_case_two_crosses_the_loops_and_says_so():
     tuning = tuned("pid", CASE_II, decoupler="dynamic", kp=[0.5, 0.7], ki=[0.04, 0.05])
     assert tuning.law.gains.kp.tolist() == [[0, 0.7], [0.5, 0]]
-    assert "case II, and controls y1 through u2" in tuning.warnings[0]
+    assert "case II, and controls y1 through u2" in tuning.warnings[0].text
     matrix = tuned("pid", CASE_II, decoupler="dynamic", kp=np.diag([0.5, 0.7]).tolist(), ki=[0.04, 0.05])
     assert matrix.law.gains.kp.tolist() == [[0, 0.7], [0.5, 0]]
 
 
 def test_case_two_warns_where_it_must_work_through_weak_elements():
     plant = [["(1-6*s)/((2*s+1)*(17*s+1))", "0.1*exp(-s)/(14*s+1)"], ["-0.1*exp(-s)/(12*s+1)", "exp(-3*s)/(8*s+1)"]]
-    assert "only 0.0099" in tuned("pid", plant, decoupler="dynamic", rule="simc").warnings[1]
-    assert not any("only" in each for each in tuned("pid", CASE_II, decoupler="dynamic", rule="simc").warnings)
+    assert "only 0.0099" in tuned("pid", plant, decoupler="dynamic", rule="simc").warnings[1].text
+    assert "decoupler-weak-pairing" not in codes(tuned("pid", CASE_II, decoupler="dynamic", rule="simc").warnings)
 
 
 @pytest.mark.parametrize(("max_move", "hunts"), [(0.01, True), (0.1, False), (np.inf, False)])
-def test_a_scenario_in_which_max_move_keeps_the_loops_swinging_is_reported(max_move, hunts):
+def test_a_scenario_in_which_max_move_keeps_the_loops_cycling_is_reported(max_move, hunts):
     plant = [["0.8/((7*s+1)*(34*s+1))", "-0.73/(31*s+1)"], ["-0.78/(37*s+1)", "1.25*exp(-s)/(16*s+1)"]]
     law = decoupled(plant, "dynamic", limits=1.0, max_move=max_move, detuning=1)
     run = lw.simulate(law, plant, steps(900, {0: (-0.75, 1.05)}))
     assert (np.ptp(run.pv[-200:, 1]) > 0.1) == hunts
     warnings = response_warnings(law, Scenario.at_rest("steps", law, 900), run)
-    assert [("keeps swinging at its `max_move`" in each) for each in warnings] == [True] * hunts
+    assert codes(warnings) == (["scenario-limit-cycle"] if hunts else [])
 
 
 EXACT = [(WOOD_BERRY, "dynamic"), (WOOD_BERRY, "inverted"), (THREE_BY_THREE, "inverted")]
 
 
 @pytest.mark.parametrize(("plant", "kind"), EXACT)
-def test_whatever_one_input_does_in_manual_the_other_loops_answer_as_before(plant, kind):
+def test_whatever_one_mv_does_in_manual_the_other_loops_respond_as_before(plant, kind):
     law, size = decoupled(plant, kind), len(plant)
     setpoints = steps(200, {0: np.eye(size)[0], 60: np.ones(size)})
-    by_hand = steps(200, {0: [np.nan], 20: [0.3], 90: [-0.2], 150: [np.nan]})[:, 0]
-    outputs, commands = operate(law, plant, setpoints, by_hand)
+    manual_mv = steps(200, {0: [np.nan], 20: [0.3], 90: [-0.2], 150: [np.nan]})[:, 0]
+    outputs, mvs = operate(law, plant, setpoints, manual_mv)
     assert outputs[:, 1:] == pytest.approx(lw.simulate(law, plant, setpoints).pv[:, 1:], abs=1e-8)
     error = 1 - outputs[150, 0]
     expected = law.gains.ki[0, 0] * error + law.gains.kp[0, 0] * (outputs[149, 0] - outputs[150, 0])
-    assert commands[150, 0] - commands[149, 0] == pytest.approx(expected, rel=0.05)
+    assert mvs[150, 0] - mvs[149, 0] == pytest.approx(expected, rel=0.05)
 
 
 @pytest.mark.parametrize(("plant", "kind"), EXACT)
-def test_an_input_at_its_limit_neither_disturbs_the_others_nor_winds_up(plant, kind):
+def test_an_mv_at_its_limit_neither_disturbs_the_others_nor_winds_up(plant, kind):
     free, size = decoupled(plant, kind), len(plant)
     first = lw.Input(name="u1", min=-0.1, max=0.1, max_move=0.02)
     law = type(free)(
@@ -145,7 +146,7 @@ def test_an_input_at_its_limit_neither_disturbs_the_others_nor_winds_up(plant, k
 )
 @pytest.mark.long
 def test_the_loops_come_back_from_every_corner_of_the_limits(plant, kind):
-    """Where the plant's inverse is unstable, a decoupler that followed all the limited inputs would run away."""
+    """Where the plant's inverse is unstable, a decoupler that followed all the limited MVs would run away."""
     period = 1.0 if isinstance(plant, list) else 10.0
     law = decoupled(plant, kind, limits=1.0, max_move=0.2, sample_time=period)
     size = len(law.outputs)
@@ -177,9 +178,9 @@ def test_a_decoupler_that_cannot_be_made_is_refused(plant, kind, message):
         decoupled(plant, kind)
 
 
-def test_a_cross_term_that_would_need_the_future_is_approximated_with_a_warning():
+def test_a_cross_term_that_is_not_causal_is_approximated_with_a_warning():
     plant = [["2/((30*s+1)*(20*s+1))", "0.5/(25*s+1)"], ["0.4/((30*s+1)*(25*s+1))", "1/(20*s+1)"]]
     tuning = tuned("pid", plant, decoupler="dynamic", rule="simc", closed_loop_time=15)
-    assert "from u2 to u1" in tuning.warnings[0]
+    assert "from u2 to u1" in tuning.warnings[0].text
     plain = lw.PidLaw(**tuning.law.common_fields(), gains=tuning.law.gains)
     assert interaction(tuning.law, plant) < 0.25 * interaction(plain, plant)

@@ -13,7 +13,7 @@ import loopwright as lw
 from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.pairing import diagonal
 from loopwright.analysis.stability import closed_loop_poles
-from loopwright.design.methods.mupm.point import POINTS, Point, place
+from loopwright.design.methods.mupm.tune import POINTS, LocusPoint, place
 from loopwright.design.methods.pid.decouplers import dynamic
 from loopwright.design.methods.pid.loops import paired_loops
 from loopwright.laws.decoupled import DecoupledLaw
@@ -57,13 +57,13 @@ def test_the_ultimate_point_gains_and_their_instability(point, published, kp, ze
     printed = tuned("mupm", PILOT, point=point, integral_detuning=10, **MEASURED_RESPONSE).law
     assert closed_loop_poles(printed, model).max() == pytest.approx(printed_pole, abs=1e-4)
     detuned = tuned("mupm", PILOT, point=point, **MEASURED_RESPONSE)
-    assert "unstable, so the integral gains were divided by" in detuned.warnings[0]
+    assert "unstable, so the integral gains were divided by" in detuned.warnings[0].text
     assert (detuned.law.gains.kp == gains.kp).all()
     assert closed_loop_poles(detuned.law, model).max() < 1
 
 
 def test_the_tyreus_luyben_point_in_the_text_is_a_misprint():
-    terms = place(RESPONSE, 0.11, np.array([1.7, 1.0]), Point(-0.31 + 0.0023j)).terms[0]
+    (terms, _), _ = place(RESPONSE, 0.11, np.array([1.7, 1.0]), LocusPoint(-0.31 + 0.0023j))
     assert (terms.kp, terms.ki / terms.kp) == pytest.approx((6.09, 0.0333), rel=2e-3)
     assert POINTS["tyreus_luyben", "pi"].place == -0.31 + 0.023j
 

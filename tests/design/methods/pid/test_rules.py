@@ -12,6 +12,7 @@ from tests.rigs.builders import WOOD_BERRY
 from tests.rigs.workloads import PILOT, johansson, signals, tuned
 
 LAG = [["2*exp(-4*s)/(20*s+1)"]]
+CROSSED = [["1/(9s+1)^3", "2/(9s+1)^3"], ["-2/(9s+1)^3", "1/(9s+1)^3"]]
 CROSSOVER = brentq(lambda w: 4 * w + math.atan(20 * w) - math.pi, 0.1, 1)
 KU, PU = math.hypot(1, 20 * CROSSOVER) / 2, 2 * math.pi / CROSSOVER
 
@@ -97,7 +98,7 @@ def test_a_pairing_moves_the_loops(pairing):
     assert given.kp.tolist() == [[0, -0.07], [0.3, 0]]
 
 
-def test_a_spare_input_is_left_alone():
+def test_a_spare_mv_is_left_alone():
     plant = [["0.1/(9*s+1)", "2*exp(-4*s)/(20*s+1)"]]
     assert tuned("pid", plant, rule="simc", limits=1).law.gains.kp.tolist() == [[0], [1.25]]
 
@@ -108,7 +109,7 @@ def test_the_detuning_that_an_unstable_result_advises_is_stable():
     assert tuned("pid", WOOD_BERRY, rule="cohen_coon", detuning=3).warnings == []
 
 
-def test_a_default_closed_loop_time_is_lengthened_until_the_loops_bear_each_other():
+def test_a_default_closed_loop_time_is_lengthened_until_the_loops_tolerate_each_other():
     tuning = tuned("pid", WOOD_BERRY, rule="imc")
     assert tuning.workings["y1"]["closed_loop_time"] > 1.67
     assert lw.analyse_loop(tuning.law, WOOD_BERRY)["peak_sensitivity"] < 2.5
@@ -117,18 +118,19 @@ def test_a_default_closed_loop_time_is_lengthened_until_the_loops_bear_each_othe
 
 
 @pytest.mark.parametrize(
-    ("plant", "keys", "message"),
+    ("plant", "keys", "code", "message"),
     [
-        ([["2/(50*s+1)"]], {"rule": "cohen_coon"}, "less than a sample of dead time"),
-        (WOOD_BERRY, {"rule": "ziegler_nichols", "decoupler": "dynamic"}, "half sample"),
-        ([["1/(9s+1)^3", "2/(9s+1)^3"], ["-2/(9s+1)^3", "1/(9s+1)^3"]], {"rule": "blt"}, 'y1 = "u2", y2 = "u1"'),
-        (PILOT, {"rule": "blt"}, "BLT has to detune"),
-        (LAG, {"kp": 3.0, "ki": 0.2}, "barely stable"),
-        (johansson("non_minimum"), {"kp": [1.5, -0.12], "ki": [0.0136, -0.00055]}, "With u1 in manual"),
+        ([["2/(50*s+1)"]], {"rule": "cohen_coon"}, "dead-time-assumed", "less than a sample of dead time"),
+        (WOOD_BERRY, {"rule": "ziegler_nichols", "decoupler": "dynamic"}, "rule-counts-hold", "half sample"),
+        (CROSSED, {"rule": "blt"}, "better-pairing", 'y1 = "u2", y2 = "u1"'),
+        (PILOT, {"rule": "blt"}, "blt-sluggish", "BLT has to detune"),
+        (LAG, {"kp": 3.0, "ki": 0.2}, "high-peak-sensitivity", "barely stable"),
+        (johansson("non_minimum"), {"kp": [1.5, -0.12], "ki": [0.0136, -0.00055]}, "no-integrity", "With u1 in manual"),
     ],
 )
-def test_a_doubtful_design_warns(plant, keys, message):
-    assert message in " ".join(tuned("pid", plant, **keys).warnings)
+def test_a_fragile_design_warns(plant, keys, code, message):
+    (finding,) = (each for each in tuned("pid", plant, **keys).warnings if each.code == code)
+    assert message in str(finding)
 
 
 @pytest.mark.parametrize(
@@ -136,15 +138,15 @@ def test_a_doubtful_design_warns(plant, keys, message):
     [
         (johansson("non_minimum"), {"rule": "simc"}, lw.DesignError, 'Niederlinski.*y1 = "u2"'),
         ([["exp(-s)/(5*s-1)"]], {"rule": "simc"}, lw.DesignError, "stable or integrating"),
-        ([["exp(-s)/s"]], {"rule": "wang"}, lw.DesignError, "integrates too often.*simc"),
-        ([["1/s^2"]], {"rule": "simc"}, lw.DesignError, "integrates too often.*mpc"),
-        ([["0", "1/(s+1)"], ["1/(s+1)", "0"]], {"rule": "simc"}, lw.DesignError, "no lasting effect of u1 on y1"),
+        ([["exp(-s)/s"]], {"rule": "wang"}, lw.DesignError, "too many integrators.*simc"),
+        ([["1/s^2"]], {"rule": "simc"}, lw.DesignError, "too many integrators.*mpc"),
+        ([["0", "1/(s+1)"], ["1/(s+1)", "0"]], {"rule": "simc"}, lw.DesignError, "no steady-state effect of u1 on y1"),
         (LAG, {"rule": "ndt", "structure": "pid"}, lw.InputError, "gives a PI"),
         (LAG, {"rule": "ndt", "closed_loop_time": 3}, lw.InputError, "takes no `closed_loop_time`"),
         (LAG, {"rule": "ndt", "kp": 1}, lw.InputError, "`kp`.*`rule`"),
         (LAG, {"kp": 1, "detuning": 2}, lw.InputError, "`detuning`.*`rule`"),
         (LAG, {"rule": "simc", "detuning": [1, 2]}, lw.InputError, "`detuning` has 2 values"),
-        (WOOD_BERRY, {"rule": "simc", "pairing": ["u1", "u1"]}, lw.InputError, "an input of its own"),
+        (WOOD_BERRY, {"rule": "simc", "pairing": ["u1", "u1"]}, lw.InputError, "an MV of its own"),
         (WOOD_BERRY, {"rule": "simc", "pairing": ["u1", "v2"]}, lw.InputError, "Did you mean `u2`"),
         (WOOD_BERRY, {"rule": "simc", "pairing": [0, 1]}, lw.InputError, "count from 1"),
         (WOOD_BERRY, {"kp": [1], "decoupler": "static"}, lw.InputError, "`kp` has 1 values"),

@@ -77,7 +77,7 @@ def test_a_closed_loop_log_needs_every_set_point_to_move():
     gains = vrft(*closed_loop_log(3 * setpoints), "0.05/(z-0.95)", sample_time=1, spectral_correction=True)
     assert gains.ki == pytest.approx(0.05 * np.linalg.inv([[2, 0.5], [0.4, 1.5]]), rel=0.03)
     for log in (closed_loop_log(setpoints * [3, 0]), closed_loop_log(0 * setpoints, loads=0.05)):
-        with pytest.raises(InputError, match=r"moves of .*input 2 in the data follow from the outputs"):
+        with pytest.raises(InputError, match=r"moves of .*input 2 in the data follow from the CVs"):
             vrft(*log, "0.05/(z-0.95)", sample_time=1)
 
 
@@ -147,7 +147,7 @@ def test_the_whitening_filter_of_a_known_process():
     assert weights[0].T @ weights[0] == pytest.approx(np.eye(2), abs=0.03)
 
 
-def test_an_input_that_never_moves_can_be_left_out_of_the_structure():
+def test_an_mv_that_never_moves_can_be_left_out_of_the_structure():
     u = U * [1, 0]
     gains = vrft(u, pilot_outputs(u), REFERENCE, sample_time=1, structure=[["0", "pi"], ["0", "0"]])
     assert gains.kp[0, 1] == pytest.approx(0.02 * 0.9943 / 6.331e-3)
@@ -190,13 +190,13 @@ def test_data_or_settings_that_cannot_give_gains_are_refused(inputs, outputs, op
 @pytest.mark.parametrize(
     ("options", "message"), [({"reference": "0.3/(z-0.97)"}, "asks for an offset"), ({"structure": ["p", "p"]}, "only")]
 )
-def test_a_doubtful_design_warns(options, message, recwarn):
+def test_a_poor_design_warns(options, message, recwarn):
     vrft(U, Y, **{"reference": REFERENCE, "sample_time": 1} | options)
     assert message in str(recwarn.pop(UserWarning).message)
 
 
 @pytest.mark.parametrize("row", [0, 700, 1999])
-def test_a_wild_reading_is_pointed_out(row, recwarn):
+def test_an_outlier_is_pointed_out(row, recwarn):
     outputs = Y.copy()
     outputs[row, 1] -= 4
     vrft(U, outputs, REFERENCE, sample_time=1)

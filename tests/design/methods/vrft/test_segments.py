@@ -5,8 +5,8 @@ import pytest
 from scipy.signal import lfilter
 
 from loopwright import InputError
-from loopwright.design.methods.vrft.baseline import tune_logged
 from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.method import tune_logged
 from loopwright.design.methods.vrft.tune import VrftSettings
 from loopwright.identification.fit import Record, Settings, identify
 from loopwright.logs.log import joins_of
@@ -23,7 +23,7 @@ def plant(u, delay=0):
 
 
 def with_gaps(count, delay=0):
-    """The inputs go on moving in the gaps, and the sensors come back at another level."""
+    """The MVs go on moving in the gaps, and the sensors come back at another level."""
     u = np.repeat(np.random.default_rng(0).choice([-1.0, 1.0], (60, 2)), 40, axis=0)
     u[:20] = 0
     kept = np.flatnonzero([k < 200 or k % (2400 // (count + 1)) >= 117 for k in range(2400)])
@@ -52,7 +52,7 @@ def test_vrft_finds_the_ideal_controller_from_segments_and_not_from_their_rows_j
 
 
 @pytest.mark.parametrize("lead", [2, 10, 100])
-def test_vrft_takes_a_step_test_of_each_input_from_a_file_of_its_own(lead):
+def test_vrft_takes_a_step_test_of_each_mv_from_a_file_of_its_own(lead):
     steps = [np.outer(np.arange(400) >= lead, 5 * each) for each in np.eye(2)]
     y = np.vstack([plant(u) + 3 * k for k, u in enumerate(steps)]) + np.random.default_rng(1).normal(0, 0.005, (800, 2))
     assert miss(np.vstack(steps) + 40, y, (400,), (400,)) < 0.02

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loopwright.design.automatic.judge import Judge
-from loopwright.design.automatic.runs import Runs, ScannedLoop
+from loopwright.design.automatic.evaluator import LinearEvaluator
+from loopwright.design.automatic.runs import ScannedLoop, TrialRuns
 from loopwright.simulation.closed_loop import simulate
 from loopwright.simulation.kinds import reference_for
 from loopwright.simulation.scenarios import Scenario
@@ -25,21 +25,21 @@ CASES = [
 @pytest.mark.parametrize(("name", "keys"), CASES)
 def test_the_iae_the_excursions_and_the_noise_are_those_of_the_reference(name, keys):
     law, model, trial = by_name(name, **keys)
-    figures = Judge(law, model, trial).figures(law)
-    scanned = Runs(law, trial, 0).score(ScannedLoop(law, reference_for(law)), model)
+    figures = LinearEvaluator(law, model, trial).figures(law)
+    scanned = TrialRuns(law, trial, 0).score(ScannedLoop(law, reference_for(law)), model)
     assert figures.iae == pytest.approx(scanned.iae, rel=0.01)
 
     rest = Scenario.at_rest("", law, 400, None)
     steps = [simulate(law, model, replace(rest, setpoints=rest.setpoints + step)) for step in np.diag(trial.setpoints)]
     assert figures.excursions == pytest.approx(np.abs([each.mv for each in steps]).max((0, 1)) / law.spans, rel=0.01)
 
-    # White noise leaves the root of the sum of the squared answers to one blip in each reading.
-    blips = [np.vstack([blip, rest.noise[1:]]) for blip in np.diag(trial.noise)]
-    answers = np.array([simulate(law, model, replace(rest, noise=each)).mv for each in blips])
-    assert figures.noise == pytest.approx(np.sqrt((answers**2).sum((0, 1))) / law.spans, rel=0.01)
+    # White noise leaves the root of the sum of the squared responses to one pulse in each PV.
+    pulses = [np.vstack([pulse, rest.noise[1:]]) for pulse in np.diag(trial.noise)]
+    responses = np.array([simulate(law, model, replace(rest, noise=each)).mv for each in pulses])
+    assert figures.noise == pytest.approx(np.sqrt((responses**2).sum((0, 1))) / law.spans, rel=0.01)
 
 
 def test_a_law_with_a_tenth_less_gain_is_told_apart():
     law, model, trial = by_name("pi")
-    judge = Judge(law, model, trial)
-    assert judge.figures(by_name("pi", speed=0.9)[0]).iae > 1.03 * judge.figures(law).iae
+    evaluator = LinearEvaluator(law, model, trial)
+    assert evaluator.figures(by_name("pi", speed=0.9)[0]).iae > 1.03 * evaluator.figures(law).iae

@@ -1,4 +1,4 @@
-"""How quickly each output answers, from which the defaults that are times follow. Time counts in samples."""
+"""How quickly each CV responds, from which the defaults that are times follow. Time counts in samples."""
 
 import math
 from dataclasses import dataclass
@@ -20,8 +20,8 @@ _LEAST_DAMPING = 0.05
 
 
 @dataclass(frozen=True)
-class Pace:
-    """By output, of the element that it is paired with, or else of its strongest."""
+class PlantDynamics:
+    """The time scales by CV: of the element that it is paired with, or else of its strongest."""
 
     lags: Array
     """The two longest time constants together."""
@@ -33,17 +33,17 @@ class Pace:
 
     @property
     def times(self) -> Array:
-        """To about two thirds of a step response. An integrator has no such time, and gets that of a calm loop."""
+        """The times to about two thirds of a step response. An integrator has none, and gets that of a gentle loop."""
         own = self.lags + self.dead_times + self.inverse_response
         return np.where(self.integrates, np.maximum(10 * own, _SHORTEST_RAMP), np.maximum(own, _SHORTEST))
 
     @property
     def settling_times(self) -> Array:
-        """For a closed loop: twice as quick as the plant, and well clear of what cannot be inverted."""
+        """Those to ask of a closed loop: twice as quick as the plant, and well clear of what cannot be inverted."""
         return np.maximum(2 * self.times, 8 * (self.dead_times + self.inverse_response))
 
     def advised_sample_time(self, sample_time: float) -> float:
-        """A round time that gives the quickest output twenty samples or more."""
+        """Return a round time that gives the quickest CV twenty samples or more."""
         ramps = np.maximum(10 * (self.lags + self.dead_times), _SAMPLES_PER_RESPONSE)
         quickest = np.where(self.integrates, ramps, self.lags + self.dead_times).min()
         return round_down(float(quickest) * sample_time / _SAMPLES_PER_RESPONSE)
@@ -57,7 +57,7 @@ class Pace:
         return "That suits this plant."
 
 
-def pace_of(signal_set: SignalSet, plant: SampledModel) -> Pace:
+def dynamics_of(signal_set: SignalSet, plant: SampledModel) -> PlantDynamics:
     inputs = len(signal_set.inputs)
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
@@ -67,7 +67,7 @@ def pace_of(signal_set: SignalSet, plant: SampledModel) -> Pace:
             owners[j] = i
     own = [row[i] for row, i in zip(elements, owners, strict=True)]
     zeros = in_right_half_plane(transmission_zeros(plant, inputs)) if inputs == plant.outputs else np.zeros(0)
-    return Pace(
+    return PlantDynamics(
         np.array([_lag(each) for each in own]),
         np.array([each.delay + 0.5 for each in own]),
         np.array([each.integrators > 0 for each in own]),
