@@ -1,6 +1,6 @@
 """A test names a page, or one heading of it, and the languages that it runs there. It then takes those blocks in order:
 
-    @runs("docs/imc.md", "toml", "sh")
+    @runs("docs/reference/imc.md", "toml", "sh")
     def test_imc(page):
         study = page.toml(before=SIGNALS + PLANT)
         (built,) = page.shell()
@@ -27,7 +27,9 @@ from tests.rigs.builders import Run, write_project
 
 def runs(place, *languages):
     name, _, anchor = place.partition("#")
-    chosen = [each for each in blocks(ROOT / name) if each.language in languages and anchor in ("", each.anchor)]
+    # A missing page fails its own test, and not the collection of all the others.
+    printed = blocks(ROOT / name) if (ROOT / name).exists() else []
+    chosen = [each for each in printed if each.language in languages and anchor in ("", each.anchor)]
 
     def decorate(test):
         @wraps(test)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from urllib.parse import unquote
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 _FENCED = re.compile(
     r"^ *(?P<fence>`{3,}|~{3,}) *(?P<language>[^\s`]*)[^\n`]*\n(?P<text>.*?)^ *(?P=fence) *$", re.M | re.S

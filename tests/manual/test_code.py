@@ -1,5 +1,6 @@
-"""The blocks in Python, C, ST and CSV."""
+"""The blocks in Python, C, ST, CSV and JSON."""
 
+import json
 import math
 import re
 import subprocess
@@ -32,7 +33,7 @@ ST_VARIABLES = """\
 
 
 @pytest.mark.long
-@runs("docs/python.md", "python")
+@runs("docs/reference/python.md", "python")
 def test_the_python_examples_run_in_order(page):
     page.run("loopwright new pilot --example pilot_plant")
     names = page.python()
@@ -46,37 +47,45 @@ def test_the_python_examples_run_in_order(page):
     assert names["figures"]["interaction"]["bottom"] < 1e-8
 
 
-@runs("docs/identification.md", "python")
+@runs("docs/how-to/fit-a-model.md", "python")
 def test_the_grey_box_gives_the_published_parameters_and_those_of_the_page(page, shared_log):
     rows = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)
     found = list(page.python(valves=rows[:, 2:], levels=rows[:, :2])["found"].parameters.values())
     assert found[:4] == pytest.approx([3.972e-5, 2.974e-3, 6.331e-3, 2.720e-3], rel=0.1)
     assert found[4:] == pytest.approx([-0.9926, -0.9943], abs=1e-3)
-    row = re.search(r"\| Fitted, with a drift \|(.*)\|", prose(ROOT / "docs/identification.md"))[1]
-    assert found == pytest.approx([float(cell) for cell in row.replace("−", "-").split("|")], rel=0.005)
+    row = re.search(r"\| Fitted, with a drift \|(.*)\|", prose(ROOT / "docs/how-to/fit-a-model.md"))[1]
+    assert found == pytest.approx([float(cell) for cell in row.replace("−", "-").split(",")], rel=0.005)
 
 
-@runs("docs/block.md", "iecst", "c")
+@runs("docs/reference/block.md", "iecst", "c")
 def test_the_calls_in_st_and_c_drive_a_generated_block(page):
     write_project(Path())
     page.run("loopwright generate project.toml --out out")
 
     caller = page.iecst("out/pi/st/tank_pi.st", ST_VARIABLES)
-    commands = []
+    mvs = []
     for hand in (False, False, True):
         caller["Hand"] = hand
         caller.scan()
-        commands.append(caller["FC101"])
-    assert commands == [40, 40.125, 40.125]
+        mvs.append(caller["FC101"])
+    assert mvs == [40, 40.125, 40.125]
 
     Path("caller.c").write_text(C_CALLER % page.take("c").text)
     page.run(f"cc {' '.join(STRICT)} -I out/pi/c -o caller caller.c out/pi/c/tank_pi.c")
     assert subprocess.check_output("./caller", text=True) == "40 1"
 
 
-@runs("docs/links.md", "csv")
+@runs("docs/reference/links.md", "csv")
 def test_the_map_is_read(page):
     Path("map.csv").write_text(page.take("csv").text)
     valve, level = map(read_register_map(Path("map.csv")).get, ["valve_mv", "level_pv"])
     assert (valve.reference, valve.encode(42.5, "high-first")) == ("40101", [4250])
     assert (level.reference, level.decode([0x3FC0, 0], "high-first")) == ("30031", 1.5)
+
+
+@runs("docs/reference/formats.md", "json")
+def test_a_stored_law_starts_as_shown(page):
+    write_project(Path())
+    page.run("loopwright design project.toml --out out")
+    shown = list(json.loads(page.take("json").text).items())
+    assert list(json.loads(Path("out/pi/controller.json").read_bytes()).items())[: len(shown)] == shown

@@ -1,11 +1,13 @@
 """The `sh` and `console` blocks."""
 
+import json
 import re
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from loopwright import __version__
 from loopwright.comms.addresses import LOOPBACK, NetworkAddress
 from loopwright.comms.connection import LinkError
 from loopwright.comms.devices import open_device
@@ -19,9 +21,19 @@ from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
 from tests.rigs.builders import TANK, write_files, write_log, write_project
 from tests.rigs.links import eventually, serving
+from tests.rigs.logged_plants import lag, respond
 
 BRIEF_TANK = TANK + "[scenarios.step]\nduration = 10\nsetpoints = [{ at = 0, level = 1 }]\n"
 ON_THE_DEVICE = r"passed +On the device at \S+ +\d+ scans.*identical to the C"
+
+
+def results_in(folder):
+    return json.loads(Path(folder, "results.json").read_bytes())
+
+
+def engines_that_passed():
+    checks = results_in("out")["controllers"]["pi"]["verification"]["checks"]
+    return {check["engine"] for check in checks if check["failure"] is None}
 
 
 @pytest.fixture
@@ -31,7 +43,61 @@ def tank(page):
     page.run("loopwright generate project.toml --out out")
 
 
-@runs("docs/commands.md", "console")
+@runs("docs/getting-started/install.md", "sh")
+def test_the_version_is_printed(page):
+    (printed,) = page.shell()
+    assert __version__ in printed.out
+
+
+@pytest.mark.long
+@runs("docs/reference/commands.md", "sh")
+def test_a_build_verifies_over_modbus_and_for_its_target(page):
+    write_project(Path(), BRIEF_TANK)
+    page.shell()
+    assert {"c", "st", "modbus", "codesys"} <= engines_that_passed()
+
+
+@pytest.mark.long
+@runs("docs/background/verification.md", "sh")
+def test_verification_runs_the_checks_that_are_listed(page):
+    write_project(Path(), BRIEF_TANK)
+    page.shell()
+    assert {"c", "golden", "st", "modbus"} <= engines_that_passed()
+
+
+@runs("docs/reference/report.md", "sh")
+def test_a_comparison_is_marked_as_not_verified(page):
+    write_project(Path(), BRIEF_TANK)
+    analysed, _ = page.shell()
+    assert "level" in analysed.out
+    assert "Not verified" in Path("out/report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.long
+@runs("docs/how-to/tune-from-a-step-test.md", "sh")
+def test_a_step_test_leads_to_a_recommendation(page):
+    steps = np.repeat([0.0, 5, -5, 0, 5, 0], [20, 70, 50, 40, 60, 60])[:, None]
+    level = respond([[lag(2, 10, 3)]], steps)[:, 0] + np.random.default_rng(0).normal(0, 0.02, len(steps))
+    write_log("step_test.csv", time=np.arange(len(steps)), valve=40 + steps[:, 0], level=20 + level)
+    page.shell()
+    recommended = results_in("tank/out")["recommended"]
+    assert recommended["controller"]
+    assert recommended["model_trusted"]
+
+
+@pytest.mark.long
+@runs("docs/background/papers.md", "sh")
+def test_the_three_tanks_give_the_summed_iae_of_the_page(page):
+    page.shell()
+    rows = re.findall(r"^\| [MS]I[MS]O.*`(\w+)` .* ([\d.]+) \|$", prose(ROOT / "docs/background/papers.md"), re.M)
+    controllers = results_in("tanks/out")["controllers"]
+    assert {name for name, _ in rows} == set(controllers)
+    for name, shown in rows:
+        (figures,) = controllers[name]["scenarios"].values()
+        assert sum(figures["iae"].values()) == pytest.approx(float(shown), abs=0.005)
+
+
+@runs("docs/reference/commands.md", "console")
 def test_replay_prints_the_rows_that_are_shown(page, tank):
     Path("scans.csv").write_text("level_sp,level_pv,valve_track\n0,0,40\n2.5,0.5,40\n")
     (replayed,) = page.shell()
@@ -39,7 +105,7 @@ def test_replay_prints_the_rows_that_are_shown(page, tank):
 
 
 @pytest.mark.long
-@runs("docs/commands.md", "sh")
+@runs("docs/how-to/build-many-projects.md", "sh")
 def test_many_projects_get_a_folder_each_and_an_index(page):
     write_files({f"loops/{name}.toml": BRIEF_TANK for name in ("north", "south")}, Path())
     (built,) = page.shell()
@@ -47,7 +113,7 @@ def test_many_projects_get_a_folder_each_and_an_index(page):
     assert {each.name for each in Path("out").glob("[!.]*")} == {"north", "south", "index.html", "index.json"}
 
 
-@runs("docs/logs.md", "sh")
+@runs("docs/reference/logs.md", "sh")
 def test_inspect_shows_a_file_and_a_projects_samples(page):
     time = np.arange(0, 60, 0.5)
     write_log("trend.csv", time=time, valve=40 + 5 * (time > 10), level=np.tanh(time / 20))
@@ -58,7 +124,7 @@ def test_inspect_shows_a_file_and_a_projects_samples(page):
     assert "<figure" in Path("look/inspection.html").read_text(encoding="utf-8")
 
 
-@runs("docs/experiment.md", "sh")
+@runs("docs/how-to/record-a-test.md", "sh")
 def test_an_experiment_moves_nothing_without_write(page, cleanup):
     plant = hosted_plant(write_project(Path()), (), 0, lock_step=True)
     save_map(plant, Path("plc.csv"))
@@ -70,7 +136,7 @@ def test_an_experiment_moves_nothing_without_write(page, cleanup):
     assert (plant.host.read(), Path("prbs.csv").exists()) == (before, False)
 
 
-@runs("docs/modbus.md", "sh")
+@runs("docs/reference/modbus.md", "sh")
 def test_mbpoll_runs_a_scan_on_the_compiled_server(page, tank):
     _, server = page.shell()
     *_, read = page.shell()
@@ -80,7 +146,7 @@ def test_mbpoll_runs_a_scan_on_the_compiled_server(page, tank):
         assert block.read(list(expected)) == expected
 
 
-@runs("docs/targets.md#vendor-targets", "sh")
+@runs("docs/how-to/import-into-a-plc.md", "sh")
 def test_a_vendors_files_are_built_and_verified(page):
     write_project(Path(), BRIEF_TANK)
     (built,) = page.shell()
@@ -89,7 +155,7 @@ def test_a_vendors_files_are_built_and_verified(page):
     assert files == {"tank_pi.scl", "tank_pi_selftest.scl", "tank_pi_example.scl"}
 
 
-@runs("docs/targets.md#openplc", "sh")
+@runs("docs/how-to/check-a-device.md#openplc", "sh")
 def test_the_openplc_bench_is_checked_with_its_map(page, cleanup):
     write_project(Path(), BRIEF_TANK)
     page.run("loopwright generate project.toml --out out --target openplc")
@@ -101,7 +167,7 @@ def test_the_openplc_bench_is_checked_with_its_map(page, cleanup):
     assert re.search(ON_THE_DEVICE, verified.out)
 
 
-@runs("docs/links.md#checking-a-device", "sh")
+@runs("docs/how-to/check-a-device.md#check-the-block-on-a-device", "sh")
 def test_a_device_is_checked(page, tank, cleanup):
     block = cleanup.enter_context(hosted_block(Path("out/pi"), lock_step=True))
     page.stand_in("modbus://192.168.0.10", cleanup.enter_context(serving(block)))
@@ -110,7 +176,7 @@ def test_a_device_is_checked(page, tank, cleanup):
 
 
 @pytest.mark.long
-@runs("docs/links.md#serving-a-block-or-a-plant", "sh")
+@runs("docs/how-to/try-with-a-scada.md#try-it-with-your-scada", "sh")
 def test_a_served_block_and_a_served_plant_run_by_themselves(page, tank):
     block, plant = page.shell()
     assert (block.url.split(":")[0], plant.url.split(":")[0]) == ("opc.tcp", "modbus")
@@ -123,7 +189,7 @@ def test_a_served_block_and_a_served_plant_run_by_themselves(page, tank):
 
 
 @pytest.mark.long
-@runs("docs/links.md#opc-ua", "sh")
+@runs("docs/how-to/try-with-a-scada.md#opc-ua", "sh")
 def test_a_secured_server_admits_its_user(page, tank, monkeypatch):
     monkeypatch.setenv(PASSWORD, "open sesame")
     *_, server = page.shell()
@@ -135,7 +201,7 @@ def test_a_secured_server_admits_its_user(page, tank, monkeypatch):
 
 
 @pytest.mark.long
-@runs("docs/fieldbus.md", "sh")
+@runs("docs/how-to/use-built-in-pid-blocks.md", "sh")
 def test_the_columns_pid_laws_get_sheets(page):
     _, verified = page.shell()
     files = {path.name for path in Path("column/out/ndt/fieldbus").glob("column_*")}
@@ -146,7 +212,7 @@ def test_the_columns_pid_laws_get_sheets(page):
 
 
 @pytest.mark.long
-@runs("docs/boards.md#boards", "sh")
+@runs("docs/how-to/run-on-a-board.md", "sh")
 def test_the_lab_is_emulated_and_ready_to_flash(page, tool):
     for name in ("avr-gcc", "qemu-system-avr"):
         tool(name)
@@ -158,6 +224,6 @@ def test_the_lab_is_emulated_and_ready_to_flash(page, tool):
     sizes = re.compile(r"lab_mpc\.hex\n +flash +([\d,]+) of 32,256 .*\n +RAM +([\d,]+) of 2,048 ")
     found, shown = (
         [int(size.replace(",", "")) for size in sizes.search(text).groups()]
-        for text in (verified.out, prose(ROOT / "docs/boards.md"))
+        for text in (verified.out, prose(ROOT / "docs/how-to/run-on-a-board.md"))
     )
     assert found == pytest.approx(shown, rel=0.05)

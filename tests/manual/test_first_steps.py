@@ -32,27 +32,46 @@ def commands(text):
     return [shlex.split(line, comments=True) for line in text.splitlines()]
 
 
-@runs("README.md#install-and-test", "sh")
-def test_the_scripts_of_ci_run_the_commands_that_install_and_test(page):
-    for script in ("check-install", "run"):
-        lines = [line.split() for line in read(ROOT / ".ci" / script).splitlines()]
-        assert [each for each in commands(page.take("sh").text) if each not in lines] == []
+def assert_in_script(block, script):
+    lines = [line.split() for line in read(ROOT / ".ci" / script).splitlines()]
+    assert [each for each in commands(block.text) if each not in lines] == []
+
+
+def assert_comparison(block, printed):
+    """Check the header and each row that is shown: IAE, worst IAE and Ms within 5 %, and the rest exactly."""
+    header, *shown = (line.split() for line in block.text.splitlines())
+    lines = [line.split() for line in printed.splitlines()]
+    rows = {row[0]: row for row in lines[lines.index(header) + 1 :] if row}
+    for row in shown:
+        assert rows[row[0]][4:] == row[4:]
+        assert list(map(float, rows[row[0]][1:4])) == pytest.approx(list(map(float, row[1:4])), rel=0.05)
+    return [row[0] for row in shown]
+
+
+@runs("README.md#install", "sh")
+def test_ci_runs_the_commands_that_install(page):
+    assert_in_script(page.take("sh"), "check-install")
+
+
+@runs("README.md#test", "sh")
+def test_ci_runs_the_commands_that_test(page):
+    assert_in_script(page.take("sh"), "run")
 
 
 @pytest.mark.long
-@runs("README.md#loopwright", "sh", "iecst")
-def test_two_commands_lead_from_a_log_to_a_recommendation_and_to_the_code_that_is_shown(page):
-    shutil.copy(ROOT / "loopwright/examples/pilot_plant/valve_test.csv", ".")
-    page.shell()
+@runs("README.md#run", "sh", "text")
+def test_two_commands_lead_from_a_log_to_the_comparison_that_is_shown(page):
+    shutil.copytree(ROOT / "loopwright/examples", "loopwright/examples")
+    _, built = page.shell()
     results = json.loads(read("tanks/out/results.json"))
     assert (results["verified"], len(results["controllers"])) == (True, 8)
     chosen = results["recommended"]["controller"]
-    code = read(f"tanks/out/{chosen}/st/tanks_{chosen}.st")
-    assert [part for part in page.take("iecst").text.split("...\n") if part not in code] == []
+    assert chosen in assert_comparison(page.take("text"), built.out)
+    assert f"FUNCTION_BLOCK tanks_{chosen}" in read(f"tanks/out/{chosen}/st/tanks_{chosen}.st")
 
 
 @pytest.mark.long
-@runs("docs/tutorial.md", "console", "sh", "toml", "text", "iecst")
+@runs("docs/getting-started/tutorial.md", "console", "sh", "toml", "text", "iecst")
 def test_the_tutorial(page):
     page.shell()
     started, _ = page.shell()
@@ -64,11 +83,7 @@ def test_the_tutorial(page):
     project.write_text(text, encoding="utf-8")
     (built,) = page.shell()
     assert "guess" not in (built.err + read("out/report.html")).lower()
-    shown = [line.split() for line in page.take("text").text.splitlines()[1:]]
-    printed = [line.split() for line in built.out.splitlines()[-2 - len(shown) : -2]]
-    assert [(row[0], *row[4:]) for row in printed] == [(row[0], *row[4:]) for row in shown]
-    for theirs, ours in zip(shown, printed, strict=True):
-        assert list(map(float, ours[1:4])) == pytest.approx(list(map(float, theirs[1:4])), rel=0.05)
+    assert assert_comparison(page.take("text"), built.out) == list(json.loads(read("out/results.json"))["controllers"])
 
     project.write_text(re.sub(r"\[controllers\.(?!mpc\]).*?\n\n", "", text, flags=re.S), encoding="utf-8")
     (built,) = page.shell()

@@ -6,8 +6,19 @@ from importlib import import_module
 from pathlib import Path
 
 import loopwright as lw
+from loopwright.design.catalogue import METHODS
 from loopwright.project import schema
 from tests.manual.markdown import PAGES, ROOT, blocks, broken_links, prose
+
+PAGES_WITH_KEYS = [
+    *(f"reference/{name}.md" for name in ("project-file", "logs", "identification", "plants", "firmware")),
+    *(f"reference/{name}.md" for name in ("pid", "vrft", "mupm", "imc", "predictive")),
+    "how-to/simulate-upsets.md",
+]
+
+
+def text_of(page):
+    return (ROOT / "docs" / page).read_text(encoding="utf-8")
 
 
 def test_every_fenced_block_is_run_by_exactly_one_test():
@@ -28,8 +39,20 @@ def test_every_relative_link_and_anchor_resolves():
     assert [(page.name, link) for page in PAGES for link in broken_links(page)] == []
 
 
-def test_the_manual_has_every_public_name_and_every_key():
-    python, project = ((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("python.md", "project-file.md"))
+def test_the_index_lists_every_page():
+    index = ROOT / "docs/README.md"
+    listed = {index.parent / link for link in re.findall(r"\]\((.+?)\)", prose(index))}
+    assert set(PAGES) - listed == {ROOT / "README.md", index}
+
+
+def test_the_manual_has_every_public_name():
+    python = text_of("reference/python.md")
     assert [name for name in lw.__all__ if f"`{name}" not in python or getattr(lw, name) is None] == []
+
+
+def test_the_manual_has_every_key():
+    pages = "".join(map(text_of, PAGES_WITH_KEYS))
     tables = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Table)]
-    assert [key for kind in tables for key in kind.model_fields if not re.search(rf"`\[*{key}\b", project)] == []
+    tables += [method.options for method in METHODS.values()]
+    keys = {key for table in tables for key in table.model_fields}
+    assert {key for key in keys if not re.search(rf"`\[*{key}\b|^{key} = ", pages, re.M)} == set()

@@ -47,20 +47,13 @@ def tank_test(rows):
     return 40 + valve[:, 0], 20 + respond([[lag(2, 10, 3)]], valve)[:, 0]
 
 
-@runs("docs/project-file.md#the-model-plant", "toml")
+@runs("docs/reference/project-file.md#the-project-file", "toml")
 def test_a_model_may_mix_s_and_z(page):
-    plant = page.toml(before=COLUMN, after='[controllers.imc]\nmethod = "imc"').project.plant
+    plant = page.toml().project.plant
     assert plant.response_at(1)[0] == pytest.approx(np.array([[12.8, -18.9], [1, 0]]))
 
 
-@runs("docs/project-file.md#scenarios-scenariosname", "toml")
-def test_a_scenarios_events_come_at_their_times(page):
-    study = page.toml(before=COLUMN + builtin("wood_berry") + SIMC)
-    assert response_of(study).sp[[0, 49, 50]].tolist() == [[0.5, 0], [0.5, 0], [0.5, 0.5]]
-    assert study.scenarios[0].input_loads[[79, 80]].tolist() == [[0, 0], [0.02, 0]]
-
-
-@runs("docs/plants.md#built-in-plants-and-scenarios", "toml")
+@runs("docs/reference/plants.md", "toml")
 def test_a_built_in_plant_takes_a_variant_and_constants(page):
     study = page.toml(before=signals("pump1 pump2", "level1 level2", (0, 10)), after='[controllers.c]\nmethod = "imc"')
     assert [pump.nominal for pump in study.project.inputs] == pytest.approx([3.15, 3.15])
@@ -68,11 +61,13 @@ def test_a_built_in_plant_takes_a_variant_and_constants(page):
     assert np.isclose(np.linalg.eigvals(study.project.plant.a), np.exp(-1 / 2.5)).sum() == 2
 
 
-@runs("docs/plants.md#scenarios", "toml")
-def test_a_scenario_has_ramps_leaks_noise_and_another_plant(page):
+@runs("docs/how-to/simulate-upsets.md", "toml")
+def test_a_scenario_has_steps_ramps_loads_leaks_noise_and_another_plant(page):
     tanks = signals("inflow valve12 valve23", "level1 level2 level3", (0, 1), "sample_time = 0.5")
     study = page.toml(before=tanks + builtin("three_tank") + '[controllers.pfc]\nmethod = "pfc"')
     (scenario,), response = study.scenarios, response_of(study)
+    assert response.sp[[9, 10], 0] == pytest.approx([0.5, 0.6])
+    assert scenario.input_loads[[239, 240]].tolist() == [[0, 0, 0], [-0.02, 0, 0]]
     assert response.sp[[40, 70, 100], 1] == pytest.approx([0.5, 0.55, 0.6])
     assert scenario.leaks[[119, 120, 159, 160], 1].tolist() == [0, 0.02, 0.02, 0]
     assert scenario.noise.std(axis=0) == pytest.approx([0.002, 0, 0.005], rel=0.1)
@@ -80,20 +75,20 @@ def test_a_scenario_has_ramps_leaks_noise_and_another_plant(page):
     assert response.pv[-40:].mean(axis=0) == pytest.approx([0.6, 0.6, 0.5], abs=0.05)
 
 
-@runs("docs/automatic.md#the-search", "toml")
+@runs("docs/how-to/tune-from-a-step-test.md", "toml")
 def test_the_search_keeps_the_bound_that_is_given(page):
     (controller,) = page.toml(before=COLUMN + builtin("wood_berry")).outcome.controllers
     assert 1.35 < controller.loop.response.peak_sensitivity <= 1.4
 
 
-@runs("docs/automatic.md#robustness", "toml")
+@runs("docs/reference/project-file.md#robustness", "toml")
 def test_the_variations_that_are_shown_are_the_defaults(page):
     shown = page.toml(before=TANK).project.file.robustness
     assert shown.model_fields_set == set(RobustnessTable.model_fields)
     assert shown.model_dump() == RobustnessTable().model_dump()
 
 
-@runs("docs/pid.md", "toml")
+@runs("docs/reference/pid.md", "toml")
 def test_a_rule_tunes_decoupled_loops(page):
     study = page.toml(before=COLUMN + builtin("wood_berry"))
     assert np.sign(law_of(study).gains.kp).tolist() == [[1, 0], [0, -1]]
@@ -103,14 +98,14 @@ def test_a_rule_tunes_decoupled_loops(page):
     assert response.pv[before_its_step, 1] == pytest.approx(0, abs=1e-6)
 
 
-@runs("docs/imc.md", "toml")
-def test_imc_takes_a_filter_for_each_output(page):
+@runs("docs/reference/imc.md", "toml")
+def test_imc_takes_a_filter_for_each_cv(page):
     study = page.toml(before=signals("pump1 pump2", "level1 level2", (0, 10)) + builtin("quadruple_tank"))
     assert [loop.time_constant for loop in law_of(study).loops] == [60, 90]
     assert study.outcome.controllers[0].largest_pole < 1
 
 
-@runs("docs/mupm.md", "toml")
+@runs("docs/reference/mupm.md", "toml")
 def test_the_ultimate_point_method_tunes_alike_from_the_plant_and_from_its_logs(page):
     tanks = signals("valve1 valve2", "level1 level2").replace("max = 100", "max = 100\nnominal = 50")
     plant = '[plant]\ntransfer = [["0.2*exp(-s)/(5*s+1)", "0.1*exp(-3*s)/(7*s+1)"],'
@@ -131,7 +126,7 @@ def test_the_ultimate_point_method_tunes_alike_from_the_plant_and_from_its_logs(
     assert recorded.kp == pytest.approx(simulated.kp, rel=0.05)
 
 
-@runs("docs/identification.md", "toml")
+@runs("docs/how-to/fit-a-model.md", "toml")
 def test_a_model_is_fitted_to_the_log(page):
     valve, level = tank_test(200)
     write_log("step_test.csv", valve=valve, level=level)
@@ -140,7 +135,7 @@ def test_a_model_is_fitted_to_the_log(page):
     assert law_of(study).gains.kp.item() == pytest.approx(10 / (2 * (3 + 3)), rel=0.01)
 
 
-@runs("docs/logs.md", "toml")
+@runs("docs/reference/logs.md", "toml")
 def test_two_days_of_logs_are_joined_and_cut(page):
     rows = [
         f"{datetime(2026, 1, 26) + timedelta(minutes=10 * row)},{valve},{level}\n"
@@ -154,7 +149,7 @@ def test_two_days_of_logs_are_joined_and_cut(page):
     assert law_of(study).gains.ki.item() > 0
 
 
-@runs("docs/boards.md#wiring", "toml")
+@runs("docs/how-to/run-on-a-board.md", "toml")
 def test_signals_are_wired_to_pins(page):
     top, rest = TANK[: TANK.index("[[inputs]]")], TANK[TANK.index("[plant]") :]
     wiring = page.toml(top, rest).project.wirings()["arduino"]
@@ -162,3 +157,45 @@ def test_signals_are_wired_to_pins(page):
     assert (reading.pin, drive.pin, drive.duty) == ("A0", "D3", (1, 0))
     assert reading.counts == pytest.approx([amperes * 250 / 5 * 1024 for amperes in (0.004, 0.02)], abs=1)
     assert (wiring.safe, wiring.setpoints, wiring.notes) == ({"valve": 0}, {"level": 1.2}, ())
+
+
+@runs("docs/reference/firmware.md", "toml")
+def test_a_board_takes_a_model_and_serial_settings(page):
+    board = page.toml(before=TANK).project.file.boards["arduino"]
+    assert (board.model, board.baud, board.timeout) == ("mega", 115200, 5)
+
+
+@runs("docs/reference/identification.md", "toml")
+def test_an_arx_model_of_the_given_order_is_fitted(page):
+    valve, level = tank_test(200)
+    write_log("log.csv", valve=valve, level=level)
+    study = page.toml(before=TANK_SIGNALS + '[data]\nfile = "log.csv"\n', after=SIMC)
+    assert study.project.plant.response_at(1).item() == pytest.approx(2, rel=1e-3)
+
+
+@runs("docs/reference/vrft.md", "toml")
+def test_vrft_comes_near_the_pi_that_cancels_the_lag(page):
+    valve, level = tank_test(400)
+    write_log("log.csv", valve=valve, level=level)
+    gains = law_of(page.toml(before=TANK_SIGNALS + '[data]\nfile = "log.csv"\n')).gains
+    # The ideal controller tends to (T·s + 1)/(K·(λ + L)·s) at low frequencies.
+    assert gains.ki.item() == pytest.approx(1 / (2 * (8 + 3)), rel=0.1)
+    assert gains.kp.item() == pytest.approx(10 / (2 * (8 + 3)), rel=0.1)
+
+
+@runs("docs/how-to/choose-a-method.md", "toml")
+def test_a_method_needs_no_further_key(page):
+    (controller,) = page.toml(before=TANK[: TANK.index("[controllers")]).outcome.controllers
+    assert controller.largest_pole < 1
+
+
+@runs("docs/reference/predictive.md", "toml")
+def test_move_blocks_give_the_times_that_the_page_says(page):
+    law = law_of(page.toml(before=COLUMN + builtin("wood_berry")))
+    assert (law.prediction_horizon, list(law.move_times)) == (30, [0, 1, 3, 7])
+
+
+@runs("docs/background/solver.md", "toml")
+def test_the_solver_takes_its_limit_and_precision(page):
+    law = law_of(page.toml(before=TANK[: TANK.index("[controllers")]))
+    assert (law.constrained, law.iteration_limit, law.precision) == (True, 30, "float64")
