@@ -16,7 +16,7 @@ from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.models.sampled import MARGINAL
 from loopwright.simulation.closed_loop import Episode
-from loopwright.verify.answers import Answerer
+from loopwright.verify.answers import ReferenceRunner
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
 from tests.rigs.builders import write_code
@@ -31,12 +31,12 @@ COUNTS = {"pid": 200, "family": 200, "predictive": 100}
 def verified(kind, seed):
     law, plant, sizes = KINDS[kind](seed)
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
-    pins, answerer = random_scans(law, sizes, seed), Answerer(law)
+    pins, runner = random_scans(law, sizes, seed), ReferenceRunner(law)
     episodes = [Episode("random, open", pins)]
     episodes += [Episode("random, closed", pins, plant)] if plant.spectral_radius <= 1 + MARGINAL else []
     goldens = [
         make_golden(law, plant, [scenario]),
-        Golden.of(law, [answerer.answer(episodes[0])], list(map(answerer.answer, episodes[1:]))),
+        Golden.of(law, [runner.answer(episodes[0])], list(map(runner.answer, episodes[1:]))),
     ]
     with tempfile.TemporaryDirectory() as folder:
         write_code(law, Path(folder))

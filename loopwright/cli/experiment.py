@@ -1,13 +1,13 @@
 """The command `experiment`."""
 
 import sys
-from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from loopwright.cli.experiment_progress import ProgressLine
 from loopwright.cli.link_options import (
     DEFAULTS,
     Certificate,
@@ -21,11 +21,14 @@ from loopwright.cli.link_options import (
     security,
 )
 from loopwright.cli.options import Project
-from loopwright.cli.running import warn
 from loopwright.comms.options import LinkOptions
+from loopwright.errors import InputError
+
+if TYPE_CHECKING:
+    from loopwright.api.live import Experiment
 
 
-class Kind(StrEnum):
+class ExperimentKind(StrEnum):
     STEP = "step"
     PRBS = "prbs"
     RELAY = "relay"
@@ -35,17 +38,17 @@ class Kind(StrEnum):
 def experiment(
     project: Project,
     device: Annotated[str, typer.Option(metavar="URL", help="modbus://HOST:502, opc.tcp://HOST:4840 or COM3:9600.")],
-    test: Annotated[Kind, typer.Option(help="How the inputs move.")],
+    test: Annotated[ExperimentKind, typer.Option(help="How the MVs move.")],
     out: Annotated[Path, typer.Option(metavar="LOG.csv", help="The log.")],
     write: Annotated[bool, typer.Option("--write", help="Move the plant. Without it, the plan is only shown.")] = False,
-    inputs: Annotated[str | None, typer.Option(metavar="A,B", help="The inputs to move, if not all.")] = None,
+    inputs: Annotated[str | None, typer.Option(metavar="A,B", help="The MVs to move, if not all.")] = None,
     amplitude: Annotated[
         list[str] | None,
-        typer.Option(metavar="[INPUT=]A", help="How far an input moves each way from its present value; repeatable."),
+        typer.Option(metavar="[MV=]A", help="How far an MV moves each way from its present value; repeatable."),
     ] = None,
     limit: Annotated[
         list[str] | None,
-        typer.Option(metavar="OUTPUT=LOW:HIGH", help="Stop outside this range, in place of min and max; repeatable."),
+        typer.Option(metavar="CV=LOW:HIGH", help="Stop outside this range, in place of min and max; repeatable."),
     ] = None,
     duration: Annotated[
         float | None, typer.Option(metavar="TIME", help="Of all the moves. Times are in the project's time_unit.")
@@ -55,7 +58,7 @@ def experiment(
     seed: Annotated[int | None, typer.Option(min=0, metavar="N", help="prbs: picks the sequence.")] = None,
     hysteresis: Annotated[
         list[str] | None,
-        typer.Option(metavar="[OUTPUT=]H", help="relay: how far an output passes its resting value; repeatable."),
+        typer.Option(metavar="[CV=]H", help="relay: how far a CV passes its resting value; repeatable."),
     ] = None,
     period: Annotated[float | None, typer.Option(metavar="TIME", help="sine: that of the relay test.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the log if it exists.")] = False,
@@ -69,28 +72,74 @@ def experiment(
     user: User = None,
 ) -> None:
     """Run a step, PRBS, relay or sine test on a live plant, and log it. Nothing moves without --write."""
-    from loopwright.cli.experiment_plan import plan_summary
-    from loopwright.cli.experiment_progress import Progress
-    from loopwright.live.experiment.logfile import check_target
-    from loopwright.live.experiment.procedure import prepare
-    from loopwright.live.experiment.request import Request
-    from loopwright.live.experiment.session import open_session
-    from loopwright.support.interrupts import caught_interrupts
+    from loopwright.api.live import run_experiment
 
-    options = LinkOptions(map_, unit, word_order, timeout, security(certificate, private_key, trust, user))
-    request = Request(test.value, inputs, amplitude, limit, duration, rest, bit_time, seed, period, hysteresis)
-    procedure = prepare(project, request)
-    check_target(out, [procedure.project.path, *([map_] if map_ else [])], force=force)
-    # Interrupts are held until the link is closed, or a second Ctrl-C would take the place of the closing message.
-    with ExitStack() as held, open_session(procedure, device, options) as session:
-        print("\n".join(plan_summary(session, out)), flush=True)
-        for warning in session.plan.warnings:
-            warn(warning)
-        if not write:
-            print("Nothing was written, to the plant or to the log. To run this test, add --write.")
-            return
-        interrupts = held.enter_context(caught_interrupts())
-        with Progress(session, sys.stderr) as progress:
-            lines = session.run(out, progress, interrupts, force=force)
-    for line in lines:
-        print(line, file=sys.stderr if line.startswith("warning:") else sys.stdout)
+    line = ProgressLine(sys.stderr)
+
+    def show_plan(planned: "Experiment") -> None:
+        print("\n".join(planned.plan), flush=True)
+        for finding in planned.findings:
+            line.tell(finding)
+
+    try:
+        done = run_experiment(
+            project,
+            device,
+            test.value,
+            out,
+            write=write,
+            inputs=None if inputs is None else inputs.split(","),
+            amplitude=_sizes("--amplitude", amplitude),
+            limits={name: _range(name, text) for name, text in _by_signal("--limit", limit).items()},
+            duration=duration,
+            rest=rest,
+            bit_time=bit_time,
+            seed=seed,
+            hysteresis=_sizes("--hysteresis", hysteresis),
+            period=period,
+            force=force,
+            options=LinkOptions(map_, unit, word_order, timeout, security(certificate, private_key, trust, user)),
+            on_plan=show_plan,
+            tell=line.tell,
+            progress=line.progress,
+        )
+    finally:
+        line.draw()
+    print("\n".join(done.notes) or "Nothing was written, to the plant or to the log. To run this test, add --write.")
+    for finding in done.findings:
+        if finding not in line.told:
+            line.tell(finding)
+
+
+def _by_signal(option: str, entries: list[str] | None) -> dict[str, str]:
+    """Split entries such as "feed=5". One without a name is for all signals, and gets the name "*"."""
+    texts: dict[str, str] = {}
+    for entry in entries or ():
+        name, equals, text = entry.rpartition("=")
+        if "=" in name:
+            raise InputError(f"{option} {entry} has several values. Repeat {option} for each signal.")
+        if (key := name if equals else "*") in texts:
+            raise InputError(f"{option} is given twice for {name or 'all signals'}. Give each once, as NAME=VALUE.")
+        texts[key] = text
+    return texts
+
+
+def _sizes(option: str, entries: list[str] | None) -> dict[str, float] | None:
+    return {name: _number(option, text) for name, text in _by_signal(option, entries).items()} or None
+
+
+def _range(name: str, text: str) -> tuple[float | None, float | None]:
+    if name == "*" or text.count(":") != 1 or not text.strip(": "):
+        raise InputError("--limit needs a name and a range, such as NAME=10:30 or NAME=:30.")
+    low, high = (_number("--limit", end) if end.strip() else None for end in text.split(":"))
+    return low, high
+
+
+def _number(option: str, text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        # "2,5" is refused rather than split, because it is one number to half of the world.
+        raise InputError(
+            f"{option}: {text!r} is not a number. Write decimals with a point, and repeat {option} for each signal."
+        ) from None

@@ -1,68 +1,37 @@
 """The progress of a test: one line that is redrawn on a terminal, and a line for each twentieth in a pipe."""
 
 import shutil
-import threading
-from collections import deque
-from collections.abc import Mapping
+import time
 from contextlib import suppress
-from typing import Self, TextIO
-
-from loopwright.cli.experiment_plan import clock_time
-from loopwright.live.experiment.schedule import time_text
-from loopwright.live.experiment.session import Session
+from typing import TextIO
 
 _REDRAW = 0.1
 _LINES = 20
 
 
-class Progress:
-    """A thread prints, because a full pipe, or a click into a Windows console, blocks whoever writes there."""
+class ProgressLine:
+    def __init__(self, stream: TextIO) -> None:
+        self._stream, self._redraws = stream, stream.isatty()
+        self._shown, self._drawn, self._due = -1, 0, 0.0
+        self.told: list[object] = []
 
-    def __init__(self, session: Session, stream: TextIO) -> None:
-        self._session, self._stream, self._redraws = session, stream, stream.isatty()
-        self._lines: deque[str] = deque()
-        self._latest: tuple[int, float, Mapping[str, float]] | None = None
-        self._shown, self._drawn = -1, 0
-        self._over = threading.Event()
-        self._printer = threading.Thread(target=self._keep_printing, daemon=True)
-
-    def __enter__(self) -> Self:
-        self._printer.start()
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._over.set()
-        self._printer.join()
-
-    def progress(self, sample: int, share: float, row: Mapping[str, float]) -> None:
-        if self._redraws:
-            self._latest = sample, share, row
-        elif (part := int(_LINES * share)) > self._shown:
+    def progress(self, step: int, steps: int, title: str) -> None:
+        status = f"{100 * step // steps:3} %  {title}"
+        if self._redraws and time.monotonic() >= self._due:
+            self._due = time.monotonic() + _REDRAW
+            self.draw(status=status[: shutil.get_terminal_size().columns - 1])
+        elif not self._redraws and (part := _LINES * step // steps) > self._shown:
             self._shown = part
-            self.tell(self._status(sample, share, row))
+            self.draw(f"{status}\n")
 
-    def tell(self, line: str) -> None:
-        self._lines.append(line)
+    def tell(self, message: object) -> None:
+        """Print a note, which is a string, or a finding."""
+        self.told.append(message)
+        self.draw(f"{message}\n" if isinstance(message, str) else f"warning: {message}\n")
 
-    def _keep_printing(self) -> None:
-        # The test goes on where nobody is left to read.
+    def draw(self, lines: str = "", status: str = "") -> None:
+        """Clear the status line, and print `lines` and a new one."""
+        clear, self._drawn = f"\r{' ' * self._drawn}\r" if self._drawn else "", len(status)
+        # The closing message must still come where nobody is left to read this stream.
         with suppress(OSError, ValueError):
-            while not self._over.wait(_REDRAW):
-                self._print(self._latest)
-            self._print(None)
-
-    def _print(self, latest: tuple[int, float, Mapping[str, float]] | None) -> None:
-        text = f"\r{' ' * self._drawn}\r" if self._drawn else ""
-        while self._lines:
-            text += self._lines.popleft() + "\n"
-        status = self._status(*latest)[: shutil.get_terminal_size().columns - 1] if latest else ""
-        self._drawn = len(status)
-        self._stream.write(text + status)
-        self._stream.flush()
-
-    def _status(self, sample: int, share: float, row: Mapping[str, float]) -> str:
-        procedure, spacing = self._session.plan.procedure, self._session.pace.spacing
-        samples_left = sample * (1 - share) / share if share else procedure.samples
-        left = f", {clock_time(samples_left * spacing)} left" if spacing else ""
-        values = "  ".join(f"{name} {value:.5g}" for name, value in row.items())
-        return f"{int(100 * share):3} %  {time_text(sample, procedure.project)}{left}  {values}"
+            print(clear + lines + status, end="", file=self._stream, flush=True)

@@ -1,6 +1,5 @@
 """The commands `serve` and `certificate`."""
 
-from contextlib import ExitStack
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +8,6 @@ import typer
 
 from loopwright.cli.link_options import DEFAULTS, Certificate, PrivateKey, Trust, Unit, User, WordOrder, security
 from loopwright.cli.running import warn
-from loopwright.comms.addresses import LOOPBACK, NetworkAddress, SerialAddress, parse_serial
 from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError
 
@@ -25,7 +23,7 @@ def serve(
     ],
     plant: Annotated[bool, typer.Option("--plant", help="Serve the plant, which a project implies.")] = False,
     link: Annotated[ServedLink, typer.Option(help="The protocol.")] = ServedLink.MODBUS,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other computers connect.")] = LOOPBACK,
+    host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other computers connect.")] = "127.0.0.1",
     port: Annotated[
         int | None,
         typer.Option(min=0, max=65535, metavar="N", help="5020, or 4840 for OPC UA, unless given. 0 picks a free one."),
@@ -40,7 +38,7 @@ def serve(
     speed: Annotated[float | None, typer.Option(metavar="FACTOR", help="Run in real time, this much faster.")] = None,
     noise: Annotated[
         list[str] | None,
-        typer.Option(metavar="[OUTPUT=]SD", help="The standard deviation of a plant's readings; repeatable."),
+        typer.Option(metavar="[CV=]SD", help="The standard deviation of a plant's PVs; repeatable."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the noise.")] = 0,
     save_map: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the registers and nodes here.")] = None,
@@ -52,43 +50,31 @@ def serve(
     user: User = None,
 ) -> None:
     """Host a compiled block or a simulated plant over Modbus or OPC UA, until Ctrl-C."""
-    from loopwright.comms.clock import keep_time
-    from loopwright.live import serving
-    from loopwright.support.interrupts import caught_interrupts
+    from loopwright.api import live
 
-    options = LinkOptions(unit=unit, word_order=word_order, security=security(certificate, private_key, trust, user))
-    address = _address(link, host, port, serial)
-    if speed is not None and (real_time is False or not 1e-6 <= speed <= 1e9):
-        raise InputError("--speed is a factor on real time. Make it positive, and leave out --lock-step.")
-    lock_step = not real_time and speed is None
-    folder = serving.controller_folder(path)
-    if folder and (plant or noise):
-        raise InputError(f"{folder} is a controller's folder. For --plant and --noise, name the project file.")
-
-    with ExitStack() as cleanup:
-        interrupts = cleanup.enter_context(caught_interrupts())
-        if folder:
-            hosted = cleanup.enter_context(serving.hosted_block(folder, lock_step=lock_step))
-        else:
-            hosted = serving.hosted_plant(path, noise or (), seed, lock_step=lock_step)
-        address = serving.listen(hosted, address, options, cleanup)
-        if save_map:
-            serving.save_map(hosted, save_map)
-        for warning in hosted.warnings:
-            warn(warning)
-        if isinstance(address, NetworkAddress) and not (address.is_loopback or certificate):
-            remedy = (
-                "Pass --certificate and --trust" if link == ServedLink.OPCUA else "Modbus has no passwords, so beware"
-            )
-            warn(f"anyone who can reach {address} can read and write every value. {remedy}.")
-        period = hosted.sample_seconds / (speed or 1.0)
-        pace = "in lock step" if lock_step else f"in real time, a sample every {period:g} s,"
-        print(f"Serving {hosted.title} {pace} at {address}", flush=True)
-        if folder and not lock_step:
-            print("It starts once every measurement has been written. Write the track values first.", flush=True)
-        missed = keep_time(hosted.host, period, lambda: bool(interrupts), warn)
-    if missed:
-        warn(f"{missed} samples were left out.")
+    with live.serve(
+        path,
+        plant=plant,
+        link=link.value,
+        host=host,
+        port=port,
+        serial=serial,
+        real_time=real_time,
+        speed=speed,
+        noise=dict(map(_noise, noise)) if noise else None,
+        seed=seed,
+        save_map=save_map,
+        options=LinkOptions(unit=unit, word_order=word_order, security=security(certificate, private_key, trust, user)),
+        tell=lambda finding: warn(str(finding)),
+        catch_signals=True,
+    ) as server:
+        for finding in server.findings:
+            warn(str(finding))
+        pace = f"in real time, a sample every {server.period:g} s," if server.period else "in lock step"
+        print(f"Serving {server.title} {pace} at {server.url}", flush=True)
+        if server.kind == "block" and server.period:
+            print("It starts once every PV has been written. Write the track values first.", flush=True)
+        server.wait()
     print("Stopped.")
 
 
@@ -96,22 +82,17 @@ def new_certificate(
     name: Annotated[Path, typer.Argument(metavar="NAME", help="The files are NAME.der and NAME.key.pem.")],
 ) -> None:
     """Make a self-signed OPC UA certificate and its key, for a client or a server on this computer."""
-    from loopwright.comms.certificates import make_certificate
+    from loopwright.api.live import make_certificate
 
-    public, key, thumbprint = make_certificate(name)
-    print(f"Wrote {public}, with the thumbprint {thumbprint}. Give it to the other end to trust.")
+    made = make_certificate(name)
+    public, key = made.certificate, made.private_key
+    print(f"Wrote {public}, with the thumbprint {made.thumbprint}. Give it to the other end to trust.")
     print(f'Keep {key} to yourself, and pass:\n  --certificate "{public}" --private-key "{key}"')
 
 
-def _address(link: ServedLink, host: str, port: int | None, serial: str | None) -> NetworkAddress | SerialAddress:
-    if serial is not None:
-        if link == ServedLink.OPCUA or host != LOOPBACK or port is not None:
-            raise InputError("--serial speaks Modbus RTU. Leave out --link opcua, --host and --port.")
-        return parse_serial(serial)
-    if not host.strip():
-        raise InputError("--host is empty. Give an address of this computer, or 0.0.0.0 for all of them.")
-    # The name stands for two addresses, which would get different free ports.
-    host = LOOPBACK if host.lower() == "localhost" else host.strip("[]")
-    if link == ServedLink.OPCUA:
-        return NetworkAddress("opc.tcp", host, 4840 if port is None else port)
-    return NetworkAddress("modbus", host, 5020 if port is None else port)
+def _noise(entry: str) -> tuple[str, float]:
+    name, _, number = entry.rpartition("=")
+    try:
+        return name or "*", float(number)
+    except ValueError:
+        raise InputError(f"--noise is {entry!r}. Give a standard deviation, such as 0.1 or CV=0.1.") from None

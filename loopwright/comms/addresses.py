@@ -74,7 +74,7 @@ def parse_url(url: str) -> NetworkAddress | SerialAddress:
 
 
 def parse_serial(text: str) -> SerialAddress:
-    """PORT[:BAUD][:8N1], or PORT?baud=9600&parity=E&stopbits=1."""
+    """Read PORT[:BAUD][:8N1], or PORT?baud=9600&parity=E&stopbits=1."""
     port, _, query = (text[prefix.end() :] if (prefix := _SERIAL_PREFIX.match(text)) else text).partition("?")
     found = _SERIAL.fullmatch(port)
     settings = {"baud": "19200", "parity": "N", "stopbits": "1"}

@@ -35,12 +35,12 @@ class Identity:
     def load(cls, security: Security) -> "Identity | None":
         if not (security.certificate and security.private_key):
             return None
-        certificate, key = _certificate(security.certificate), _key(security.private_key)
+        certificate, key = _certificate(Path(security.certificate)), _key(Path(security.private_key))
         if certificate.public_key() != key.public_key():
             raise InputError(f"{security.private_key} is not the key of {security.certificate}. Name a matching pair.")
         if not _is_current(certificate):
             raise InputError(f"{security.certificate} is out of date. Make a new one with `loopwright certificate`.")
-        return cls(certificate, key, tuple(map(_certificate, _files(security.trusted))))
+        return cls(certificate, key, tuple(map(_certificate, _files(map(Path, security.trusted)))))
 
     @property
     def certificate_der(self) -> bytes:
@@ -53,20 +53,19 @@ class Identity:
     @property
     def application_uri(self) -> str:
         """Peers refuse an application whose URI is not the one in its certificate."""
-        names = [
-            each.value for each in self.certificate.extensions if isinstance(each.value, x509.SubjectAlternativeName)
-        ]
+        extensions = (each.value for each in self.certificate.extensions)
+        names = (each for each in extensions if isinstance(each, x509.SubjectAlternativeName))
         uris = (uri for each in names for uri in each.get_values_for_type(x509.UniformResourceIdentifier))
         return next(uris, "urn:loopwright:application")
 
     def trusted_peer(self, shown: bytes) -> bytes | None:
-        """The trusted, current certificate with which a peer's chain begins."""
+        """Return the trusted, current certificate with which a peer's chain begins."""
         current = (each.public_bytes(_DER) for each in self.trusted if _is_current(each))
         return next((each for each in current if shown.startswith(each)), None)
 
 
-def make_certificate(stem: Path) -> tuple[Path, Path, str]:
-    """A self-signed certificate for a client or a server on this computer: its file, its key's, and its thumbprint."""
+def write_certificate(stem: Path) -> tuple[Path, Path, str]:
+    """Write a self-signed certificate for a client or a server. Return its file, its key's, and its thumbprint."""
     files = stem.parent / f"{stem.name}.der", stem.parent / f"{stem.name}.key.pem"
     for path in files:
         if path.exists():

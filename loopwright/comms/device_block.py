@@ -7,7 +7,6 @@ import numpy as np
 
 from loopwright.comms.connection import Connection, LinkError
 from loopwright.comms.remote import RemoteBlock, reported_hash
-from loopwright.laws.interface import Status
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.arrays import Array
@@ -48,13 +47,14 @@ class DeviceBlock(RemoteBlock):
         self._before_scan()
         if not self._has_scanned:
             # A reset does what the first scan of a fresh block does.
-            pins, self._has_scanned = np.append(pins[:-1], 1.0), True
+            pins, self._has_scanned = pins.copy(), True
+            pins[self._reset] = 1.0
         result = super().scan(pins)
-        if pins[-1]:
+        if pins[self._reset]:
             # Only here does a restart not show in the status.
             self._check_hash()
             self._check_written()
-        elif int(result[-1]) & Status.INITIALISING:
+        elif self._is_initialising(result):
             raise _disturbed("the block initialised without a reset")
         return result
 
@@ -65,21 +65,22 @@ class DeviceBlock(RemoteBlock):
         super().tune(name, value)
 
     def check_undisturbed(self) -> None:
-        """That the last scan which the device has done is still ours, and ran on our values."""
+        """Check that the last scan which the device has done is still ours, and ran on our values."""
         if (done := self._connection.read(["scan_done"])["scan_done"]) != self._counter:
             raise _disturbed(f"scan_done went from {self._counter} to {done}")
         self._check_written()
 
     def hand_back(self) -> None:
-        """Restore the tuning, start the block again from the commands that it had, and restore the pins."""
+        """Restore the tuning, start the block again from the MVs that it had, and restore the pins."""
         if reported_hash(self._connection) != self._hash:
             return
         for name, value in self._former_tuning.items():
             super().tune(name, value)
         try:
             if self._has_scanned and not self._stalled:
-                commands = {f"{valve.name}_track": self._former[f"{valve.name}_mv"] for valve in self._law.inputs}
-                pins = self._former | commands | {"reset": 1}
+                pin = self._law.interface.pin
+                tracks = {pin("track", mv).name: self._former[pin("mv", mv).name] for mv in self._law.inputs}
+                pins = self._former | tracks | {"reset": 1}
                 self._count_afresh()
                 super().scan(np.array([pins[name] for name in self._pins], dtype=float))
         finally:
@@ -132,7 +133,7 @@ class DeviceBlock(RemoteBlock):
             time.sleep(_LONGEST_POLL)
 
     def _check_tuning(self) -> None:
-        """The hash covers the design, and not what has been written to the block since."""
+        """Compare the tunables with the law's, because the hash does not cover what has been written since."""
         designed = {
             name: value
             for each in self._law.interface.tunables

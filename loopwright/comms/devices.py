@@ -14,8 +14,6 @@ from loopwright.comms.values import RegisterMap
 from loopwright.comms.wires import SerialWire, TcpWire
 from loopwright.errors import InputError
 
-__all__ = ["LinkOptions", "check_known_value", "open_device"]
-
 _KNOWN = (CHECK_VALUE, float(np.float32(CHECK_VALUE)))
 SENDINGS = 3
 """Of an unanswered Modbus request, within the time-out."""
@@ -23,7 +21,7 @@ SENDINGS = 3
 
 @contextmanager
 def open_device(url: str, options: LinkOptions, default_map: RegisterMap | None = None) -> Iterator[Connection]:
-    """`default_map` is for Modbus without `options.map`. A `check_value`, if there is one, is checked first."""
+    """Connect, and check any `check_value`. `default_map` is for Modbus without `options.map`."""
     address = parse_url(url)
     if isinstance(address, NetworkAddress) and address.scheme == "opc.tcp":
         from loopwright.comms.opcua_client import opcua_connection
@@ -53,10 +51,10 @@ def check_known_value(connection: Connection, address: object) -> None:
         value = connection.read(["check_value"])["check_value"]
         if value in _KNOWN:
             return
-        finding = f"{address}: check_value reads {value:.8g}, not {CHECK_VALUE}."
+        fault = f"{address}: check_value reads {value:.8g}, not {CHECK_VALUE}."
         remedy = " Check that the map and --unit are this device's, and that its program runs."
     except Refusal as refusal:
-        finding, remedy = str(refusal), ""
+        fault, remedy = str(refusal), ""
     if isinstance(connection, ModbusConnection) and (found := connection.remedy_for("check_value", _KNOWN)):
         remedy = f" {found}"
-    raise LinkError(finding + remedy)
+    raise LinkError(fault + remedy)

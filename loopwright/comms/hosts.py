@@ -1,14 +1,15 @@
-"""A block or a simulated plant behind its points, for a server of either protocol."""
+"""A block or a simulated plant behind its points, for a server of either protocol, and its real-time clock."""
 
-import math
 import threading
+import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 
 import numpy as np
 
 from loopwright.comms.connection import CHECK_VALUE
-from loopwright.comms.points import MAP_VERSION, Point, block_points, elements, plant_points
+from loopwright.comms.points import MAP_VERSION, DataPoint, block_points, elements, plant_pins, plant_points
 from loopwright.errors import LoopwrightError, VerificationError
 from loopwright.laws.interface import Status
 from loopwright.laws.law import BlockSpec, Law
@@ -16,7 +17,13 @@ from loopwright.laws.storage import law_hash
 from loopwright.models.plants.process import Plant
 from loopwright.simulation.closed_loop import Block
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
 from loopwright.support.units import LARGEST
+
+_SLOWER = "Lower --speed, or use --lock-step."
+_LONGEST_SLEEP = 0.1
+_MOST_BEHIND = 1.0
+"""The seconds of missed samples that are made up for."""
 
 
 class Host(ABC):
@@ -25,58 +32,52 @@ class Host(ABC):
     catches_up: bool
     """Whether samples that real time has missed are made up for."""
 
-    def __init__(self, law: BlockSpec, points: Sequence[Point], values: Mapping[str, float], lock_step: bool) -> None:
-        self.law, self.lock_step = law, lock_step
+    def __init__(self, spec: BlockSpec, points: Sequence[DataPoint], lock_step: bool) -> None:
+        self.spec, self.lock_step = spec, lock_step
         self.points = {point.name: point for point in points}
         self.failure: LoopwrightError | None = None
         self.after_tick: Callable[[], object] = lambda: None
         self._lock = threading.Lock()
         self._values: dict[str, float] = {"scan_request": 0, "scan_done": 0, "map_version": MAP_VERSION}
-        self._values |= {"lock_step": int(lock_step), **self._rounded({"check_value": CHECK_VALUE}), **values}
+        self._values |= {"lock_step": int(lock_step), **self._rounded({"check_value": CHECK_VALUE})}
 
     def read(self) -> dict[str, float]:
-        """Every value, all of one scan."""
-        with self._lock:
-            if self.failure:
-                raise self.failure
+        """Return every value, all of one scan."""
+        with self._guarded():
             return dict(self._values)
 
     def accepts(self, name: str, value: float) -> bool:
         return True
 
     def write(self, values: Mapping[str, float]) -> None:
-        """Values that it accepts, of writable points. A repeated request finds the counters equal, and runs nothing."""
-
-        def change() -> None:
+        """Store accepted values of writable points. A repeated request finds the counters equal, and runs nothing."""
+        with self._guarded():
             self._store(values)
             if self.lock_step and self._values["scan_request"] != self._values["scan_done"]:
                 self._scan()
                 self._values["scan_done"] = self._values["scan_request"]
 
-        self._guarded(change)
-
     def tick(self) -> None:
-        """One sample of real time."""
-
-        def change() -> None:
+        """Run one sample of real time."""
+        with self._guarded():
             if self._is_ready():
                 self._scan()
                 self._values["scan_done"] = (self._values["scan_done"] + 1) % 2**16
-
-        self._guarded(change)
         self.after_tick()
 
-    def _guarded(self, change: Callable[[], None]) -> None:
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
         with self._lock:
+            if self.failure:
+                raise self.failure
             try:
-                if not self.failure:
-                    return change()
+                yield
             except LoopwrightError as error:
                 self.failure = error
-            raise self.failure
+                raise
 
     def _rounded(self, values: Mapping[str, float]) -> dict[str, float]:
-        return dict(zip(values, self.law.representable(np.array(list(values.values()))).tolist(), strict=True))
+        return dict(zip(values, self.spec.representable(np.array(list(values.values()))).tolist(), strict=True))
 
     def _is_ready(self) -> bool:
         return True
@@ -89,23 +90,22 @@ class Host(ABC):
 
 
 class BlockHost(Host):
-    """In real time it waits until every measurement has been written, so that it never acts on one that is made up."""
+    """In real time it waits until every PV has been written, so that it never acts on one that is made up."""
 
     catches_up = False
 
     def __init__(self, law: Law, block: Block, *, lock_step: bool) -> None:
-        self._block = block
-        self._tuning = {tunable.name: elements(tunable) for tunable in law.interface.tunables}
-        self._shapes = {tunable.name: tunable.value.shape for tunable in law.interface.tunables}
-        self._owners = {element: name for name, names in self._tuning.items() for element in names}
-        self._unwritten = {f"{signal.name}_pv" for signal in (*law.outputs, *law.disturbances)}
-        resting = zip(law.interface.inputs, law.representable(law.resting_scan()).tolist(), strict=True)
-        values = {pin.name: value for pin, value in resting} | {pin.name: 0.0 for pin in law.interface.outputs}
-        for name, names in self._tuning.items():
-            values |= zip(names, block.read_tuning(name).ravel().tolist(), strict=True)
-        values |= {"status": Status.INITIALISING.value, "law_hash": int(law_hash(law), 16)}
-        super().__init__(law, block_points(law), values, lock_step)
-        self._values |= self._rounded({f"{valve.name}_mv": valve.start for valve in law.inputs})
+        super().__init__(law, block_points(law), lock_step)
+        self.law, self._block, interface = law, block, law.interface
+        self._owners = {element: tunable for tunable in interface.tunables for element in elements(tunable)}
+        self._unwritten = {pin.name for pin in interface.inputs if pin.role == "pv"}
+        resting = zip(interface.inputs, law.resting_scan(), strict=True)
+        self._values |= {pin.name: 0.0 for pin in interface.outputs}
+        self._values |= self._rounded({pin.name: value for pin, value in resting})
+        self._values |= self._rounded({interface.pin("mv", mv).name: mv.start for mv in law.inputs})
+        for tunable in interface.tunables:
+            self._values |= zip(elements(tunable), block.read_tuning(tunable.name).ravel().tolist(), strict=True)
+        self._values |= {"status": Status.INITIALISING.value, "law_hash": int(law_hash(law), 16)}
 
     def _is_ready(self) -> bool:
         return not self._unwritten
@@ -113,9 +113,9 @@ class BlockHost(Host):
     def _store(self, values: Mapping[str, float]) -> None:
         self._values |= values
         self._unwritten -= values.keys()
-        for name in {self._owners[element] for element in values if element in self._owners}:
-            numbers = [self._values[element] for element in self._tuning[name]]
-            self._block.tune(name, np.reshape(numbers, self._shapes[name]))
+        changed = {tunable.name: tunable for element in values if (tunable := self._owners.get(element))}
+        for name, tunable in changed.items():
+            self._block.tune(name, np.reshape([self._values[each] for each in elements(tunable)], tunable.value.shape))
 
     def _scan(self) -> None:
         result = self._block.scan(np.array([self._values[pin.name] for pin in self.law.interface.inputs], dtype=float))
@@ -123,18 +123,20 @@ class BlockHost(Host):
 
 
 class PlantHost(Host):
-    """It starts at rest. `noise` has each output's standard deviation."""
+    """It starts at rest. `noise` has each CV's standard deviation."""
 
     catches_up = True
 
     def __init__(self, spec: BlockSpec, plant: Plant, noise: Array, seed: int, *, lock_step: bool) -> None:
-        super().__init__(spec, plant_points(spec), {}, lock_step)
+        super().__init__(spec, plant_points(spec), lock_step)
         self._plant, self._noise, self._chance = plant.start(), noise, np.random.default_rng(seed)
-        self._valves = {f"{valve.name}_mv": valve for valve in spec.inputs}
+        pins = plant_pins(spec)
+        self._mvs = {pins[mv.name].name: mv for mv in spec.inputs}
+        self._cvs = {pins[cv.name].name: cv for cv in spec.outputs}
         self._nominal = np.array([signal.nominal for signal in (*spec.inputs, *spec.disturbances)])
         # Kept unrounded, so that a plant whose inputs nobody has written stays exactly at rest.
-        self._drive = {name: valve.start for name, valve in self._valves.items()}
-        self._drive |= {f"{load.name}_pv": load.nominal for load in spec.disturbances}
+        self._drive = {name: mv.start for name, mv in self._mvs.items()}
+        self._drive |= {pins[dv.name].name: dv.nominal for dv in spec.disturbances}
         self._values |= self._rounded(self._drive)
         self._measure()
 
@@ -143,8 +145,8 @@ class PlantHost(Host):
 
     def _store(self, values: Mapping[str, float]) -> None:
         for name, value in values.items():
-            if valve := self._valves.get(name):
-                value = min(max(value, valve.min), valve.max)
+            if mv := self._mvs.get(name):
+                value = min(max(value, mv.min), mv.max)
             if name in self._drive:
                 self._drive[name] = value
             else:
@@ -160,14 +162,38 @@ class PlantHost(Host):
         return np.asarray(list(self._drive.values()) - self._nominal, float)
 
     def _measure(self) -> None:
-        outputs = self._plant.output(self._deviations()) + self._chance.normal(0.0, self._noise)
-        readings = {
-            f"{each.name}_pv": each.nominal + value for each, value in zip(self.law.outputs, outputs, strict=True)
-        }
-        for name, value in readings.items():
-            if math.isnan(value) or abs(value) > LARGEST:
+        changes = self._plant.output(self._deviations()) + self._chance.normal(0.0, self._noise)
+        pvs = {name: cv.nominal + change for (name, cv), change in zip(self._cvs.items(), changes, strict=True)}
+        for name, value in pvs.items():
+            if not abs(value) <= LARGEST:
                 raise VerificationError(
                     f"the simulated plant has run away: {name} is {value:g}. An unstable plant needs a controller "
                     "from its first sample, which lock step allows."
                 )
-        self._values |= self._rounded(readings)
+        self._values |= self._rounded(pvs)
+
+
+def keep_time(host: Host, period: float, stopped: Callable[[], bool], warn: Callable[[Finding], object]) -> None:
+    """Tick every `period` seconds, unless in lock step, until stopped.
+
+    Samples are due at whole periods from the start, so lateness does not add up. A late plant catches up. A late
+    block does not, because several scans on one PV would make its MVs jump.
+    """
+    start, sample, missed = time.monotonic(), 1, 0
+    while not stopped():
+        if host.failure:
+            raise host.failure
+        late = time.monotonic() - (start + sample * period)
+        if host.lock_step or late < 0:
+            time.sleep(_LONGEST_SLEEP if host.lock_step else min(-late, _LONGEST_SLEEP))
+            continue
+        if (behind := int(late / period)) and (late > _MOST_BEHIND or not host.catches_up):
+            if not missed:
+                warn(Finding("served-sample-late", f"a sample came {late:.3g} s late, so some are left out.", _SLOWER))
+            sample, missed = sample + behind, missed + behind
+        # The next round raises it, unless the cause was Ctrl-C, which ends the compiled block's process too.
+        with suppress(LoopwrightError):
+            host.tick()
+        sample += 1
+    if missed:
+        warn(Finding("served-samples-missed", f"{missed} samples were left out.", _SLOWER))

@@ -9,12 +9,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import TypeVar
 
-from loopwright.comms.values import FORMATS, TABLES, Location, RegisterMap, Scaling
+from loopwright.comms.values import FORMATS, TABLES, LinearScale, Location
 from loopwright.errors import InputError, located, nearest
 from loopwright.support.text import read_text
 
 Row = Mapping[str, str]
-Entry = TypeVar("Entry")
+Mapped = TypeVar("Mapped")
 
 _PLC_TYPES = {"int": "int16", "uint": "uint16", "word": "uint16", "dint": "int32", "udint": "uint32"}
 _PLC_TYPES |= {"dword": "uint32", "real": "float32", "float": "float32", "lreal": "float64", "double": "float64"}
@@ -25,12 +25,12 @@ _ACCESS = {"read": False, "r": False, "ro": False, "read/write": True, "rw": Tru
 @dataclass(frozen=True)
 class MappedNode:
     node: str
-    scaling: Scaling
+    scaling: LinearScale
 
 
-def read_register_map(path: Path) -> dict[str, Location]:
-    """A user's map, checked for the slips that would send a value to the wrong register."""
-    text = read_text(path)
+def read_register_map(path: str | Path) -> dict[str, Location]:
+    """Read a user's map, and refuse the slips that would send a value to the wrong register."""
+    text = read_text(Path(path))
     registers = parse_register_map(text, path)
     # If check_value has moved too, reading it shows that `address` is the column that was edited.
     if not _entries(text, path, _columns_differ).get("check_value"):
@@ -49,23 +49,23 @@ def parse_register_map(text: str, place: object) -> dict[str, Location]:
     return _entries(text, place, _location)
 
 
-def read_node_map(path: Path) -> dict[str, MappedNode]:
-    return _entries(read_text(path), path, lambda row: MappedNode(_cell(row, "node"), _scaling(row)))
+def read_node_map(path: str | Path) -> dict[str, MappedNode]:
+    return _entries(read_text(Path(path)), path, lambda row: MappedNode(_cell(row, "node"), _scaling(row)))
 
 
-def missing_from(known: RegisterMap | Iterable[str], name: str) -> str:
-    """The end of a sentence that says what lacks `name`."""
+def missing_from(known: Iterable[str], name: str) -> str:
+    """Return the end of a sentence that says what lacks `name`."""
     similar = nearest(name, known, 0.8)
     return f"has no {name}" + (f" (it has {similar})" if similar else "")
 
 
-def _entries(text: str, place: object, entry: Callable[[Row], Entry]) -> dict[str, Entry]:
+def _entries(text: str, place: object, entry: Callable[[Row], Mapped]) -> dict[str, Mapped]:
     # Excel's own first line, and comments, are blanked so that the other lines keep their numbers.
     lines = ["" if re.match(r"\s*#|sep=", line) else line for line in text.split("\n")]
     header = next((line for line in lines if line.strip()), "")
     rows = csv.reader(lines, delimiter=max(",;\t", key=header.count), skipinitialspace=True)
     columns: list[str] = []
-    entries: dict[str, Entry] = {}
+    entries: dict[str, Mapped] = {}
     try:
         for cells in ([cell.strip() for cell in row] for row in rows if "".join(row).strip()):
             with located(f"{place}, line {rows.line_num}"):
@@ -119,7 +119,7 @@ def _location(row: Row) -> Location:
     if access not in _ACCESS:
         raise InputError(f"`access` is {access!r}. Write read or read/write.")
     location = Location(table, address, type_, table in ("holding", "coil") and _ACCESS[access], _scaling(row))
-    if type_ == "bool" and location.scaling != Scaling():
+    if type_ == "bool" and location.scaling != LinearScale():
         raise InputError("a bool has no `scale` or `offset`. Leave them empty.")
     if location.end > 2**16:
         raise InputError(f"the value ends beyond address 65535. If {address} is a `reference`, name the column so.")
@@ -165,16 +165,16 @@ def _check_reference(row: Row) -> None:
         )
 
 
-def _scaling(row: Row) -> Scaling:
+def _scaling(row: Row) -> LinearScale:
     numbers = {}
     for column in ("scale", "offset"):
         if text := row.get(column):
             if re.fullmatch(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}", text):
-                raise InputError(f"`{column}` is {text!r}, which has two readings. Write it without a comma.")
+                raise InputError(f"`{column}` is {text!r}, which can be read in two ways. Write it without a comma.")
             try:
                 numbers[column] = float(text.replace(",", "."))
             except ValueError:
                 numbers[column] = math.nan
             if not math.isfinite(numbers[column]) or numbers.get("scale") == 0:
                 raise InputError(f"`{column}` is {text!r}. Give a number; the value is scale × stored + offset.")
-    return Scaling(**numbers)
+    return LinearScale(**numbers)

@@ -9,7 +9,7 @@ from pymodbus.pdu import ModbusPDU
 from pymodbus.pdu.bit_message import WriteMultipleCoilsRequest
 from pymodbus.pdu.register_message import WriteMultipleRegistersRequest
 
-from loopwright.comms.connection import LinkError, Setback, persist
+from loopwright.comms.connection import LinkError, TransientError, persist
 from loopwright.comms.maps import missing_from
 from loopwright.comms.options import WORD_ORDERS, LinkOptions
 from loopwright.comms.values import Location, RegisterMap
@@ -67,7 +67,7 @@ class ModbusConnection:
             self._ask(request, len(words), f"writing {_described(run, first)}")
 
     def remedy_for(self, name: str, expected: Sequence[float]) -> str | None:
-        """The word order, the shift of the map by one, or the precision with which a real reads as expected."""
+        """Return the word order, the shift of the map by one, or the precision with which a real reads as expected."""
         mapped = self._registers[name]
         for shift, type_ in product((0, -1, 1), dict.fromkeys((mapped.type, "float32", "float64"))):
             here = replace(mapped, address=mapped.address + shift, type=type_)
@@ -75,7 +75,7 @@ class ModbusConnection:
                 words = self._read_words(here, here.size, [name]) if 0 <= here.address <= 2**16 - here.size else []
             except Refusal:
                 continue
-            for order in (order for order in WORD_ORDERS if words and here.decode(words, order) in expected):
+            if order := next((each for each in WORD_ORDERS if words and here.decode(words, each) in expected), None):
                 move = "Subtract 1 from" if shift < 0 else "Add 1 to"
                 remedies = {
                     f"The map is off by one: {name} is at address {here.address}. {move} every address.": shift,
@@ -113,16 +113,18 @@ class ModbusConnection:
                 code = reply.exception_code
                 meaning, remedy = _EXCEPTIONS.get(code, ("not a standard one", _EXCEPTIONS[4][1]))
                 cause = f"the device answered with Modbus exception {code} ({meaning})"
-                raise Setback(cause, remedy) if code in _PASSING else Refusal(f"{place}: {cause}. {remedy}")
+                raise TransientError(cause, remedy) if code in _PASSING else Refusal(f"{place}: {cause}. {remedy}")
             if not _answers(reply, request, count):
-                raise Setback("the reply does not fit the request", "Check the device, and any gateway before it.")
+                raise TransientError(
+                    "the reply does not fit the request", "Check the device, and any gateway before it."
+                )
             return reply
 
         place = f"{self._wire.address}, {action}"
         return persist(place, self._options.timeout, attempt, retry=self._retry)
 
     def _find_runs(self, names: tuple[str, ...]) -> list[list[str]]:
-        """Neighbouring values that fit one request. A gap is never bridged, as it may hold someone else's value."""
+        """Group neighbouring values into requests. A gap is never bridged, as it may hold someone else's value."""
         registers = self._registers
         for name in names:
             if name not in registers:

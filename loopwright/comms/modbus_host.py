@@ -15,7 +15,7 @@ from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 
 from loopwright.comms.addresses import NetworkAddress, SerialAddress
-from loopwright.comms.connection import LinkError, Setback, cannot_listen, reason
+from loopwright.comms.connection import LinkError, TransientError, cannot_listen, reason
 from loopwright.comms.hosts import Host
 from loopwright.comms.values import RegisterMap
 from loopwright.comms.wires import frame_gap, has_good_crc, open_port, tcp_frame_size
@@ -42,7 +42,7 @@ class Registers:
         }
 
     def answer(self, request: bytes) -> bytes:
-        """The reply to a function code and its data."""
+        """Return the reply to a function code and its data."""
         try:
             return request[:1] + self._answer(request)
         except _Refused as refusal:
@@ -91,7 +91,7 @@ class Registers:
 
 @contextmanager
 def serve_tcp(registers: Registers, address: NetworkAddress) -> Iterator[NetworkAddress]:
-    """Any unit id is answered. Yields the address with the port that it got."""
+    """Answer any unit id, and yield the address with the port that it got."""
     framer, clients = FramerSocket(DecodePDU(True)), set()
 
     class Handler(socketserver.BaseRequestHandler):
@@ -132,7 +132,7 @@ def serve_tcp(registers: Registers, address: NetworkAddress) -> Iterator[Network
 
 @contextmanager
 def serve_rtu(registers: Registers, address: SerialAddress, unit: int) -> Iterator[SerialAddress]:
-    """Only `unit` is answered, because other devices may share the line."""
+    """Answer only `unit`, because other devices may share the line."""
     framer, stop = FramerRTU(DecodePDU(True)), threading.Event()
 
     def listen(port: serial.Serial) -> None:
@@ -150,8 +150,8 @@ def serve_rtu(registers: Registers, address: SerialAddress, unit: int) -> Iterat
 
     try:
         port = open_port(address)
-    except Setback as setback:
-        raise InputError(f"{address}: {setback}. {setback.remedy}") from None
+    except TransientError as error:
+        raise InputError(f"{address}: {error}. {error.remedy}") from None
     with port:
         thread = threading.Thread(target=listen, args=(port,), daemon=True)
         thread.start()
@@ -163,7 +163,7 @@ def serve_rtu(registers: Registers, address: SerialAddress, unit: int) -> Iterat
 
 
 def _rtu_request(data: bytes, unit: int, *, silent: bool) -> tuple[bytes, bytes] | None:
-    """The first whole request to `unit`, and what follows it.
+    """Return the first whole request to `unit`, and what follows it.
 
     A USB adapter does not keep the pauses between frames, so they are found by their length and CRC. Only a function
     whose length is not known ends where the line falls `silent`.

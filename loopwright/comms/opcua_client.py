@@ -15,12 +15,12 @@ from asyncua.ua.uaerrors import UaStatusCodeError
 from loopwright.comms.addresses import NetworkAddress
 from loopwright.comms.background import background_loop, run_in
 from loopwright.comms.certificates import Identity
-from loopwright.comms.connection import LinkError, Setback, dropped, persist, reason, unreachable
+from loopwright.comms.connection import LinkError, TransientError, dropped, persist, reason, unreachable
 from loopwright.comms.maps import missing_from, read_node_map
-from loopwright.comms.opcua_nodes import NAMESPACE, browsed_nodes, mapped_nodes, parse_node
-from loopwright.comms.opcua_session import log_in, new_client
+from loopwright.comms.opcua_session import browsed_nodes, log_in, mapped_nodes, new_client, parse_node
 from loopwright.comms.options import PASSWORD, LinkOptions
-from loopwright.comms.values import Scaling
+from loopwright.comms.points import NAMESPACE
+from loopwright.comms.values import LinearScale
 from loopwright.errors import InputError, LoopwrightError, located
 
 Result = TypeVar("Result")
@@ -135,8 +135,8 @@ class OpcUaConnection:
             ) from None
         return ua.Variant(bool(stored) if type_ == ua.VariantType.Boolean else stored, type_)
 
-    def _scaling(self, name: str) -> Scaling:
-        return self._map[name].scaling if self._map else Scaling()
+    def _scaling(self, name: str) -> LinearScale:
+        return self._map[name].scaling if self._map else LinearScale()
 
     def _node(self, name: str) -> ua.NodeId:
         nodes = self._nodes.get(name, [])
@@ -162,7 +162,7 @@ class OpcUaConnection:
         name = ua.StatusCode(ua.UInt32(status.value & 0xFFFF0000)).name
         remedy = next((remedy for start, remedy in _LASTING.items() if name.startswith(start)), None)
         cause = f"{subject} {name}"
-        return LinkError(f"{self._address}: {cause}. {remedy}") if remedy else Setback(cause, otherwise)
+        return LinkError(f"{self._address}: {cause}. {remedy}") if remedy else TransientError(cause, otherwise)
 
     def _call(self, action: str, work: Callable[[Client], Awaitable[Result]]) -> Result:
         def attempt(deadline: float) -> Result:
@@ -176,14 +176,14 @@ class OpcUaConnection:
         try:
             async with asyncio.timeout(deadline - time.monotonic()):
                 return await work(self._client or await self._open())
-        except (Setback, LoopwrightError):
+        except (TransientError, LoopwrightError):
             raise
         # asyncua answers a broken stream with many kinds of error.
         except Exception as error:
             self._hang_up()
             if isinstance(error, TimeoutError):
                 browsing = "" if connected or self._map else ", give a --map if the server is large"
-                raise Setback(
+                raise TransientError(
                     "no reply came", f"Check that this is an OPC UA port{browsing}, or raise --timeout."
                 ) from None
             if isinstance(error, UaStatusCodeError):
@@ -191,7 +191,9 @@ class OpcUaConnection:
                 raise self._failure("the server answered", status, "Look at the server's own diagnostics.") from None
             if isinstance(error, OSError):
                 raise dropped() if connected else unreachable(error) from None
-            raise Setback(f"the exchange failed ({reason(error)})", "Check that this is an OPC UA port.") from None
+            raise TransientError(
+                f"the exchange failed ({reason(error)})", "Check that this is an OPC UA port."
+            ) from None
 
     async def _open(self) -> Client:
         client = new_client(self._address, 2 * self._options.timeout)

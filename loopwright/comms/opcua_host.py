@@ -1,4 +1,4 @@
-"""A host's points on an OPC UA server."""
+"""A host's points on an OPC UA server: a typed node for each, with its unit and range."""
 
 import asyncio
 import hmac
@@ -6,14 +6,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from asyncua import ua
 from asyncua.crypto.permission_rules import User, UserRole
-from asyncua.server.address_space import AddressSpace, AttributeService
+from asyncua.server.address_space import AddressSpace, AttributeService, AttributeValue, NodeData, NodeManagementService
+from asyncua.server.internal_server import InternalServer
 from asyncua.server.server import Server
+from asyncua.server.standard_address_space.standard_address_space import fill_address_space
 from asyncua.server.user_managers import UserManager
 from asyncua.ua.attribute_ids import AttributeIds
+from asyncua.ua.object_ids import ObjectIds
 from asyncua.ua.status_codes import StatusCodes
 
 from loopwright.comms.addresses import NetworkAddress
@@ -21,8 +26,8 @@ from loopwright.comms.background import background_loop, run_in
 from loopwright.comms.certificates import Identity
 from loopwright.comms.connection import cannot_listen
 from loopwright.comms.hosts import Host
-from loopwright.comms.opcua_space import TYPES, QuickStart, add_points, variant
 from loopwright.comms.options import Security
+from loopwright.comms.points import NAMESPACE, DataPoint
 from loopwright.errors import InputError, LoopwrightError
 
 _ENCRYPTED = [
@@ -31,9 +36,21 @@ _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
 ]
 _SERVER_ITSELF = User(UserRole.Admin)
+TYPES = {
+    "bool": ua.VariantType.Boolean,
+    "uint16": ua.VariantType.UInt16,
+    "uint64": ua.VariantType.UInt64,
+    "float32": ua.VariantType.Float,
+    "float64": ua.VariantType.Double,
+}
+
+_UNIT_CODES = {"%": "P1", "°C": "CEL", "°F": "FAH", "K": "KEL", "m": "MTR", "cm": "CMT", "mm": "MMT", "V": "VLT"}
+_UNIT_CODES |= {"A": "AMP", "W": "WTT", "kW": "KWT", "Pa": "PAL", "kPa": "KPA", "bar": "BAR", "kg/s": "KGS"}
+_UNIT_CODES |= {"l/min": "L2", "L/min": "L2", "m³/h": "MQH", "m3/h": "MQH", "m³/s": "MQS", "m3/s": "MQS"}
+"""UN/CEFACT's common codes. Any other unit is given by its text alone."""
 
 
-class _Door(UserManager):
+class _Authenticator(UserManager):
     """Every condition that was asked for must be met. Nobody becomes an administrator."""
 
     def __init__(self, security: Security, identity: Identity | None) -> None:
@@ -50,7 +67,7 @@ class _Door(UserManager):
         return User(UserRole.User) if known or not security.user else None
 
 
-class _Values(AttributeService):
+class _HostAttributes(AttributeService):
     """Hands each write request to the host as a whole, and shows the host's values in the address space."""
 
     def __init__(self, space: AddressSpace, host: Host, nodes: dict[str, ua.NodeId]) -> None:
@@ -96,7 +113,7 @@ class _Values(AttributeService):
 
 @contextmanager
 def serve_opcua(host: Host, address: NetworkAddress, security: Security) -> Iterator[NetworkAddress]:
-    """Yields the address with the port that it got."""
+    """Serve the host, and yield the address with the port that it got."""
     identity = Identity.load(security)
     if identity and not (identity.trusted or security.user):
         raise InputError("with --certificate alone, anyone could connect. Add --trust, --user or both.")
@@ -118,9 +135,9 @@ def serve_opcua(host: Host, address: NetworkAddress, security: Security) -> Iter
 
 async def _prepare(
     host: Host, address: NetworkAddress, security: Security, identity: Identity | None
-) -> tuple[Server, _Values]:
-    server = Server(QuickStart(_Door(security, identity)))
-    server.name, server.manufacturer_name = f"Loopwright {host.law.name}", "Loopwright"
+) -> tuple[Server, _HostAttributes]:
+    server = Server(QuickStart(_Authenticator(security, identity)))
+    server.name, server.manufacturer_name = f"Loopwright {host.spec.name}", "Loopwright"
     server.application_type = ua.ApplicationType.Server
     await server.init()
     await server.set_application_uri(identity.application_uri if identity else "urn:loopwright:server")
@@ -129,7 +146,9 @@ async def _prepare(
     server.set_identity_tokens([ua.UserNameIdentityToken if security.user else ua.AnonymousIdentityToken])
     if identity:
         server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
-    values = server.iserver.attribute_service = _Values(server.iserver.aspace, host, await add_points(server, host))
+    values = server.iserver.attribute_service = _HostAttributes(
+        server.iserver.aspace, host, await add_points(server, host)
+    )
     return server, values
 
 
@@ -148,3 +167,83 @@ def _variant_of(item: ua.WriteValue) -> ua.Variant:
 
 def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogatepass")
+
+
+class QuickStart(InternalServer):
+    """Building the standard's 6,000 nodes takes seconds, so each server of a process copies them."""
+
+    async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
+        standard = _standard_space()
+        for node in standard.keys():  # noqa: SIM118
+            copy = self.aspace[node] = NodeData(node)
+            copy.references = list(standard[node].references)
+            attributes = standard[node].attributes.items()
+            copy.attributes = {key: AttributeValue(each.value or ua.DataValue()) for key, each in attributes}
+
+
+@cache
+def _standard_space() -> AddressSpace:
+    space = AddressSpace()
+    fill_address_space(NodeManagementService(space))  # type: ignore[no-untyped-call]
+    return space
+
+
+def variant(point: DataPoint, value: float) -> ua.Variant:
+    kind = {"bool": bool, "uint16": int, "uint64": int}.get(point.type, float)
+    return ua.Variant(kind(value), TYPES[point.type])
+
+
+async def add_points(server: Server, host: Host) -> dict[str, ua.NodeId]:
+    """Below one object, each point has its name as its id and as its browse name."""
+    index = ua.Int16(await server.register_namespace(NAMESPACE))
+
+    def node(name: str) -> ua.NodeId:
+        return ua.NodeId(ua.String(name), index)
+
+    # No point has a slash in its name, so the object's id cannot be one of theirs.
+    owner = await server.nodes.objects.add_object(node(f"/{host.spec.name}"), ua.QualifiedName(host.spec.name, index))
+    values = host.read()
+    for name, point in host.points.items():
+        properties = _properties(point)
+        analog = ObjectIds.AnalogItemType if point.limits else ObjectIds.BaseAnalogType
+        access = ua.Byte(ua.AccessLevel.CurrentRead.mask | (ua.AccessLevel.CurrentWrite.mask if point.writable else 0))
+        item = ua.AddNodesItem(
+            ParentNodeId=owner.nodeid,
+            ReferenceTypeId=_standard(ObjectIds.HasComponent),
+            RequestedNewNodeId=node(name),
+            BrowseName=ua.QualifiedName(name, index),
+            NodeClass=ua.NodeClass.Variable,
+            TypeDefinition=_standard(analog if properties else ObjectIds.BaseDataVariableType),
+            NodeAttributes=ua.VariableAttributes(
+                DisplayName=ua.LocalizedText(name),
+                Description=ua.LocalizedText(point.meaning),
+                Value=variant(point, values[name]),
+                DataType=_standard(TYPES[point.type].value),
+                ValueRank=ua.Int32(ua.ValueRank.Scalar),
+                AccessLevel=access,
+                UserAccessLevel=access,
+            ),
+        )
+        (added,) = await server.iserver.isession.add_nodes([item])
+        added.StatusCode.check()
+        for key, (value, data_type) in properties.items():
+            await server.get_node(node(name)).add_property(
+                node(f"{name}/{key}"), ua.QualifiedName(key, 0), value, datatype=_standard(data_type)
+            )
+    return {name: node(name) for name in host.points}
+
+
+def _standard(number: int) -> ua.NodeId:
+    return ua.NodeId(ua.Int32(number))
+
+
+def _properties(point: DataPoint) -> dict[str, tuple[object, int]]:
+    properties: dict[str, tuple[object, int]] = {}
+    if point.unit:
+        code, text = _UNIT_CODES.get(point.unit), ua.LocalizedText(point.unit)
+        unit = ua.Int32(int.from_bytes(code.encode()) if code else -1)
+        information = ua.EUInformation("http://www.opcfoundation.org/UA/units/un/cefact", unit, text, text)
+        properties["EngineeringUnits"] = information, ObjectIds.EUInformation
+    if point.limits:
+        properties["EURange"] = ua.Range(*map(float, point.limits)), ObjectIds.Range
+    return properties

@@ -1,6 +1,7 @@
 """What a user can say about a link, beyond its URL."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,9 +12,7 @@ KEY_PASSWORD = "LOOPWRIGHT_KEY_PASSWORD"
 
 WORD_ORDERS = ("high-first", "low-first", "high-first-byte-swap", "low-first-byte-swap")
 
-_OTHER_NAMES = {"big": WORD_ORDERS[0], "little": WORD_ORDERS[1]} | dict(
-    zip(("abcd", "cdab", "badc", "dcba"), WORD_ORDERS, strict=True)
-)
+_OTHER_NAMES = dict(zip(("abcd", "cdab", "badc", "dcba", "big", "little"), WORD_ORDERS + WORD_ORDERS[:2], strict=True))
 _LONGEST_TIMEOUT = 86400
 
 
@@ -21,12 +20,15 @@ _LONGEST_TIMEOUT = 86400
 class Security:
     """For OPC UA: this end's certificate, those of the peers that it trusts, and a user. It holds no secret."""
 
-    certificate: Path | None = None
-    private_key: Path | None = None
-    trusted: tuple[Path, ...] = ()
+    certificate: str | Path | None = None
+    private_key: str | Path | None = None
+    trusted: Sequence[str | Path] = ()
     user: str | None = None
 
     def __post_init__(self) -> None:
+        object.__setattr__(
+            self, "trusted", (self.trusted,) if isinstance(self.trusted, str | Path) else (*self.trusted,)
+        )
         if (self.certificate is None) != (self.private_key is None):
             raise InputError("--certificate and --private-key belong together. `loopwright certificate` makes both.")
         if self.trusted and not self.certificate:
@@ -48,9 +50,9 @@ class Security:
 
 @dataclass(frozen=True)
 class LinkOptions:
-    """`timeout` is the seconds that one read or write may take, with all its retries."""
+    """`map` is a CSV of registers or nodes. `timeout` is the seconds for one read or write, with all its retries."""
 
-    map: Path | None = None
+    map: str | Path | None = None
     unit: int = 1
     word_order: str = WORD_ORDERS[0]
     timeout: float = 5.0

@@ -6,6 +6,7 @@ from loopwright.comms.connection import Connection, next_request
 from loopwright.comms.devices import check_known_value
 from loopwright.comms.points import elements
 from loopwright.errors import VerificationError
+from loopwright.laws.interface import Status
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.arrays import Array
@@ -23,6 +24,7 @@ class RemoteBlock:
         self._law, self._connection = law, connection
         self._elements = {tunable.name: elements(tunable) for tunable in law.interface.tunables}
         self._outputs = [pin.name for pin in law.interface.outputs]
+        self._reset, self._status = law.interface.column("reset"), law.interface.column("status")
         self._counter = connection.read(["scan_done"])["scan_done"]
 
     def scan(self, pins: Array) -> Array:
@@ -38,6 +40,9 @@ class RemoteBlock:
     def read_tuning(self, name: str) -> Array:
         return np.array(list(self._connection.read(self._elements[name]).values()))
 
+    def _is_initialising(self, result: Array) -> bool:
+        return bool(int(result[self._status]) & Status.INITIALISING)
+
     def _request(self, pins: dict[str, float]) -> None:
         self._connection.write(pins | {"scan_request": self._counter})
 
@@ -49,7 +54,7 @@ class RemoteBlock:
 
 
 def served_block(law: Law, connection: Connection, address: object) -> RemoteBlock:
-    """The block on a server that verification has started, once that has shown itself to be the right one."""
+    """Return the block on a server that verification has started, once that has shown itself to be the right one."""
     check_known_value(connection, address)
     if (found := reported_hash(connection)) != law_hash(law):
         raise VerificationError(f"the server runs the law {found}, not {law_hash(law)}.")

@@ -22,7 +22,7 @@ TABLES = {"coil": "0", "discrete": "1", "input": "3", "holding": "4"}
 
 
 @dataclass(frozen=True)
-class Scaling:
+class LinearScale:
     """The value in engineering units is scale · stored + offset."""
 
     scale: float = 1.0
@@ -32,7 +32,7 @@ class Scaling:
         return stored if self == _UNSCALED else stored * self.scale + self.offset
 
     def stored(self, value: float, format_: str) -> float:
-        """The nearest number of a struct format. Raises ValueError if it has none."""
+        """Return the nearest number of a struct format, or raise ValueError if it has none."""
         stored = value if self == _UNSCALED else (value - self.offset) / self.scale
         try:
             stored = stored if format_ in "fd" else round(stored)
@@ -42,7 +42,7 @@ class Scaling:
         return stored
 
 
-_UNSCALED = Scaling()
+_UNSCALED = LinearScale()
 
 
 @dataclass(frozen=True)
@@ -53,7 +53,7 @@ class Location:
     address: int
     type: str
     writable: bool = False
-    scaling: Scaling = _UNSCALED
+    scaling: LinearScale = _UNSCALED
 
     @cached_property
     def size(self) -> int:
@@ -68,7 +68,7 @@ class Location:
         return f"{TABLES[self.table]}{self.address + 1:0{4 if self.address < 9999 else 5}d}"
 
     def encode(self, value: float, word_order: str) -> list[int]:
-        """Packed by hand, because pymodbus has changed its word order between versions."""
+        """Pack a value into words, by hand, because pymodbus has changed its word order between versions."""
         if self.type == "bool":
             if math.isnan(value):
                 raise ValueError
@@ -87,7 +87,7 @@ RegisterMap = Mapping[str, Location]
 
 
 def _ordered(words: list[int], word_order: str) -> list[int]:
-    """From the high word first to `word_order`, or back. A single register is the same in every order."""
+    """Reorder from the high word first to `word_order`, or back. A single register is the same in every order."""
     if len(words) > 1 and word_order.endswith("byte-swap"):
         words = [word >> 8 | (word & 0xFF) << 8 for word in words]
     return words[::-1] if word_order.startswith("low") else words

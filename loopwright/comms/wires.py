@@ -6,7 +6,6 @@ failed, and on a serial line take whichever reply comes next.
 
 import socket
 import time
-from collections.abc import Iterator
 from typing import Protocol
 
 import serial  # type: ignore[import-untyped,unused-ignore]
@@ -17,7 +16,7 @@ from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
 
 from loopwright.comms.addresses import NetworkAddress, SerialAddress
-from loopwright.comms.connection import Setback, dropped, reason, unreachable
+from loopwright.comms.connection import TransientError, dropped, reason, unreachable
 
 READS: dict[str, type[ModbusPDU]] = {
     "holding": ReadHoldingRegistersRequest,
@@ -29,15 +28,6 @@ SERIAL_POLL = 0.02
 """The seconds that one read of a serial port waits."""
 
 _DECODER = DecodePDU(False)
-
-
-class Wire(Protocol):
-    address: NetworkAddress | SerialAddress
-
-    def exchange(self, request: ModbusPDU, deadline: float) -> ModbusPDU:
-        """The reply to this very request, or a Setback."""
-
-    def close(self) -> None: ...
 
 
 class Port(Protocol):
@@ -57,8 +47,7 @@ class TcpWire:
     """An unanswered request is repeated on the same connection, where a delayed copy cannot overtake a later one."""
 
     def __init__(self, address: NetworkAddress, repeat_after: float) -> None:
-        self.address: NetworkAddress | SerialAddress = address
-        self._peer, self._repeat_after = (address.host, address.port), repeat_after
+        self.address, self._repeat_after = address, repeat_after
         self._framer = FramerSocket(_DECODER)
         self._socket: socket.socket | None = None
         self._received = b""
@@ -73,11 +62,13 @@ class TcpWire:
                 link.sendall(self._framer.buildFrame(request))
                 if reply := self._reply(link, request, min(deadline, now + self._repeat_after)):
                     return reply
-            raise Setback("no reply came", "Check --unit and that this is a Modbus TCP port, or raise --timeout.")
+            raise TransientError(
+                "no reply came", "Check --unit and that this is a Modbus TCP port, or raise --timeout."
+            )
         except OSError:
             self.close()
             raise dropped() from None
-        except Setback:
+        except TransientError:
             self.close()
             raise
 
@@ -87,8 +78,9 @@ class TcpWire:
         self._socket, self._received = None, b""
 
     def _connect(self, deadline: float) -> socket.socket:
+        peer = self.address.host, self.address.port
         try:
-            link = socket.create_connection(self._peer, max(deadline - time.monotonic(), 0.001))
+            link = socket.create_connection(peer, max(deadline - time.monotonic(), 0.001))
             link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         except OSError as error:
             raise unreachable(error) from None
@@ -98,7 +90,7 @@ class TcpWire:
         while True:
             while size := tcp_frame_size(self._received):
                 if size < 0:
-                    raise Setback("the reply is not Modbus TCP", "Check the port, and the protocol in the URL.")
+                    raise TransientError("the reply is not Modbus TCP", "Check the port, and the protocol in the URL.")
                 _, unit, transaction, reply = self._framer.decode(self._received[:size])
                 self._received = self._received[size:]
                 if (transaction, unit) == (request.transaction_id, request.dev_id):
@@ -123,27 +115,26 @@ class SerialWire:
     """
 
     def __init__(self, address: SerialAddress, repeat_after: float, port: Port | None = None) -> None:
-        """`port` is one that is open already, or an emulator's, which needs no silence before a frame."""
-        self.address: NetworkAddress | SerialAddress = address
-        self._settings, self._repeat_after = address, repeat_after
+        """Use `port` if one is open already, or is an emulator's, which needs no silence before a frame."""
+        self.address, self._repeat_after = address, repeat_after
         self._framer = FramerRTU(_DECODER)
         self._port = port
-        self._owed: list[int] = []
+        self._outstanding: list[int] = []
 
     def exchange(self, request: ModbusPDU, deadline: float) -> ModbusPDU:
-        port = self._port = self._port or open_port(self._settings)
+        port = self._port = self._port or open_port(self.address)
         try:
-            while request.function_code in self._owed:
-                unused = [read for read in READS.values() if read.function_code not in self._owed]
+            while request.function_code in self._outstanding:
+                unused = [read for read in READS.values() if read.function_code not in self._outstanding]
                 if unused:
                     self._ask(port, unused[0](address=request.address, count=1, dev_id=request.dev_id), deadline)
                 else:
                     # Every function has gone unanswered since, each for a whole time-out.
-                    del self._owed[0]
+                    del self._outstanding[0]
             return self._ask(port, request, deadline)
         except OSError as error:
             self.close()
-            raise Setback(f"the port failed ({reason(error)})", "Check the adapter and its cable.") from None
+            raise TransientError(f"the port failed ({reason(error)})", "Check the adapter and its cable.") from None
 
     def close(self) -> None:
         if self._port:
@@ -153,28 +144,32 @@ class SerialWire:
     def _ask(self, port: Port, request: ModbusPDU, deadline: float) -> ModbusPDU:
         frame, function = self._framer.buildFrame(request), request.function_code
         port.read(port.in_waiting)
-        self._owed.append(function)
+        self._outstanding.append(function)
         received, sent, repeat_at = b"", 0, 0.0
         while (now := time.monotonic()) < deadline:
             if now >= repeat_at:
                 if isinstance(port, serial.Serial):
-                    time.sleep(frame_gap(self._settings))
+                    time.sleep(frame_gap(self.address))
                 port.write(frame)
-                sent, repeat_at = sent + 1, now + self._repeat_after + len(frame) * 11 / self._settings.baud
+                sent, repeat_at = sent + 1, now + self._repeat_after + len(frame) * 11 / self.address.baud
             if data := port.read(max(port.in_waiting, 1)):
                 # Sending now would collide with the rest of the reply.
                 received, repeat_at = received[-512:] + data, max(repeat_at, now + 5 * SERIAL_POLL)
-                for reply in _rtu_replies(received, request):
-                    self._owed = [function] if sent > 1 else []
+                if reply := _rtu_reply(received, request):
+                    self._outstanding = [function] if sent > 1 else []
                     return _decoded(reply)
-        raise Setback(
+        raise TransientError(
             "only garbled or foreign replies came" if received else "no reply came",
             "Check --unit, the baud rate, the parity and the wiring, or raise --timeout.",
         )
 
 
+Wire = TcpWire | SerialWire
+"""Its `exchange` returns the reply to that very request, or raises a TransientError."""
+
+
 def tcp_frame_size(data: bytes) -> int:
-    """Of the first frame: 0 until all of it is there, and -1 if this is not Modbus TCP."""
+    """Return the size of the first frame: 0 until all of it is there, and -1 if this is not Modbus TCP."""
     if len(data) < 6:
         return 0
     following = int.from_bytes(data[4:6])
@@ -188,7 +183,7 @@ def has_good_crc(frame: bytes) -> bool:
 
 
 def frame_gap(address: SerialAddress) -> float:
-    """The silence that separates RTU frames: 3.5 characters, and at least 1.75 ms."""
+    """Return the silence that separates RTU frames: 3.5 characters, and at least 1.75 ms."""
     return max(3.5 * 11 / address.baud, 0.00175)
 
 
@@ -205,20 +200,21 @@ def open_port(address: SerialAddress) -> serial.Serial:
         )
     # A setting that the port refuses raises termios.error, which Windows lacks.
     except Exception as error:
-        raise Setback(
+        raise TransientError(
             f"the port cannot be opened ({reason(error)})",
             "Check its name and settings, that no other program has it, and that you may use it.",
         ) from None
 
 
-def _rtu_replies(data: bytes, request: ModbusPDU) -> Iterator[bytes]:
-    """Whole frames from the request's unit with its function, wherever they stand among other bytes."""
+def _rtu_reply(data: bytes, request: ModbusPDU) -> bytes | None:
+    """Return the first whole frame with the request's unit and function, wherever it stands among other bytes."""
     for start in range(len(data) - 4):
         unit, function, count = data[start : start + 3]
         if (unit, function & 0x7F) == (request.dev_id, request.function_code):
             size = 5 if function & 0x80 else 5 + count if function <= 4 else 8
             if start + size <= len(data) and has_good_crc(data[start : start + size]):
-                yield data[start + 1 : start + size - 2]
+                return data[start + 1 : start + size - 2]
+    return None
 
 
 def _decoded(data: bytes) -> ModbusPDU:
@@ -227,5 +223,5 @@ def _decoded(data: bytes) -> ModbusPDU:
     except ModbusException:
         reply = None
     if reply is None:
-        raise Setback("the reply is malformed", "Check the port, and the protocol in the URL.")
+        raise TransientError("the reply is malformed", "Check the port, and the protocol in the URL.")
     return reply

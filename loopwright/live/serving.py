@@ -1,9 +1,10 @@
 """Hosting a controller's compiled block, or a project's simulated plant, for others to connect to."""
 
-import math
+import csv
+import io
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,14 +13,15 @@ from loopwright.comms.addresses import NetworkAddress, SerialAddress
 from loopwright.comms.hosts import BlockHost, Host, PlantHost
 from loopwright.comms.maps import parse_register_map
 from loopwright.comms.options import LinkOptions
-from loopwright.comms.points import plant_map
+from loopwright.comms.points import NAMESPACE, plant_map
 from loopwright.comms.values import Location, RegisterMap
-from loopwright.errors import InputError, VerificationError, nearest
-from loopwright.laws.law import BlockSpec, Law
+from loopwright.errors import InputError, VerificationError
+from loopwright.laws.law import Law
 from loopwright.laws.storage import LAW, law_hash, load_law
+from loopwright.live.experiment.request import Sizes, sizes
 from loopwright.project.loading import load_project
 from loopwright.project.logs import data_paths
-from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
 from loopwright.support.text import read_text
 from loopwright.support.transaction import check_complete, commit
 from loopwright.targets.registers import Register, register_csv
@@ -34,15 +36,11 @@ class Hosted:
     title: str
     host: Host
     registers: RegisterMap
-    warnings: list[str] = field(default_factory=list)
-
-    @property
-    def sample_seconds(self) -> float:
-        return self.host.law.sample_seconds
+    warnings: Sequence[Finding] = ()
 
 
 def block_map(law: Law, further: Sequence[Register] = ()) -> dict[str, Location]:
-    """The registers of the generated server."""
+    """Return the registers of the generated server."""
     return parse_register_map(register_csv(law, further), f"the register map of {law.name}")
 
 
@@ -72,7 +70,7 @@ def hosted_block(folder: Path, *, lock_step: bool) -> Iterator[Hosted]:
         yield Hosted(f"the block {law.name}", BlockHost(law, block, lock_step=lock_step), block_map(law))
 
 
-def hosted_plant(path: Path, noise: Sequence[str], seed: int, *, lock_step: bool) -> Hosted:
+def hosted_plant(path: Path, noise: Sizes | None, seed: int, *, lock_step: bool) -> Hosted:
     project = load_project(path, without_log=True)
     logs = data_paths(project.path, project.file)
     # The log that the project names may be the one that is to be recorded from this plant.
@@ -80,8 +78,9 @@ def hosted_plant(path: Path, noise: Sequence[str], seed: int, *, lock_step: bool
         project = load_project(path)
     if project.process is None:
         raise InputError(f"{project.path}: there is no model to simulate. Add a [plant] table.")
-    spec = project.spec()
-    host = PlantHost(spec, project.process.simulated, _deviations(noise, spec), seed, lock_step=lock_step)
+    spec, stated = project.spec(), sizes("--noise", noise or None, project.outputs)
+    deviations = np.array([stated.get(cv.name, 0.0) for cv in spec.outputs])
+    host = PlantHost(spec, project.process.simulated, deviations, seed, lock_step=lock_step)
     return Hosted(f"the plant of {spec.name}", host, plant_map(spec), project.warnings)
 
 
@@ -104,9 +103,7 @@ def listen(
 
 
 def save_map(hosted: Hosted, path: Path) -> None:
-    """One file for both protocols. It never replaces a different one, which may be a map of the user's own."""
-    from loopwright.comms.opcua_nodes import NAMESPACE
-
+    """Write one file for both protocols. An existing one is never replaced, since it may be the user's own."""
     rows: list[dict[str, str | int]] = [
         {
             "name": name,
@@ -123,26 +120,18 @@ def save_map(hosted: Hosted, path: Path) -> None:
         for name, here in hosted.registers.items()
     ]
     text = csv_text(rows)
-    if path.exists() and read_text(path) != text:
-        raise InputError(f"{path} exists, and holds something else. Remove it, or give --save-map another name.")
-    if not path.parent.is_dir():
+    if path.exists():
+        if _without_descriptions(read_text(path)) != _without_descriptions(text):
+            raise InputError(f"{path} exists, and holds something else. Remove it, or give --save-map another name.")
+    elif path.parent.is_dir():
+        commit(path.parent, {path: text.encode()})
+    else:
         raise InputError(f"{path} cannot be written, since its folder does not exist. Choose another folder.")
-    commit(path.parent, {path: text.encode()})
 
 
-def _deviations(noise: Sequence[str], spec: BlockSpec) -> Array:
-    deviations = dict.fromkeys((output.name for output in spec.outputs), 0.0)
-    # A number for all outputs comes first, so that a named one overrides it.
-    for entry in sorted(noise, key=lambda entry: "=" in entry):
-        name, _, number = entry.rpartition("=")
-        name = next((output.name for output in spec.outputs if name and output.tag == name), name)
-        if name and name not in deviations:
-            raise InputError(f"--noise names {name}, which is no output. Did you mean {nearest(name, deviations)}?")
-        try:
-            deviation = float(number)
-        except ValueError:
-            deviation = math.nan
-        if not 0 <= deviation < math.inf:
-            raise InputError(f"--noise is {entry!r}. Give a standard deviation, such as 0.1 or OUTPUT=0.1.")
-        deviations |= dict.fromkeys([name] if name else deviations, deviation)
-    return np.array(list(deviations.values()))
+def _without_descriptions(text: str) -> list[dict[str, str]] | None:
+    """Return the rows of a map without the column whose wording changes between releases."""
+    try:
+        return [row | {"description": ""} for row in csv.DictReader(io.StringIO(text))]
+    except csv.Error:
+        return None

@@ -6,15 +6,27 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from loopwright.comms.points import elements
 from loopwright.errors import VerificationError
 from loopwright.laws.interface import Status
 from loopwright.simulation.closed_loop import Block, Episode, run_episode
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
+from loopwright.support.progress import checkpoint
 from loopwright.verify.answers import tolerance
 from loopwright.verify.engines.st.engine import StEngine
 from loopwright.verify.golden import Golden
 
 Opener = Callable[[], AbstractContextManager[Block]]
+
+_SOLVER_REMEDY = (
+    "Raise `iteration_limit` if you have set it; otherwise raise `move_weights`, lower `limit_weights`, or set "
+    'precision = "float64".'
+)
+
+
+class _MismatchError(VerificationError):
+    """The block runs, but gives a wrong number."""
 
 
 @dataclass(frozen=True)
@@ -30,10 +42,12 @@ class Check:
     """The folder of the part of the law that was checked, if not the law's own block."""
     operations: tuple[int, int] | None = None
     """Per scan, where the engine counts them: the median in the scenarios or else in all scans, and the most."""
+    mismatch: bool = False
+    """The failure is a wrong number, as opposed to code that does not run."""
 
     @staticmethod
     def failed(engine: str, title: str, failure: str) -> "Check":
-        """Before its first scan."""
+        """Return a check that failed before its first scan."""
         return Check(engine, title, np.zeros(0), None, failure)
 
     @property
@@ -44,6 +58,24 @@ class Check:
     def largest_error(self) -> float:
         return float(self.errors.max(initial=0.0))
 
+    @property
+    def finding(self) -> Finding | None:
+        if not self.failure:
+            return None
+        text, regenerate = f"{self.title}: {self.failure}", "Undo any edit, or write the files again with --force."
+        if text.endswith(_SOLVER_REMEDY):
+            text = text.removesuffix(_SOLVER_REMEDY).rstrip()
+            return Finding("solver-fell-back", text, _SOLVER_REMEDY, severity="error")
+        if self.engine == "device":
+            return Finding("device-check-failed", text, "Keep the device out of service.", severity="error")
+        if self.engine in ("firmware", "emulator"):
+            return Finding("firmware-refused", text, "Do not flash this image.", severity="error")
+        if self.engine.startswith("fieldbus_"):
+            return Finding("sheet-check-failed", text, "Do not enter these parameters.", severity="error")
+        if self.mismatch:
+            return Finding("code-mismatch", text, regenerate, severity="error")
+        return Finding("code-check-failed", text, regenerate, severity="error")
+
 
 class Comparison:
     """One engine against the reference and, bit for bit, against the results of the C."""
@@ -51,23 +83,30 @@ class Comparison:
     def __init__(self, golden: Golden, baseline: Sequence[Array] | None, spans: Array | None = None) -> None:
         self._golden, self._law, self._baseline = golden, golden.law, baseline
         self._spans = (golden.spans if spans is None else spans)[golden.law.scaled_like]
-        self._tolerance = tolerance(golden.law)
+        self._reals = [k for k, pin in enumerate(golden.law.interface.outputs) if pin.type == "real"]
+        self._status, self._tolerance = golden.law.interface.column("status"), tolerance(golden.law)
         self._ties = golden.ties(self._tolerance * self._spans)
         self._errors: list[float] = []
         self.results: list[Array] = []
 
     def check(self, engine: str, title: str, opened: Opener, episodes: Sequence[Episode]) -> Check:
-        failure = operations = None
+        failure, operations, mismatch = None, None, False
         try:
             with opened() as block:
                 for pins, result in self._run(block, episodes):
+                    checkpoint()
                     self._compare(len(self.results), pins, result)
                     self.results.append(result)
                 operations = self._summary(block.operations) if isinstance(block, StEngine) else None
         except VerificationError as error:
-            failure = str(error)
+            failure, mismatch = str(error), isinstance(error, _MismatchError)
         identical = None if self._baseline is None else not failure
-        return Check(engine, title, np.array(self._errors), identical, failure, operations=operations)
+        return Check(
+            engine, title, np.array(self._errors), identical, failure, operations=operations, mismatch=mismatch
+        )
+
+    def equals(self, c_results: Sequence[Array]) -> bool:
+        return np.array(self.results).tobytes() == np.array(c_results).tobytes()
 
     def _summary(self, operations: list[int]) -> tuple[int, int]:
         ordinary = [count for scans in self._golden.scenario_scans for count in operations[scans]]
@@ -87,46 +126,42 @@ class Comparison:
         return f"scan {scan} ({self._golden.episode_of(scan).title}{line})"
 
     def _compare(self, scan: int, pins: Array, result: Array) -> None:
-        expected = self._golden.results[scan]
-        errors = np.abs(result[:-1] - expected[:-1]) / self._spans
+        expected, status = self._golden.results[scan], result[self._status]
+        errors = np.abs(result - expected)[self._reals] / self._spans
         errors[np.isnan(errors)] = np.inf
         self._errors.append(float(errors.max()))
-        wrong = [*(errors > self._tolerance), not self._status_agrees(scan, pins, result[-1])]
-        if any(wrong) and result[-1] % 32 >= Status.SOLVER_FELL_BACK.value:
-            raise VerificationError(
-                f"{self._place(scan)}: the solver fell back. Raise `iteration_limit` if you have set it; otherwise "
-                'raise `move_weights`, lower `limit_weights`, or set precision = "float64".'
-            )
+        wrong = [*(errors > self._tolerance), not self._status_agrees(scan, pins, status)]
+        if any(wrong) and status % 32 >= Status.SOLVER_FELL_BACK.value:
+            raise _MismatchError(f"{self._place(scan)}: the solver fell back. {_SOLVER_REMEDY}")
         if any(wrong):
-            k = wrong.index(True)
-            allowed = f" (allowed: ±{self._tolerance * self._spans[k]:.3g})" if k < len(errors) else ""
-            raise VerificationError(
+            n = wrong.index(True)
+            k = [*self._reals, self._status][n]
+            allowed = "" if k == self._status else f" (allowed: ±{self._tolerance * self._spans[n]:.3g})"
+            raise _MismatchError(
                 f"{self._place(scan)}, pin {self._law.interface.outputs[k].name}: got {result[k]:.9g}, "
                 f"the reference gives {expected[k]:.9g}{allowed}."
             )
         if self._baseline is not None and result.tobytes() != self._baseline[scan].tobytes():
             k = int(np.flatnonzero(result.view(np.int64) != self._baseline[scan].view(np.int64))[0])
-            raise VerificationError(
+            raise _MismatchError(
                 f"{self._place(scan)}, pin {self._law.interface.outputs[k].name}: got {result[k]:.17g}, "
                 f"the C gives {self._baseline[scan][k]:.17g}, and they must agree bit for bit."
             )
 
     def _status_agrees(self, scan: int, pins: Array, status: float) -> bool:
-        expected = int(self._golden.results[scan, -1])
-        # In closed loop each engine has its own readings, and rounding can put those across a soft limit.
-        if pins.tobytes() != (theirs := self._golden.pins[scan]).tobytes():
-            crossed = self._law.exceeds_soft_limits(pins) != self._law.exceeds_soft_limits(theirs)
-            expected ^= Status.SOFT_LIMIT_EXCEEDED.value * crossed
+        expected = int(self._golden.results[scan, self._status])
+        # In closed loop each engine has its own PVs, and rounding can put those across a soft limit.
+        theirs, exceeds = self._golden.pins[scan], self._law.exceeds_soft_limits
+        if pins.tobytes() != theirs.tobytes() and exceeds(pins) != exceeds(theirs):
+            expected ^= Status.SOFT_LIMIT_EXCEEDED.value
         return status == expected or (self._ties[scan] and status == expected ^ Status.AT_LIMIT.value)
 
     def _check_tuning(self, block: Block) -> None:
-        """Finds a wrong gain or limit that is too small, or too far out, to show in a command."""
+        """Find a wrong gain or limit that is too small, or too far out, to show in an MV."""
         smallest = np.finfo(self._law.precision).tiny
         for tunable in self._law.interface.tunables:
             designed, found = (self._law.representable(tunable.value).ravel(), block.read_tuning(tunable.name).ravel())
-            for k in np.flatnonzero(~(np.abs(found - designed) <= smallest))[:1]:
-                name = f"{tunable.name}[{k}]" if tunable.value.ndim else tunable.name
-                raise VerificationError(
-                    f"after scan {len(self.results) - 1}, {name} reads {found[k]:.9g}, "
-                    f"but the law has {designed[k]:.9g}."
-                )
+            for name, got, wanted in zip(elements(tunable), found, designed, strict=True):
+                if not abs(got - wanted) <= smallest:
+                    scan = len(self.results) - 1
+                    raise _MismatchError(f"after scan {scan}, {name} reads {got:.9g}, but the law has {wanted:.9g}.")

@@ -8,17 +8,18 @@ from itertools import accumulate
 import numpy as np
 
 from loopwright.analysis.scenario_checks import can_verify_on
-from loopwright.laws.law import Law
+from loopwright.laws.interface import Pin
+from loopwright.laws.law import Law, Precision
 from loopwright.logs.log import Log
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.simulation.closed_loop import Episode, scenario_episode
 from loopwright.simulation.scenarios import Scenario
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
-from loopwright.verify.answers import Answered, Answerer
-from loopwright.verify.exercises import exercises_for
-from loopwright.verify.scans import format_rows
+from loopwright.verify.answers import ReferenceRun, ReferenceRunner
+from loopwright.verify.kinds import LAW_CHECKS
 
+GOLDEN = "golden.csv"
 MOST_SCANS = 10_000
 """Of one scenario, or of the log."""
 
@@ -41,7 +42,7 @@ class Golden:
     parts: Mapping[str, "Golden"] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, law: Law, stored: Sequence[Answered], others: Sequence[Answered] = ()) -> "Golden":
+    def of(cls, law: Law, stored: Sequence[ReferenceRun], others: Sequence[ReferenceRun] = ()) -> "Golden":
         runs = [*stored, *others]
         return cls(
             law,
@@ -58,22 +59,20 @@ class Golden:
         return [slice(start, start + len(episode.pins)) for (start, _), episode in runs if episode.loads is not None]
 
     @property
-    def scenarios(self) -> list[Answered]:
+    def scenarios(self) -> list[ReferenceRun]:
         return [
-            Answered(self.episode_of(scans.start), self.pins[scans], self.results[scans], self.limit_distances[scans])
+            ReferenceRun(
+                self.episode_of(scans.start), self.pins[scans], self.results[scans], self.limit_distances[scans]
+            )
             for scans in self.scenario_scans
         ]
 
     @property
     def spans(self) -> Array:
-        """Each input's span. Where a limit is open, the range that the reference covers counts too."""
-        covered = np.ptp(self.results[: self.stored, : len(self.law.inputs)], axis=0)
-        return np.array(
-            [
-                valve.span if math.isfinite(valve.max - valve.min) else max(valve.span, extent)
-                for valve, extent in zip(self.law.inputs, covered, strict=True)
-            ]
-        )
+        """Each MV's span. Where a limit is open, the range that the reference covers counts too."""
+        covered = np.ptp(self.results[: self.stored, self.law.interface.columns("mv", self.law.inputs)], axis=0)
+        is_open = [math.isinf(mv.max - mv.min) for mv in self.law.inputs]
+        return np.where(is_open, np.maximum(self.law.spans, covered), self.law.spans)
 
     @property
     def contents(self) -> list[tuple[int, str]]:
@@ -82,9 +81,9 @@ class Golden:
         return [(start, episode.title) for start, episode in zip(starts, self.episodes, strict=True)]
 
     def ties(self, tolerances: Array) -> list[bool]:
-        """For each scan: within `tolerances` of a limit, being at it or just short of it are the same answer."""
-        distances = self.limit_distances
-        ties: list[bool] = np.any(distances <= tolerances[: distances.shape[1]], axis=1).tolist()
+        """Say for each scan whether an MV is so near a limit that the bit AT_LIMIT may go either way."""
+        by_mv = tolerances[[self.law.scaled_like.index(i) for i in range(len(self.law.inputs))]]
+        ties: list[bool] = np.any(self.limit_distances <= by_mv, axis=1).tolist()
         return ties
 
     def episode_of(self, scan: int) -> Episode:
@@ -101,25 +100,27 @@ class Golden:
 def make_golden(
     law: Law, plant: SampledModel | None = None, scenarios: Sequence[Scenario] = (), log: Log | None = None
 ) -> Golden:
-    """The exercises, then the scenarios in closed loop or, without a plant, scans made from the log."""
-    exercises = exercises_for(law)
+    """Run the exercises, then the scenarios in closed loop or, without a plant, scans made from the log."""
+    exercises = LAW_CHECKS.of(law).exercises(law)
     episodes = exercises.open_loop()
     if plant:
         # An unstable plant that is left alone runs away, and takes any rounding difference with it.
-        episodes += [exercises.with_plant(plant)] if plant.spectral_radius <= 1 + MARGINAL else []
+        if plant.spectral_radius <= 1 + MARGINAL:
+            episodes.append(exercises.with_plant(plant))
         episodes += [_shortened(scenario_episode(law, plant, each)) for each in scenarios if can_verify_on(law, each)]
     elif log:
         episodes.append(_shortened(_log_episode(law, log)))
-    answerer = Answerer(law)
+    runner = ReferenceRunner(law)
     stored, others = [], []
-    for run in map(answerer.answer, episodes):
+    for run in map(runner.answer, episodes):
         # A plant that the limits let run away takes any rounding difference with it.
         if run.episode.plant and not np.all(np.abs(run.pins[-1, law.interface.columns("pv", law.outputs)]) <= LARGEST):
             continue
-        repeatable = answerer.repeatable_part(run)
+        repeatable = runner.repeatable_part(run)
         stored.append(repeatable)
-        others += [] if repeatable is run else [run]
-    golden = Golden.of(law, stored, [*others, answerer.answer(exercises.retuning())])
+        if repeatable is not run:
+            others.append(run)
+    golden = Golden.of(law, stored, [*others, runner.answer(exercises.retuning())])
     return replace(golden, parts={folder: make_golden(part) for folder, part in law.parts.items()})
 
 
@@ -130,16 +131,23 @@ def _shortened(episode: Episode) -> Episode:
 
 
 def _log_episode(law: Law, log: Log) -> Episode:
-    """The logged measurements, against set points that step to where those measurements were a little earlier."""
+    """Return the logged PVs, against SPs that step to where those PVs were a little earlier."""
     measured = [*law.outputs, *law.disturbances]
-    readings = log.matrix([signal.name for signal in measured])
-    rows = np.arange(len(readings))
+    pvs = log.matrix([signal.name for signal in measured])
+    rows = np.arange(len(pvs))
     pins = np.zeros((len(rows), len(law.interface.inputs)))
-    pins[:, law.interface.columns("pv", measured)] = readings
-    pins[:, law.interface.columns("sp", law.outputs)] = readings[rows - rows % _ROWS_PER_SET_POINT, : len(law.outputs)]
-    pins[:, law.interface.columns("track", law.inputs)] = log.matrix([valve.name for valve in law.inputs])
-    pins[:, -1] = rows % (10 * _ROWS_PER_SET_POINT) == 0
+    pins[:, law.interface.columns("pv", measured)] = pvs
+    pins[:, law.interface.columns("sp", law.outputs)] = pvs[rows - rows % _ROWS_PER_SET_POINT, : len(law.outputs)]
+    pins[:, law.interface.columns("track", law.inputs)] = log.matrix([mv.name for mv in law.inputs])
+    pins[:, law.interface.column("reset")] = rows % (10 * _ROWS_PER_SET_POINT) == 0
     return Episode(f"scans made from {log.name}", pins)
 
 
-GOLDEN = "golden.csv"
+def format_rows(pins: Sequence[Pin], rows: Array, precision: Precision) -> str:
+    """Return CSV in which each real has the fewest digits that read back exactly in `precision`."""
+    columns = [
+        map(str, column.astype(precision)) if pin.type == "real" else (f"{value:.0f}" for value in column)
+        for pin, column in zip(pins, rows.T, strict=True)
+    ]
+    lines = [[pin.name for pin in pins], *zip(*columns, strict=True)]
+    return "".join(",".join(line) + "\n" for line in lines)

@@ -1,33 +1,42 @@
 """Runs a user's scans through the files of one controller, as they are on disk."""
 
+import csv
+import io
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Literal
 
 import numpy as np
 
-from loopwright.errors import InputError, located
+from loopwright.errors import InputError, located, nearest
 from loopwright.laws.law import Law
-from loopwright.laws.storage import load_law
+from loopwright.laws.storage import LAW, load_law
+from loopwright.logs.form import Decimal
+from loopwright.logs.numbers import parse_number
 from loopwright.simulation.closed_loop import Block
 from loopwright.simulation.kinds import reference_for
+from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
+from loopwright.support.text import read_text
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.engines.st.engine import StEngine
-from loopwright.verify.scans import format_rows, read_scans
+from loopwright.verify.golden import format_rows
 
 Engine = Literal["reference", "c", "st"]
+_FLAGS = {"0": 0.0, "1": 1.0, "false": 0.0, "true": 1.0}
 
 
 def replay(folder: Path, scans_file: Path, engine: Engine) -> tuple[str, list[str]]:
-    """The output pins as CSV, and notes on what was assumed."""
-    if not (folder / "controller.json").is_file():
+    """Return the output pins as CSV, and notes on what was assumed."""
+    if not (folder / LAW).is_file():
         raise InputError(f"{folder} has no controller.json. Name a controller's folder, DIR/<controller>.")
-    law = load_law(folder / "controller.json")
+    law = load_law(folder / LAW)
     scans, notes = read_scans(scans_file, law)
     results = np.zeros((len(scans), len(law.interface.outputs)))
     with _open(engine, law, folder) as block:
         for scan, pins in enumerate(scans):
+            checkpoint()
             with located(f"scan {scan}"):
                 results[scan] = block.scan(pins)
     return format_rows(law.interface.outputs, results, "float64" if engine == "reference" else law.precision), notes
@@ -37,3 +46,54 @@ def _open(engine: Engine, law: Law, folder: Path) -> AbstractContextManager[Bloc
     if engine == "c":
         return c_engine(law, folder, find_compiler())
     return nullcontext(StEngine(law, folder) if engine == "st" else reference_for(law))
+
+
+def read_scans(path: Path, law: Law) -> tuple[Array, list[str]]:
+    """Return the rows of input pins in a file, and notes on what was assumed. Output pins are passed over."""
+    text = read_text(path)
+    first_line = text.lstrip().partition("\n")[0]
+    separator = max(",;\t", key=first_line.count)
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        rows = [(reader.line_num, [cell.strip() for cell in cells]) for cells in reader if "".join(cells).strip()]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num}: {error}. Save the scans as CSV.") from None
+    if not rows:
+        raise InputError(f"{path} is empty. Give a header of pin names, then a row for each scan.")
+    header = [name.lower() for name in rows[0][1]]
+    notes = _check_header(path, header, law)
+    decimal: Decimal = "," if separator != "," and "," in text else "."
+    given = [
+        (k, pin, header.index(pin.name.lower()))
+        for k, pin in enumerate(law.interface.inputs)
+        if pin.name.lower() in header
+    ]
+    scans = np.tile(law.resting_scan(), (len(rows) - 1, 1))
+    for scan, (line, cells) in zip(scans, rows[1:], strict=True):
+        if len(cells) != len(header):
+            raise InputError(f"{path}, line {line}, has {len(cells)} cells under {len(header)} names. Correct it.")
+        for k, pin, column in given:
+            value = _FLAGS.get(cells[column].lower()) if pin.type == "bool" else None
+            value = parse_number(cells[column], decimal) if value is None else value
+            if value is None or (pin.type == "bool" and value not in (0, 1)):
+                remedy = "Write 0 or 1" if pin.type == "bool" else "Write a number, nan or inf"
+                raise InputError(f"{path}, line {line}, column {pin.name}: {cells[column]!r} does not fit. {remedy}.")
+            scan[k] = value
+    return scans, notes
+
+
+def _check_header(path: Path, header: list[str], law: Law) -> list[str]:
+    known = {pin.name.lower() for pin in (*law.interface.inputs, *law.interface.outputs)}
+    absent = [pin for pin in law.interface.inputs if pin.name.lower() not in header]
+    unknown = [name for name in header if name and name not in known]
+    if repeated := [name for name in header if name in known and header.count(name) > 1]:
+        raise InputError(f"{path} has two columns named {repeated[0]}. Remove one.")
+    for name in unknown:
+        if meant := nearest(name, [pin.name for pin in absent], cutoff=0.75):
+            raise InputError(f"{path}: the column {name!r} is not a pin. Did you mean {meant}?")
+    if needed := [pin.name for pin in absent if pin.role in ("sp", "pv")]:
+        raise InputError(f"{path} has no column {', '.join(needed)}. Add a column for every SP and PV.")
+    notes = [f"The column {name!r} is not a pin, and is passed over." for name in unknown]
+    return notes + [
+        f"There is no column {pin.name}, so it is the nominal value." for pin in absent if pin.role == "track"
+    ]

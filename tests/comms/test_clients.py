@@ -9,8 +9,9 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 
 from loopwright.comms.background import background_loop, run_in
 from loopwright.comms.connection import LinkError
-from loopwright.comms.devices import LinkOptions, open_device
-from loopwright.comms.opcua_space import QuickStart
+from loopwright.comms.devices import open_device
+from loopwright.comms.opcua_host import QuickStart
+from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError
 from tests.rigs.links import Proxy, is_write
 

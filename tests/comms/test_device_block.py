@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 from loopwright.comms.connection import LinkError
-from loopwright.comms.devices import LinkOptions, open_device
+from loopwright.comms.devices import open_device
+from loopwright.comms.options import LinkOptions
 from tests.rigs.devices import CountingHost, checked, on_device, settings
 from tests.rigs.links import Proxy, SerialLine, is_write, on_writes, serving, serving_rtu
 

@@ -7,8 +7,9 @@ from types import SimpleNamespace
 import pytest
 
 from loopwright.comms import connection
-from loopwright.comms.connection import LinkError, Setback, persist
-from loopwright.comms.devices import LinkOptions, open_device
+from loopwright.comms.connection import LinkError, TransientError, persist
+from loopwright.comms.devices import open_device
+from loopwright.comms.options import LinkOptions
 from tests.rigs.links import Proxy, SerialLine, hurried, on_writes, serving, serving_rtu
 
 LINKS = ["modbus", "opcua"]
@@ -48,7 +49,7 @@ def test_retries_end_within_the_time_out_and_keep_the_cause(takes, cause, monkey
 
     def attempt(deadline):
         sleep(min(takes, deadline - now[0]))
-        raise Setback("refused" if now[0] < deadline else "silent", "Look.")
+        raise TransientError("refused" if now[0] < deadline else "silent", "Look.")
 
     monkeypatch.setattr(connection, "time", SimpleNamespace(monotonic=lambda: now[0], sleep=sleep))
     with pytest.raises(LinkError, match=rf"^PLC: {cause} \(time-out: 5 s\)\. Look\.$"):

@@ -5,7 +5,7 @@ import pytest
 from loopwright.comms.addresses import parse_url
 from loopwright.comms.maps import read_node_map, read_register_map
 from loopwright.comms.options import LinkOptions
-from loopwright.comms.values import Location, Scaling
+from loopwright.comms.values import LinearScale, Location
 from loopwright.errors import InputError
 
 HEADER = "name,table,address,type"
@@ -55,7 +55,7 @@ def test_a_map_may_be_as_a_german_excel_saves_it(tmp_path):
     rows += ["valve;Holding registers;400101;REAL", "pump;coil;7;", "alarm;;10001;bool"]
     (tmp_path / "map.csv").write_bytes("\r\n".join(rows).encode("utf-8-sig"))
     assert read_register_map(tmp_path / "map.csv") == {
-        "level": Location("input", 2, "int16", False, Scaling(0.01, -5)),
+        "level": Location("input", 2, "int16", False, LinearScale(0.01, -5)),
         "valve": Location("holding", 100, "float32", True),
         "pump": Location("coil", 6, "bool", True),
         "alarm": Location("discrete", 0, "bool", False),
@@ -90,7 +90,7 @@ def test_a_node_id_keeps_its_semicolon_and_quotes(tmp_path):
         (f"{HEADER},access\na,holding,1,int,never", "`access` is 'never'"),
         (f"{HEADER},reference\na,holding,1,int,40001", "`address` 1 is not `reference` 40001"),
         (f"{HEADER},reference\ncheck_value,input,0,real,30001\na,holding,1,int,40007", "line 3: `address` 1 is not"),
-        (f'{HEADER},scale\na,holding,1,int,"1,000"', "two readings"),
+        (f'{HEADER},scale\na,holding,1,int,"1,000"', "read in two ways"),
         ("name,table,reference,type\na,input,40001,int", "let `table` agree"),
         ("name,reference,type\na,40000,int", "from 40001"),
     ],

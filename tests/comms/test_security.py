@@ -9,10 +9,10 @@ from asyncua.crypto.security_policies import SecurityPolicyBasic256Sha256
 from asyncua.ua.uaerrors import UaStatusCodeError
 
 from loopwright.comms.addresses import NetworkAddress
-from loopwright.comms.certificates import Identity, make_certificate
+from loopwright.comms.certificates import Identity, write_certificate
 from loopwright.comms.connection import LinkError
-from loopwright.comms.devices import LinkOptions, open_device
-from loopwright.comms.options import KEY_PASSWORD, PASSWORD, Security
+from loopwright.comms.devices import open_device
+from loopwright.comms.options import KEY_PASSWORD, PASSWORD, LinkOptions, Security
 from loopwright.errors import InputError
 from tests.rigs.links import Proxy, serving
 
@@ -22,7 +22,7 @@ SECRET = "open sesame"
 @pytest.fixture(scope="module")
 def files(tmp_path_factory):
     folder = tmp_path_factory.mktemp("certificates")
-    return {name: make_certificate(folder / name)[:2] for name in ("server", "client", "stranger")}
+    return {name: write_certificate(folder / name)[:2] for name in ("server", "client", "stranger")}
 
 
 @pytest.fixture
@@ -95,7 +95,7 @@ def test_a_password_goes_unencrypted_only_within_this_computer(plant, monkeypatc
 
 
 def test_an_open_server_beyond_loopback_comes_with_a_warning(tank, loopwright, monkeypatch):
-    monkeypatch.setattr("loopwright.comms.clock.keep_time", lambda *_: 0)
+    monkeypatch.setattr("loopwright.api.live.Server.wait", lambda _: None)
     assert loopwright("serve", tank, "--port", 0).err == ""
     monkeypatch.setattr(NetworkAddress, "is_loopback", False)
     assert "warning: anyone who can reach modbus://" in loopwright("serve", tank, "--port", 0).err

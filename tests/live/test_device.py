@@ -10,8 +10,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from loopwright.comms.devices import LinkOptions
 from loopwright.comms.hosts import BlockHost
+from loopwright.comms.options import LinkOptions
 from loopwright.live.serving import Hosted, block_map
 from loopwright.verify.comparison import Comparison
 from loopwright.verify.links.hosted import opcua_link

@@ -16,8 +16,9 @@ import pytest
 from asyncua import Client, ua
 
 from loopwright import PidGains
-from loopwright.comms import clock
-from loopwright.comms.devices import LinkOptions, open_device
+from loopwright.comms import hosts
+from loopwright.comms.devices import open_device
+from loopwright.comms.options import LinkOptions
 from loopwright.errors import VerificationError
 from loopwright.laws.storage import law_hash, load_law
 from loopwright.live.serving import hosted_block, hosted_plant
@@ -34,7 +35,7 @@ def port_of(url):
 
 
 def test_the_addresses_of_a_served_plant_never_move(tmp_path):
-    registers = hosted_plant(write_project(tmp_path, LOADED), (), 0, lock_step=True).registers
+    registers = hosted_plant(write_project(tmp_path, LOADED), None, 0, lock_step=True).registers
     assert {name: here.reference for name, here in registers.items()} == {
         "scan_request": "40001",
         "valve_mv": "40002",
@@ -72,7 +73,7 @@ def test_a_served_block_answers_random_requests_as_the_generated_server_does(pre
 
 
 @pytest.mark.parametrize("line", ["tcp", "rtu"])
-def test_mbpoll_steps_a_plant_whose_valve_saturates(line, plant, enter, tool, request):
+def test_mbpoll_steps_a_plant_whose_mv_saturates(line, plant, enter, tool, request):
     if line == "rtu":
         request.getfixturevalue("terminals")
         where = ["-m", "rtu", "-P", "none", enter(serving_rtu(plant, enter(SerialLine()), LinkOptions(unit=9)))]
@@ -132,29 +133,29 @@ def test_an_opcua_client_sees_types_units_and_changes_and_a_refused_write_change
     asyncio.run(look())
 
 
-def test_a_plant_takes_its_disturbance_and_seeded_noise(tmp_path):
+def test_a_plant_takes_its_dv_and_seeded_noise(tmp_path):
     def levels(noise, seed):
         host = hosted_plant(write_project(tmp_path, LOADED), noise, seed, lock_step=False).host
         host.write({"feed_pv": 3.5, "scan_request": 9})
         assert host.read()["scan_done"] == 0
         return [(host.tick(), host.read()["level_pv"])[1] for _ in range(400)]
 
-    assert levels([], 0) == [2.0] * 400
-    noisy = levels(["level=0.5", "9"], 1)
+    assert levels(None, 0) == [2.0] * 400
+    noisy = levels({"level": 0.5, "*": 9}, 1)
     assert (np.mean(noisy), np.std(noisy)) == pytest.approx((2.0, 0.5), abs=0.08)
-    assert noisy == levels(["0.5"], 1) != levels(["0.5"], 2)
+    assert noisy == levels(0.5, 1) != levels(0.5, 2)
 
 
 def test_a_plant_that_runs_away_gives_no_more_numbers(tmp_path):
-    host = hosted_plant(write_project(tmp_path, TANK.replace("10*s+1", "0.1*s-1")), (), 0, lock_step=False).host
+    host = hosted_plant(write_project(tmp_path, TANK.replace("10*s+1", "0.1*s-1")), None, 0, lock_step=False).host
     host.write({"valve_mv": 41.0})
     with pytest.raises(VerificationError, match="has run away"):
-        clock.keep_time(host, 1e-4, lambda: False, print)
+        hosts.keep_time(host, 1e-4, lambda: False, print)
     with pytest.raises(VerificationError, match="has run away"):
         host.read()
 
 
-def test_a_block_in_real_time_waits_for_its_measurements(tank):
+def test_a_block_in_real_time_waits_for_its_pvs(tank):
     with hosted_block(tank / "out" / "pi", lock_step=False) as hosted:
         seen = []
         for values in ({"level_sp": 30.0}, {"valve_track": 70.0}, {"level_pv": 22.0}, {}):
@@ -178,11 +179,12 @@ def test_the_clock_keeps_its_grid_through_an_overrun(catches_up, stall, times, m
         ticks.append(now[0] * 10)
         sleep(stall if len(ticks) == 2 else 0)
 
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: now[0], sleep=sleep))
+    monkeypatch.setattr(hosts, "time", SimpleNamespace(monotonic=lambda: now[0], sleep=sleep))
     host = SimpleNamespace(failure=None, lock_step=False, catches_up=catches_up, tick=tick)
-    assert clock.keep_time(host, 0.1, lambda: len(ticks) == 5, warnings.append) == missed
+    hosts.keep_time(host, 0.1, lambda: len(ticks) == 5, warnings.append)
     assert ticks == pytest.approx(times)
-    assert len(warnings) == bool(missed)
+    assert [each.code for each in warnings] == (["served-sample-late", "served-samples-missed"] if missed else [])
+    assert not missed or warnings[-1].text == f"{missed} samples were left out."
 
 
 @needs_proc
@@ -194,7 +196,7 @@ def test_a_request_to_stop_ends_the_command_and_its_block(stop, tank, loopwright
         running.update(children() - before)
         signal.raise_signal(stop)
 
-    monkeypatch.setattr(clock, "time", SimpleNamespace(monotonic=lambda: 0.0, sleep=sleep))
+    monkeypatch.setattr(hosts, "time", SimpleNamespace(monotonic=lambda: 0.0, sleep=sleep))
     run = loopwright("serve", tank / "out" / "pi", "--port", 0)
     assert re.fullmatch(r"Serving the block tank_pi in lock step at modbus://127\.0\.0\.1:\d+\nStopped\.\n", run.out)
     assert (run.status, len(running), running & children()) == (0, 1, set())

@@ -78,7 +78,7 @@ def no_report(monkeypatch):
 
 @pytest.fixture
 def plant(tank):
-    return hosted_plant(tank, (), 0, lock_step=True)
+    return hosted_plant(tank, None, 0, lock_step=True)
 
 
 @pytest.fixture

@@ -52,7 +52,7 @@ def serving(hosted, link="modbus", port=0, options=DEFAULTS):
 @contextmanager
 def served_plant(project, link="modbus", *, lock_step=True):
     """The URL and the host of a project's plant, served in this process."""
-    hosted = hosted_plant(project, (), 0, lock_step=lock_step)
+    hosted = hosted_plant(project, None, 0, lock_step=lock_step)
     with serving(hosted, link) as url:
         yield url, hosted.host
 

@@ -1,18 +1,22 @@
-"""One input under test: what it may be told, and whether it does as it is told."""
+"""One MV under test: what may be written to it, in what steps, and whether it follows."""
 
 import math
+from collections.abc import Mapping
+from pathlib import Path
 
 import numpy as np
 
+from loopwright.comms.maps import read_node_map, read_register_map
 from loopwright.live.experiment.limits import amount
 from loopwright.models.signals import Input
 
 _TOLERANCE = 0.02
-"""How far an input may be from its command, as a share of the amplitude. Devices round."""
+"""How far an MV may be from the value written, as a share of the amplitude. Devices round."""
 _FOREIGN = 2.0
-"""In amplitudes from home. An input that is further has been put there by someone else."""
+"""In amplitudes from home. An MV that is further has been put there by someone else."""
 _EXACT = 1e-6
 """Of a count."""
+_FEWEST_COUNTS = 100
 
 
 class Actuator:
@@ -21,10 +25,10 @@ class Actuator:
     `count` is the step between the values of an integer register, and 0 for a real.
     """
 
-    def __init__(self, signal: Input, home: float, amplitude: float, count: float) -> None:
+    def __init__(self, signal: Input, point: str, home: float, amplitude: float, count: float) -> None:
         self.signal, self.home, self.amplitude, self._count = signal, home, amplitude, count
-        self.name, self.point = signal.name, f"{signal.name}_mv"
-        self.command = self._known = home
+        self.name, self.point = signal.name, point
+        self.written = self._known = home
         self._unanswered: list[float] = []
         self.away = False
         self.overruled = False
@@ -38,7 +42,7 @@ class Actuator:
         return math.isfinite(self.signal.max_move)
 
     def step_towards(self, target: float) -> float:
-        """Within its limits, and within `max_move` of every value that it may have now."""
+        """Return the next value: within its limits, and within `max_move` of every value that it may have now."""
         signal = self.signal
         low, high = self._highest - signal.max_move, self._lowest + signal.max_move
         low, high = (min(max(end, signal.min), signal.max) for end in (low, high))
@@ -55,31 +59,31 @@ class Actuator:
         return self.home + self._count * float(np.clip(whole, np.ceil(least - _EXACT), np.floor(most + _EXACT)))
 
     def sending(self, value: float) -> None:
-        """Call it before the write, which may take effect even though it fails."""
-        self.command, self.away, self.unconfirmed = value, True, True
+        """Note a value before it is written, because a write may take effect even though it fails."""
+        self.written, self.away, self.unconfirmed = value, True, True
         self._lowest, self._highest = min(self._lowest, value), max(self._highest, value)
         self._unanswered.append(value)
 
     def sent(self) -> None:
-        self._known, self._unanswered = self.command, []
+        self._known, self._unanswered = self.written, []
 
     def assume_taken(self) -> None:
-        self._lowest = self._highest = self.command
+        self._lowest = self._highest = self.written
 
     def observe(self, reading: float) -> str | None:
-        """Take note of its value on the plant. Returns the fault, if that is not its command."""
+        """Take note of its value on the plant. Return the fault, if that is not what was written."""
         was_written, self.unconfirmed = self.unconfirmed, False
         self._known, self._unanswered = reading, []
-        if abs(reading - self.command) <= _TOLERANCE * self.amplitude:
-            self.away = self.command != self.home
+        if abs(reading - self.written) <= _TOLERANCE * self.amplitude:
+            self.away = self.written != self.home
             self.assume_taken()
             return None
         # A server may show a write late. Where one move can be right for both values, it is made so.
-        doubtful = self.command if abs(reading - self.command) < 1.5 * self.signal.max_move else reading
+        doubtful = self.written if abs(reading - self.written) < 1.5 * self.signal.max_move else reading
         self._lowest, self._highest = sorted((reading, doubtful))
         if not self.away or abs(reading - self.home) > _FOREIGN * self.amplitude:
             self.away, self.overruled = False, True
-        found, told = amount(reading, self.signal), amount(self.command, self.signal)
+        found, told = amount(reading, self.signal), amount(self.written, self.signal)
         if was_written:
             return (
                 f"{self.name} was set to {told}, but reads {found}. Check that its loop is in manual, and that "
@@ -88,7 +92,7 @@ class Actuator:
         return f"{self.name} went from {told} to {found} by itself. Find out who or what else writes it."
 
     def instruction(self) -> str:
-        """What the user must know, if it is still away or has been overruled."""
+        """Return what the user must know, if it is still away or has been overruled."""
         home = amount(self.home, self.signal)
         if self.overruled:
             known = amount(self._known, self.signal)
@@ -104,3 +108,23 @@ def _in_float32(value: float, low: float, high: float) -> float:
     if not low <= float(single) <= high:
         single = np.nextafter(single, np.float32(math.inf if float(single) < low else -math.inf))
     return float(single)
+
+
+def register_counts(mvs: Mapping[str, Input], map_: str | Path | None) -> dict[str, float]:
+    """Return the smallest step of each MV in an integer register. `mvs` are by the names of their points."""
+    registers = read_register_map(map_) if map_ else {}
+    integers = {point: here for point, here in registers.items() if not here.type.startswith("float")}
+    return {mv.name: abs(integers[point].scaling.scale) for point, mv in mvs.items() if point in integers}
+
+
+def node_counts(mvs: Mapping[str, Input], map_: str | Path | None, present: Mapping[str, float]) -> dict[str, float]:
+    """Return the same for OPC UA. Scaling hides a node's type, so a whole number of fine steps counts as an integer."""
+    nodes, counts = read_node_map(map_) if map_ else {}, {}
+    for point, mv in mvs.items():
+        if isinstance(value := present[mv.name], int):
+            counts[mv.name] = 1.0
+        elif (node := nodes.get(point)) and (scale := abs(node.scaling.scale)) != 1:
+            stored = (value - node.scaling.offset) / scale
+            if math.isfinite(stored) and abs(stored - round(stored)) < 1e-6 and scale * _FEWEST_COUNTS <= mv.span:
+                counts[mv.name] = scale
+    return counts

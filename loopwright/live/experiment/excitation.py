@@ -1,27 +1,94 @@
-"""The signals of open-loop plant tests. Each runs from −1 to 1, with a row for each sample and a column by input."""
+"""What a test asks of its MVs, from −1 to 1 times the amplitude, with a row for each sample and a column by MV."""
 
 import math
 import random
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import max_len_seq
+from scipy.signal import detrend, max_len_seq
 
-from loopwright.design.methods.mupm.bench import longest_wait
+from loopwright.design.methods.mupm.bench import Relays, longest_wait
+from loopwright.errors import LoopwrightError
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
+NOISE_BAND = 3.0
+"""A relay's default hysteresis, in standard deviations of its CV at rest."""
 STEP_LEVELS = (1.0, -1.0, 0.0)
 _SETTLED = 0.01
 _PRBS_STARTS = 64
 
 
+class AbortError(LoopwrightError):
+    """The test must not go on."""
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """A signal that is known beforehand, with a row for each sample."""
+
+    rows: Array
+    share_of_cycles = 0.0
+
+    @property
+    def samples(self) -> int:
+        return len(self.rows)
+
+    def levels(self, sample: int, readings: Mapping[str, float], resting: Mapping[str, Array]) -> Array | None:
+        """Return None at the end. `sample` counts from the end of the rest, in which `resting` was read."""
+        return self.rows[sample] if sample < len(self.rows) else None
+
+
+@dataclass
+class RelayLoops:
+    """Each switches about the mean of its CV at rest. They stop after `cycles`, or else after `samples`."""
+
+    inputs: Sequence[str]
+    outputs: Sequence[str]
+    signs: Array
+    stated_hysteresis: Mapping[str, float]
+    patience: int
+    samples: int
+    cycles: float = math.inf
+    _relays: Relays | None = None
+    _setpoints: Sequence[float] = ()
+
+    @property
+    def share_of_cycles(self) -> float:
+        """How far the test has got, if it ends after a number of cycles."""
+        return min(map(len, self._relays.switches)) / (2 * self.cycles + 1) if self._relays else 0.0
+
+    def levels(self, sample: int, readings: Mapping[str, float], resting: Mapping[str, Array]) -> Array | None:
+        if self._relays is None:
+            self._setpoints = [float(np.mean(resting[name])) for name in self.outputs]
+            hysteresis = np.array([self.hysteresis(name, resting) for name in self.outputs])
+            self._relays = Relays(self.signs, np.ones(len(self.signs)), hysteresis, self.patience, self.cycles)
+        levels = self._relays(sample, np.subtract([readings[name] for name in self.outputs], self._setpoints))
+        if stuck := list(self._relays.stuck(sample)):
+            k = stuck[0]
+            raise AbortError(
+                f"the relay on {self.inputs[k]} has not switched for {self.patience} samples, because "
+                f"{self.outputs[k]} does not come back past {self._setpoints[k]:.6g}. Check the direction and the "
+                "pairing, raise its --amplitude, or lower --hysteresis."
+            )
+        # The bias only ever shortens one side, so that the MVs stay within the range that was announced.
+        return None if levels is None or sample >= self.samples else np.clip(levels, -1.0, 1.0)
+
+    def hysteresis(self, name: str, resting: Mapping[str, Array]) -> float:
+        return self.stated_hysteresis.get(name, NOISE_BAND * float(np.std(detrend(resting[name]))))
+
+
+Driver = Pattern | RelayLoops
+
+
 def steps_in_turn(inputs: int, hold: int) -> Array:
-    """Up, down and back, so that neither a drift nor a nonlinear gain passes for the response."""
+    """Return steps up, down and back, so that neither a drift nor a nonlinear gain passes for the response."""
     return _in_turn(inputs, np.repeat(STEP_LEVELS, hold))
 
 
 def sines_in_turn(inputs: int, period: float, cycles: int) -> Array:
-    """Whole cycles, so that each input ends where it began. A sample at rest parts it from the next."""
+    """Return whole cycles, so that each MV ends where it began. A sample at rest parts it from the next."""
     wave = np.sin(2 * math.pi / period * np.arange(math.ceil(cycles * period)))
     return _in_turn(inputs, np.append(wave, 0.0))
 
@@ -31,10 +98,10 @@ def _in_turn(inputs: int, signal: Array) -> Array:
 
 
 def prbs(inputs: int, bits: int, seed: int) -> Array:
-    """A row for each bit: one maximum-length sequence, which each input enters at a different, evenly spaced point.
+    """Return a row for each bit of one maximum-length sequence, which the MVs enter at evenly spaced points.
 
-    Over a whole period of N bits, two inputs correlate by −1/N. A part of a period does less well, so the seed
-    draws several starts, and the one is taken whose inputs are least like each other and like a constant.
+    Over a whole period of N bits, two MVs correlate by −1/N. A part of a period does less well, so the seed
+    draws several starts, and the one is taken whose MVs are least like each other and like a constant.
     """
     sequence = 2.0 * max_len_seq(max(bits.bit_length(), 2))[0] - 1
     places = np.arange(bits)[:, None] + np.arange(inputs) * (len(sequence) // inputs)
@@ -50,7 +117,7 @@ def _likeness(signals: Array) -> float:
 
 
 def settling_samples(model: SampledModel) -> int:
-    """After these, every step response is within 1 % of its end, or of the ramp that it ends in."""
+    """Return the samples after which every step response is within 1 % of its end, or of the ramp that it ends in."""
     responses = model.step_responses(2 * longest_wait(model))
     ramps = np.arange(len(responses))[:, None, None] * (responses[-1] - responses[-2])
     distances = np.abs(responses - ramps - (responses - ramps)[-1])

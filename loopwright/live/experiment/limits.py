@@ -1,17 +1,17 @@
-"""The readings at which a test stops."""
+"""The PVs at which a test stops."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from loopwright.errors import InputError
-from loopwright.live.experiment.request import ranges
+from loopwright.live.experiment.request import Ranges, checked_number, signal_names
 from loopwright.models.signals import Measurement, Output, Signal
 from loopwright.support.units import LARGEST
 
 
 @dataclass(frozen=True)
-class End:
+class LimitEnd:
     """`source` is the key or the option that set it."""
 
     value: float
@@ -19,10 +19,10 @@ class End:
 
 
 @dataclass(frozen=True)
-class Limit:
+class AbortLimit:
     signal: Measurement
-    low: End
-    high: End
+    low: LimitEnd
+    high: LimitEnd
 
     @property
     def is_open(self) -> bool:
@@ -32,13 +32,10 @@ class Limit:
         name = self.signal.name
         if not is_number(value):
             return f"{name} reads {value:g}, so its sensor or its link is at fault"
-        for side, end, beyond in (
-            ("below", self.low, value < self.low.value),
-            ("above", self.high, value > self.high.value),
-        ):
-            if beyond:
-                return f"{name} is {amount(value, self.signal)}, {side} its limit of {end.value:g} ({end.source})"
-        return None
+        if self.low.value <= value <= self.high.value:
+            return None
+        side, end = ("below", self.low) if value < self.low.value else ("above", self.high)
+        return f"{name} is {amount(value, self.signal)}, {side} its limit of {end.value:g} ({end.source})"
 
 
 def is_number(value: float) -> bool:
@@ -53,24 +50,25 @@ def amount(value: float, signal: Signal) -> str:
     return f"{value:.7g} {signal.unit}".rstrip()
 
 
-def abort_limits(signals: Sequence[Measurement], entries: Sequence[str] | None) -> list[Limit]:
-    """--limit takes the place of `min` and `max`, and `valid` holds in any case."""
-    stated = ranges("--limit", entries, [signal.name for signal in signals])
-    return [_limit(signal, *stated.get(signal.name, (None, None))) for signal in signals]
+def abort_limits(signals: Sequence[Measurement], ranges: Ranges) -> list[AbortLimit]:
+    """Return each signal's limits. Its range takes the place of `min` and `max`, and `valid` holds in any case."""
+    stated = dict(zip(signal_names("--limit", ranges, signals), ranges.values(), strict=True))
+    return [_limit(signal, stated.get(signal.name, (None, None))) for signal in signals]
 
 
-def _limit(signal: Measurement, low: float | None, high: float | None) -> Limit:
+def _limit(signal: Measurement, ends: tuple[float | None, float | None]) -> AbortLimit:
+    if not isinstance(ends, tuple | list) or len(ends) != 2:
+        raise InputError(
+            f"the limits of {signal.name} are {ends!r}. Give (low, high), with None to leave one as it is."
+        )
+    low, high = (None if end is None else checked_number("--limit", end) for end in ends)
     least, most = (signal.min, signal.max) if isinstance(signal, Output) else (-math.inf, math.inf)
-    lows = End(signal.valid[0], "`valid`"), End(least, "`min`") if low is None else End(low, "--limit")
-    highs = End(signal.valid[1], "`valid`"), End(most, "`max`") if high is None else End(high, "--limit")
-    limit = Limit(signal, max(lows, key=lambda end: end.value), min(highs, key=lambda end: end.value))
+    lows = LimitEnd(signal.valid[0], "`valid`"), LimitEnd(least, "`min`") if low is None else LimitEnd(low, "--limit")
+    highs = LimitEnd(signal.valid[1], "`valid`"), LimitEnd(most, "`max`") if high is None else LimitEnd(high, "--limit")
+    limit = AbortLimit(signal, max(lows, key=lambda end: end.value), min(highs, key=lambda end: end.value))
     if not limit.low.value < limit.high.value:
         raise InputError(
             f"the lower limit of {signal.name}, {limit.low.value:g} ({limit.low.source}), is not below the upper "
             f"one, {limit.high.value:g} ({limit.high.source}). Correct them; --limit is written NAME=LOW:HIGH."
         )
     return limit
-
-
-def first_breach(limits: Sequence[Limit], values: Mapping[str, float]) -> str | None:
-    return next(filter(None, (limit.breach(values[limit.signal.name]) for limit in limits)), None)

@@ -1,15 +1,131 @@
-"""A log that grows on the disk row by row, and always ends in a whole row."""
+"""A test's log: laid out so that the project reads it back, and always ending in a whole row on the disk."""
 
 import os
+import tempfile
 import threading
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import count
 from pathlib import Path
 
-from loopwright.errors import InputError, LoopwrightError
+import numpy as np
 
+from loopwright.errors import InputError, LoopwrightError
+from loopwright.logs.form import COLUMN_SECONDS
+from loopwright.logs.log import LogFormat, read_log
+from loopwright.project.logs import log_columns, log_format
+from loopwright.project.schema import ProjectFile
+from loopwright.support.units import SECONDS
+
+_MOST_COLUMNS = 1000
+_TIME = ""
+"""Stands for the time among the signals, none of which can have this name."""
 _SYNC_PAUSE = 0.05
 """In seconds. Rows that come faster share a sync."""
+
+
+@dataclass(frozen=True)
+class LogLayout:
+    """`names` has the signal of each column, or None where the project's positions leave one out."""
+
+    names: Sequence[str | None]
+    headers: Sequence[str]
+    decimal_comma: bool
+    time_unit: float
+    """In seconds."""
+    time_decimals: int
+
+    def header(self) -> bytes:
+        line = self._line([_as_text(header) for header in self.headers])
+        # Excel reads UTF-8 only after a byte order mark.
+        return line.encode("ascii" if line.isascii() else "utf-8-sig")
+
+    def row(self, seconds: float, values: Mapping[str, float]) -> bytes:
+        cells = {name: _number(value) for name, value in values.items()}
+        cells[_TIME] = np.format_float_positional(seconds / self.time_unit, self.time_decimals, trim="-")
+        line = self._line(["" if name is None else cells[name] for name in self.names])
+        return (line.replace(".", ",") if self.decimal_comma else line).encode()
+
+    def _line(self, cells: Sequence[str]) -> str:
+        return (";" if self.decimal_comma else ",").join(cells) + "\n"
+
+
+def layout_for(file: ProjectFile) -> LogLayout:
+    """Return a layout that the reader accepts, so that nobody learns after hours of testing that it does not."""
+    columns, form = log_columns(file.signals), log_format(file)
+    if len(form.time_columns) > 1 or form.own_times or (form.tag, form.value, form.quality, form.period) != (None,) * 4:
+        raise InputError(
+            "a test's log has one time column and a column for each signal, but the project describes another layout. "
+            "Remove `period`, `tag`, `value` and `quality` from [data], and keep a single `time`."
+        )
+    if form.time is None:
+        taken = {str(each).casefold() for each in (*columns, *columns.values())}
+        form = replace(form, time=next(name for k in count() if (name := "time" + "_" * k) not in taken))
+    placed = {_TIME: form.time_columns[0], **columns}
+    names = _arrange(placed)
+    headers = [_header(name, placed) for name in names]
+    period = file.sample_time * SECONDS[file.time_unit]
+    faults = []
+    # A header such as "t [ms]" states a unit of its own, and only the reader knows them all.
+    for unit in (COLUMN_SECONDS[form.column_unit or file.time_unit], *SECONDS.values(), 1e-6, 86400.0):
+        decimals = max(0, 3 - int(np.floor(np.log10(period / unit))))
+        layout = LogLayout(names, headers, form.decimal == ",", unit, decimals)
+        try:
+            _read_back(layout, period, columns, form)
+        except InputError as error:
+            faults.append(error)
+        else:
+            return layout
+    raise InputError(f"a log with the project's columns could not be read back: {faults[0]}")
+
+
+def _arrange(columns: Mapping[str, str | int]) -> list[str | None]:
+    """Put each column at its given position, and the others in the places that are left."""
+    positions = {name: column for name, column in columns.items() if isinstance(column, int)}
+    names: list[str | None] = [None] * len(columns)
+    for name, position in positions.items():
+        key = f"`column` of {name}" if name else "`time` under [data]"
+        if not 1 <= position <= _MOST_COLUMNS:
+            raise InputError(f"{key} is {position}. Give a position from 1 to {_MOST_COLUMNS}, or a header.")
+        names += [None] * (position - len(names))
+        if (other := names[position - 1]) is not None:
+            raise InputError(f"{key} is {position}, which is also that of {other or 'the time'}. Correct one.")
+        names[position - 1] = name
+    for name in columns:
+        if name not in positions:
+            names[names.index(None)] = name
+    return names
+
+
+def _header(name: str | None, columns: Mapping[str, str | int]) -> str:
+    if name is None:
+        return "unused"
+    column = columns[name]
+    return column if isinstance(column, str) else name or "time"
+
+
+def _as_text(header: str) -> str:
+    # A spreadsheet would run a cell that begins like a formula. It keeps a leading space, which the reader drops.
+    cell = f" {header}" if header.lstrip().startswith(("=", "+", "-", "@")) else header
+    return '"' + cell.replace('"', '""') + '"' if cell != header or set(cell) & set(',;|"\t\r\n') else cell
+
+
+def _number(value: float) -> str:
+    """Return the fewest digits that give the same float32, if it is one, and else all that are not noise of scaling."""
+    single = np.float32(value)
+    return str(single) if float(single) == value else f"{value:.15g}"
+
+
+def _read_back(layout: LogLayout, period: float, columns: Mapping[str, str | int], form: LogFormat) -> None:
+    rows = [{name: 10.0 * k + j + 0.25 for j, name in enumerate(columns)} for k in range(4)]
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, "the log")
+        path.write_bytes(layout.header() + b"".join(layout.row(k * period, row) for k, row in enumerate(rows)))
+        log = read_log(path, columns, form)
+    for name, signal in log.signals.items():
+        if signal.tolist() != [row[name] for row in rows]:
+            raise InputError(f"the `column` of {name} finds another signal's numbers. Give it a header of its own.")
 
 
 class LogError(LoopwrightError):
@@ -17,7 +133,7 @@ class LogError(LoopwrightError):
 
 
 def check_target(path: Path, sources: Sequence[Path], *, force: bool) -> None:
-    """`sources` are the files that the test is set up from."""
+    """Refuse a path that cannot take the log. `sources` are the files that the test is set up from."""
     try:
         if path.is_dir():
             raise InputError(f"--out {path} is a folder. Name a file, such as {path / 'test.csv'}.")

@@ -1,13 +1,16 @@
-"""When a sample is taken: on the clock, or in lock step with a simulated plant."""
+"""When a sample is taken: on the clock, or in lock step with a simulated plant.
+
+A sample is `wait`, `read` and `send`. `sample` numbers the one that is due, and skips those that were missed.
+`seconds` is the time of the last one from the first, and `spacing` the seconds that one takes on the clock.
+"""
 
 import math
 import sys
 import time
 from collections.abc import Callable, Mapping, Sequence
-from typing import Protocol
 
 from loopwright.comms.connection import Connection, LinkError, next_request
-from loopwright.live.experiment.drivers import AbortError
+from loopwright.live.experiment.excitation import AbortError
 
 LATE = 0.4
 """The share of a sample within which it must be read and written. The log's reader allows a little more."""
@@ -18,9 +21,9 @@ _LONGEST_SLEEP = 0.05
 _FIRST_POLL, _LONGEST_POLL = 0.0005, 0.02
 
 
-class Clock:
+class WallClock:
     def now(self) -> float:
-        """Steady seconds that go on while the computer sleeps, as the plant does."""
+        """Return steady seconds that go on while the computer sleeps, as the plant does."""
         if sys.platform == "linux":
             return time.clock_gettime(time.CLOCK_BOOTTIME)
         return time.clock_gettime(time.CLOCK_MONOTONIC) if sys.platform == "darwin" else time.perf_counter()
@@ -29,50 +32,22 @@ class Clock:
         time.sleep(seconds)
 
 
-class Pace(Protocol):
-    """A sample is `wait`, `read` and `send`. Names are those of the device's points."""
-
-    sample: int
-    """The number of the one that is due. It skips those that were missed."""
-    seconds: float
-    """When the last one was read, from the first."""
-    spacing: float
-    """The seconds that a sample takes on the clock."""
-
-    def wait(self, stopped: Callable[[], bool]) -> None: ...
-
-    def read(self, names: Sequence[str]) -> dict[str, float]: ...
-
-    def send(self, values: Mapping[str, float]) -> bool:
-        """Write, and end the sample. Returns whether all of it was on time."""
-
-    def has_moved_on(self, since: float) -> bool:
-        """Whether the plant is a whole sample past that time on the clock."""
-
-
-def pace_for(connection: Connection, period: float, timeout: float, clock: Clock) -> Pace:
-    handshake = connection.has("scan_request") and connection.has("scan_done")
-    if not connection.has("lock_step"):
-        return LockStep(connection, period, timeout, clock) if handshake else RealTime(connection, period, clock)
-    if not connection.read(["lock_step"])["lock_step"]:
-        return RealTime(connection, period, clock, counted=connection.has("scan_done"))
-    return LockStep(connection, period, timeout, clock)
-
-
 class RealTime:
     """Samples are due at whole periods from the first, so lateness never adds up."""
 
-    def __init__(self, connection: Connection, period: float, clock: Clock, *, counted: bool = False) -> None:
+    def __init__(self, connection: Connection, period: float, clock: WallClock, *, counted: bool = False) -> None:
         self._connection, self._clock = connection, clock
         self._counters = ["scan_done"] if counted else []
         self.sample, self.seconds, self.spacing = 0, 0.0, period
         self._start = self._first_reading = self._last_reading = math.nan
         self._count, self._counted = 0.0, 0.0
 
-    def wait(self, stopped: Callable[[], bool]) -> None:
+    def wait(self, check: Callable[[], None]) -> None:
+        """Sleep until the sample is due. Meanwhile `check` may raise."""
         if math.isnan(self._start):
             self._start = self._clock.now()
-        while not stopped() and (left := self._start + self.sample * self.spacing - self._clock.now()) > 1e-6:
+        while (left := self._start + self.sample * self.spacing - self._clock.now()) > 1e-6:
+            check()
             self._clock.sleep(min(left, _LONGEST_SLEEP))
 
     def read(self, names: Sequence[str]) -> dict[str, float]:
@@ -87,6 +62,7 @@ class RealTime:
         return found
 
     def send(self, values: Mapping[str, float]) -> bool:
+        """Write, end the sample, and say whether all of it was on time."""
         if values:
             self._connection.write(values)
         read, done = ((moment - self._start) / self.spacing for moment in (self._last_reading, self._clock.now()))
@@ -97,10 +73,11 @@ class RealTime:
         return on_time
 
     def has_moved_on(self, since: float) -> bool:
+        """Say whether the plant is a whole sample past that time on the clock."""
         return self._clock.now() - since >= self.spacing
 
     def _check_count(self, count: float) -> None:
-        """A simulation that runs faster than the clock would give a log with wrong times."""
+        """Stop a simulation that runs faster than the clock, which would give a log with wrong times."""
         self._counted += (count - self._count) % 2**16 if self.sample else 0
         self._count, due = count, self.seconds / self.spacing
         # A busy server may be a second behind, and then catches up.
@@ -114,13 +91,13 @@ class RealTime:
 class LockStep:
     """The plant takes one sample for each new `scan_request`, so a request that is repeated takes none."""
 
-    def __init__(self, connection: Connection, period: float, timeout: float, clock: Clock) -> None:
+    def __init__(self, connection: Connection, period: float, timeout: float, clock: WallClock) -> None:
         self._connection, self._period, self._timeout, self._clock = connection, period, timeout, clock
         self.sample, self.seconds, self.spacing = 0, 0.0, 0.0
         self._requested: float | None = None
 
-    def wait(self, stopped: Callable[[], bool]) -> None:
-        """The plant does the waiting."""
+    def wait(self, check: Callable[[], None]) -> None:
+        """Return at once, because the plant does the waiting."""
 
     def read(self, names: Sequence[str]) -> dict[str, float]:
         found = self._connection.read([*names, "scan_done"])
@@ -167,3 +144,15 @@ def _disturbed(requested: float | None, done: float) -> LinkError:
         f"scan_done is {done} after scan_request {requested}, so the plant has restarted or another client is "
         "stepping it. Find the cause, and run the test again."
     )
+
+
+SampleTiming = RealTime | LockStep
+
+
+def pace_for(connection: Connection, period: float, timeout: float, clock: WallClock) -> SampleTiming:
+    handshake = connection.has("scan_request") and connection.has("scan_done")
+    if not connection.has("lock_step"):
+        return LockStep(connection, period, timeout, clock) if handshake else RealTime(connection, period, clock)
+    if not connection.read(["lock_step"])["lock_step"]:
+        return RealTime(connection, period, clock, counted=connection.has("scan_done"))
+    return LockStep(connection, period, timeout, clock)

@@ -1,50 +1,56 @@
-"""The samples of a test: read, check, log, write."""
+"""The samples of a test (read, check, log, write), and what they show while the plant is still at hand."""
 
-from collections.abc import Mapping, Sequence
-from typing import Protocol
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from loopwright.comms.points import plant_pins
+from loopwright.design.methods.mupm.records import oscillation
+from loopwright.errors import DesignError
 from loopwright.live.experiment.actuator import Actuator
-from loopwright.live.experiment.drivers import AbortError
+from loopwright.live.experiment.excitation import AbortError, RelayLoops
 from loopwright.live.experiment.limits import amount, is_number, is_valid
 from loopwright.live.experiment.logfile import LogFile
-from loopwright.live.experiment.pace import LATE, Clock, Pace
-from loopwright.live.experiment.plan import Plan, reading_fault
-from loopwright.project.loading import LoadedProject
+from loopwright.live.experiment.pace import LATE, SampleTiming, WallClock
+from loopwright.live.experiment.plan import Plan, Procedure, reading_fault
+from loopwright.live.experiment.schedule import record_of, time_text
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
+from loopwright.support.numbers import significant
+from loopwright.support.progress import checkpoint
 
 _MOST_LATE, _RECENT_ROWS = 5, 50
+_FEWEST_RESTING = 10
+_DRIFT = 0.05
+"""Of a CV's range in the test."""
+_CLEAR = 5.0
+"""In standard deviations of the noise."""
 
 
-class Watcher(Protocol):
-    """No call may block or fail, because the plant is waiting."""
+@dataclass(frozen=True)
+class Watcher:
+    """Neither call may block or fail, because the plant is waiting."""
 
-    def progress(self, sample: int, share: float, row: Mapping[str, float]) -> None:
-        """`share` of the test is done."""
-
-    def tell(self, line: str) -> None: ...
-
-
-def points_of(project: LoadedProject) -> dict[str, str]:
-    """The device's point for each signal."""
-    measured = (*project.outputs, *project.disturbances)
-    return {each.name: f"{each.name}_mv" for each in project.inputs} | {
-        each.name: f"{each.name}_pv" for each in measured
-    }
+    progress: Callable[[int, float, Mapping[str, float]], object]
+    """Is given the sample, the share of the test that is done, and the row."""
+    tell: Callable[[Finding | str], object]
 
 
 class Recorder:
-    """A row holds the outputs as they were read, and the inputs that the plant had from then until the next row."""
+    """A row holds the CVs as they were read, and the MVs that the plant had from then until the next row."""
 
-    def __init__(self, plan: Plan, pace: Pace, log: LogFile, watcher: Watcher, clock: Clock) -> None:
+    def __init__(self, plan: Plan, pace: SampleTiming, log: LogFile, watcher: Watcher, clock: WallClock) -> None:
         self._procedure, self._pace, self._log, self._watcher, self._clock = plan.procedure, pace, log, watcher, clock
         project, tested = plan.procedure.project, plan.procedure.schedule.inputs
+        present, counts = plan.present, plan.counts
+        self._points = {name: pin.name for name, pin in plant_pins(project.spec()).items()}
         self.actuators = [
-            Actuator(each, plan.present[each.name], plan.amplitudes[each.name], plan.counts.get(each.name, 0.0))
-            for each in tested
+            Actuator(mv, self._points[mv.name], present[mv.name], plan.amplitudes[mv.name], counts.get(mv.name, 0.0))
+            for mv in tested
         ]
-        self._points = points_of(project)
+        self.warnings: list[Finding] = []
         self._unmoved = {each: plan.present[each.name] for each in project.inputs if each not in tested}
         self.columns: dict[str, list[float]] = {name: [] for name in self._points}
         self.resting: dict[str, Array] = {}
@@ -56,11 +62,16 @@ class Recorder:
         self._last_seconds = 0.0
 
     def run(self, interrupts: Sequence[str]) -> None:
-        """Until the test is over and the inputs are home. Raises the cause of any other end."""
-        while True:
-            self._pace.wait(lambda: bool(interrupts))
+        """Take samples until the test is over and the MVs are home. Raise the cause of any other end."""
+
+        def check_stop() -> None:
             if interrupts:
                 raise AbortError(f"it was ended by {interrupts[0]}.")
+            checkpoint()
+
+        while True:
+            self._pace.wait(check_stop)
+            check_stop()
             found = self._pace.read(list(self._points.values()))
             readings = {name: float(found[point]) for name, point in self._points.items()}
             try:
@@ -91,10 +102,13 @@ class Recorder:
         for signal, value in list(self._unmoved.items()):
             if abs(readings[signal.name] - value) > 1e-3 * signal.span:
                 del self._unmoved[signal]
-                self._watcher.tell(
-                    f"warning: {signal.name} is no part of the test, but has moved from {amount(value, signal)} to "
-                    f"{amount(readings[signal.name], signal)}. The log shows that."
-                )
+                moved = f"from {amount(value, signal)} to {amount(readings[signal.name], signal)}"
+                text = f"{signal.name} is no part of the test, but has moved {moved}. The log shows that."
+                self._warn(Finding("untested-mv-moved", text, "Find out what writes it."))
+
+    def _warn(self, finding: Finding) -> None:
+        self.warnings.append(finding)
+        self._watcher.tell(finding)
 
     def _moves(self, readings: Mapping[str, float]) -> dict[Actuator, float]:
         schedule, levels = self._procedure.schedule, None
@@ -106,7 +120,7 @@ class Recorder:
             each: each.step_towards(each.home + each.amplitude * (0.0 if levels is None else float(levels[k])))
             for k, each in enumerate(self.actuators)
         }
-        return {actuator: value for actuator, value in steps.items() if value != actuator.command}
+        return {actuator: value for actuator, value in steps.items() if value != actuator.written}
 
     def _send(self, moves: Mapping[Actuator, float]) -> None:
         for actuator, value in moves.items():
@@ -131,16 +145,50 @@ class Recorder:
         self._log.append(self._procedure.layout.row(self._last_seconds, row))
         if self._pace.spacing and step > (1 + LATE) * self._pace.spacing:
             self.gaps.append(self._log.rows + 1)
-            self._watcher.tell(f"warning: a sample was late, so the log's time has a gap before line {self.gaps[-1]}.")
+            text = f"a sample was late, so the log's time has a gap before line {self.gaps[-1]}."
+            self._warn(Finding("late-sample", text, "If it recurs, raise `sample_time`.", "sample_time"))
         for name, column in self.columns.items():
             column.append(row[name])
         share = max(self._pace.sample / self._procedure.samples, self._procedure.schedule.driver.share_of_cycles)
         self._watcher.progress(self._pace.sample, min(share, 1.0), row)
 
     def _correct_last_row(self, taken: Mapping[str, float]) -> None:
-        """That row has the commands. Only the next reading shows what the plant made of them."""
+        """Replace the MVs that were written by those that the plant took, which only the next reading shows."""
         if any(self.columns[name][-1] != value for name, value in taken.items()):
             for name, value in taken.items():
                 self.columns[name][-1] = value
             row = {name: column[-1] for name, column in self.columns.items()}
             self._log.correct_last(self._procedure.layout.row(self._last_seconds, row))
+
+
+def review(procedure: Procedure, signals: Mapping[str, Array], resting: Mapping[str, Array]) -> Iterator[Finding | str]:
+    """Yield findings, and notes that only inform."""
+    for cv in procedure.project.outputs:
+        whole, rest = signals[cv.name], resting[cv.name]
+        if not np.ptp(whole):
+            remedy = "Check its point on the device, or raise --amplitude."
+            yield Finding("cv-never-changed", f"{cv.name} never changed.", remedy)
+        elif len(rest) >= _FEWEST_RESTING:
+            early, late = (float(np.mean(half)) for half in np.array_split(rest, 2))
+            drift, noise = 2 * (late - early), np.std(np.diff(rest)) / math.sqrt(2)
+            if abs(drift) > max(_DRIFT * np.ptp(whole), _CLEAR * 4 * noise / math.sqrt(len(rest))):
+                text = (
+                    f"{cv.name} drifted by about {amount(significant(drift, 2), cv)} before the first move, and "
+                    "design takes the plant to be at rest there."
+                )
+                yield Finding("drift-before-test", text, "Let it settle, and repeat the test.")
+    if not isinstance(relays := procedure.schedule.driver, RelayLoops):
+        return
+    bands = ", ".join(f"{name}={relays.hysteresis(name, resting):.2g}" for name in relays.outputs)
+    try:
+        found = oscillation(record_of("this test", signals, list(relays.inputs), list(relays.outputs)))
+    except DesignError as error:
+        yield Finding("no-limit-cycle", f"{error} The --hysteresis was {bands}.", "Repeat the relay test.")
+        return
+    periods = [time_text(significant(2 * math.pi / each, 4), procedure.project) for each in found.frequencies]
+    longest = periods[int(found.frequencies.argmin())]
+    yield f"The ultimate period is {longest}, which is the --period of the sine test. The hysteresis was {bands}."
+    if not found.is_common:
+        each = ", ".join(f"{name} {period}" for name, period in zip(relays.inputs, periods, strict=True))
+        text = f"the relays have different periods ({each})."
+        yield Finding("relay-periods-differ", text, "Run the sine test on every MV.")

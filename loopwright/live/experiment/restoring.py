@@ -1,4 +1,4 @@
-"""Bringing the inputs back to where they were, over a link that may be failing."""
+"""Bringing the MVs back to where they were, over a link that may be failing."""
 
 import math
 from collections import Counter
@@ -8,7 +8,7 @@ from typing import TypeVar
 from loopwright.comms.connection import Connection, LinkError
 from loopwright.live.experiment.actuator import Actuator
 from loopwright.live.experiment.limits import is_number
-from loopwright.live.experiment.pace import Clock, Pace
+from loopwright.live.experiment.pace import SampleTiming, WallClock
 
 Result = TypeVar("Result")
 
@@ -18,10 +18,15 @@ _MOST_TIME_OUTS = 2
 
 
 class Restorer:
-    """Each input is written on its own, so that one which is refused holds up no other."""
+    """Each MV is written on its own, so that one which is refused holds up no other."""
 
     def __init__(
-        self, actuators: Sequence[Actuator], connection: Connection, pace: Pace, timeout: float, clock: Clock
+        self,
+        actuators: Sequence[Actuator],
+        connection: Connection,
+        pace: SampleTiming,
+        timeout: float,
+        clock: WallClock,
     ) -> None:
         self._connection, self._pace, self._timeout, self._clock = connection, pace, timeout, clock
         self._waiting = [each for each in actuators if each.away]
@@ -32,7 +37,7 @@ class Restorer:
         self.failure: LinkError | None = None
 
     def run(self, last_move: float) -> None:
-        """`last_move` is the time of the test's last write. It goes on for as long as an input comes nearer home."""
+        """Write for as long as an MV comes nearer home. `last_move` is the time of the test's last write."""
         last_progress = self._clock.now()
         while self._waiting and self._time_outs < _MOST_TIME_OUTS:
             for actuator in [each for each in self._waiting if not each.is_ramped]:
@@ -44,7 +49,7 @@ class Restorer:
                 last_move = self._clock.now()
             if self._waiting and self._came_nearer():
                 last_progress = self._clock.now()
-            elif self._clock.now() - last_progress > self._timeout + 2 * self._pace.spacing * bool(ramped):
+            elif self._clock.now() - last_progress > self._timeout + (2 * self._pace.spacing if ramped else 0):
                 return
             elif self._waiting:
                 self._clock.sleep(_PAUSE)
@@ -56,14 +61,14 @@ class Restorer:
             return True
 
         time_outs, value = self._time_outs, actuator.step_towards(actuator.home)
-        # Writing it again would only fight whatever keeps the input from following.
-        if self._accepted.get(actuator) == value == actuator.command:
+        # Writing it again would only fight whatever keeps the MV from following.
+        if self._accepted.get(actuator) == value == actuator.written:
             return
         if self._attempt(write, value):
             self._accepted[actuator] = value
             actuator.sent()
             actuator.assume_taken()
-            if not self._can_read and actuator.command == actuator.home:
+            if not self._can_read and actuator.written == actuator.home:
                 self._waiting.remove(actuator)
             return
         self._accepted.pop(actuator, None)
@@ -80,7 +85,7 @@ class Restorer:
         for actuator in list(self._waiting):
             if is_read := is_number(reading := readings.get(actuator.point, math.nan)):
                 actuator.observe(reading)
-            distance = abs((reading if is_read else actuator.command) - actuator.home)
+            distance = abs((reading if is_read else actuator.written) - actuator.home)
             came_nearer |= distance < self._nearest[actuator]
             self._nearest[actuator] = min(distance, self._nearest[actuator])
             if not actuator.away:

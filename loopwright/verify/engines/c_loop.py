@@ -10,6 +10,7 @@ from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 from loopwright.verify.engines.c import started_driver
 from loopwright.verify.engines.compiler import Compiler
 from loopwright.verify.engines.process import Child
@@ -36,6 +37,7 @@ class CompiledLoop:
         offsets = np.append(loads, np.zeros(len(law.disturbances)))
         offsets -= [signal.nominal for signal in (*law.inputs, *law.disturbances)]
         for done in range(0, scans, _SCANS_AT_ONCE):
+            checkpoint()
             count = min(scans - done, _SCANS_AT_ONCE)
             request, self._unsent = np.concatenate([self._unsent, [count], pins, offsets]), np.zeros(0)
             replies.append(self._child.exchange(request.tobytes(), 8 * width * count))

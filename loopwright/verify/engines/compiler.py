@@ -38,13 +38,13 @@ class Compiler:
         raise VerificationError(f"the C does not compile:\n{tool_output(done, [*(s.parent for s in sources)])}")
 
     def checked(self) -> "Compiler":
-        """Itself, once it has built a program."""
+        """Return itself, once it has built a program."""
         with tempfile.TemporaryDirectory(prefix="loopwright-", ignore_cleanup_errors=True) as scratch:
             self._check_works(Path(scratch, "empty"))
         return self
 
     def _check_works(self, program: Path) -> None:
-        """A broken installation must not be reported as a fault of the generated code."""
+        """Build an empty program, so that a broken installation is not reported as a fault of the generated code."""
         trivial = program.with_name("trivial.c")
         trivial.write_text("#include <stdio.h>\nint main(void) { return 0; }\n", encoding="ascii")
         done = run_tool([*self.command, *FLAGS, str(trivial), "-o", str(program)])
@@ -56,7 +56,7 @@ class Compiler:
 
 
 def find_compiler() -> Compiler:
-    """The compiler in CC, else the first on the PATH, else the one in the ziglang package."""
+    """Return the compiler in CC, else the first on the PATH, else the one in the ziglang package."""
     if chosen := os.environ.get("CC", "").strip():
         command = _split(chosen)
         if not shutil.which(command[0]):
@@ -83,7 +83,7 @@ def run_tool(command: Sequence[str], folder: Path | None = None) -> subprocess.C
 
 
 def tool_output(done: subprocess.CompletedProcess[str], folders: Sequence[Path]) -> str:
-    """The start of what a tool printed, without the scratch folders that mean nothing to the user."""
+    """Return the start of what a tool printed, without the scratch folders that mean nothing to the user."""
     text = (done.stderr + done.stdout).strip()
     for folder in sorted(map(str, folders), key=len, reverse=True):
         text = text.replace(folder + os.sep, "")

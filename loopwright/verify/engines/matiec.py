@@ -25,7 +25,7 @@ class Matiec:
 
 
 def find_matiec() -> Matiec | None:
-    """iec2c from the PATH, with the library from MATIEC_LIB or from beside it."""
+    """Find iec2c on the PATH, with the library from MATIEC_LIB or from beside it."""
     found = shutil.which("iec2c")
     if not found:
         return None

@@ -1,4 +1,4 @@
-"""Compiled code in a process of its own, so that a crash or an endless loop is a finding and not our end."""
+"""Compiled code in a process of its own, so that a crash or an endless loop only fails a check."""
 
 import subprocess
 import tempfile
@@ -62,7 +62,7 @@ class Child:
         return self._process.poll() is not None
 
     def failure(self) -> VerificationError:
-        """Why the program gives no answer."""
+        """Return why the program gives no answer."""
         with self._patiently():
             status = self._process.wait()
         if self._hung:

@@ -1,20 +1,22 @@
-"""The exercises that show each gain of a PID law."""
+"""The exercises that show each gain of a PID law, and a decoupler's cross terms and dead times."""
 
 import math
 
 import numpy as np
 
+from loopwright.laws.decoupled import DecoupledLaw
 from loopwright.laws.pid import PidLaw
 from loopwright.simulation.closed_loop import Episode
 from loopwright.support.arrays import Array
-from loopwright.verify.exercises.common import LARGEST_PROBE, Exercises
-from loopwright.verify.exercises.script import Script, mid_reading
+from loopwright.verify.exercises.common import LARGEST_PROBE, Exercises, Script, mid_pv
+
+_SETTLING = 8
 
 
 class PidExercises(Exercises):
     def __init__(self, law: PidLaw, alone: Array | None = None, spread: Array | None = None) -> None:
-        """Behind a decoupler, a loop's terms move its input `alone` times as far while the others are in manual, and
-        each input at most `spread` [input][loop] times as far."""
+        """Size the steps. Behind a decoupler, a loop's terms move its MV `alone` times as far while the others are in
+        manual, and each MV at most `spread` [MV][loop] times as far."""
         gains = law.gains
         b, c = gains.setpoint_weight, gains.derivative_weight
         self._kp, self._ki = gains.kp, gains.ki * law.sample_time
@@ -31,9 +33,9 @@ class PidExercises(Exercises):
         return [self._gains(i, j) for i, j in np.argwhere(shown)]
 
     def _gains(self, i: int, j: int) -> Episode:
-        valve, output = self._law.inputs[i], self._law.outputs[j]
-        script = self._start(f"the gains of {valve.name} from {output.name}", valve)
-        sp, pv = f"{output.name}_sp", f"{output.name}_pv"
+        mv, cv = self._law.inputs[i], self._law.outputs[j]
+        script = self._start(f"the gains of {mv.name} from {cv.name}", mv)
+        sp, pv = self._pin("sp", cv), self._pin("pv", cv)
         steps = [self._moves[i] / self._strength[i, j]]
         if self._kp[i, j] and self._kd[i, j]:
             # The derivative's kick would hide a much smaller kp, so a second step lets the kick saturate.
@@ -43,9 +45,9 @@ class PidExercises(Exercises):
             script.reset()
             script.run(3, {pv: script.pins[pv] + min(0.9 * step, 0.9 * self._room[j])})
             script.reset()
-        per_scan = min(valve.span / 41, self._moves[i])
+        per_scan = min(mv.span / 41, self._moves[i])
         if abs(self._ki[i, j]) * LARGEST_PROBE > per_scan:
-            # An error that is there from the start moves the output by the integral alone.
+            # An error that is there from the start moves the MV by the integral alone.
             script.pins[sp] += per_scan / self._ki[i, j]
             script.reset()
             script.run(8)
@@ -60,13 +62,13 @@ class PidExercises(Exercises):
                 for change in (math.nan, math.inf, coupling):
                     script.tune(tunable.name, 0.6 * tunable.value + change)
                     self._carry_on(script)
-        # Without integral action, what a limit has refused stays owed, so a slip in that sum shows.
+        # Without integral action, what a limit has refused stays deferred, so a slip in that sum shows.
         script.tune("ki", np.zeros_like(self._ki))
         for side in (1, -1):
-            ends = {valve: valve.max if side > 0 else valve.min for valve in law.inputs}
-            beyond = {valve: end + side * valve.span for valve, end in ends.items() if math.isfinite(end)}
-            manual = {f"{valve.name}_man": 1.0 for valve in beyond}
-            script.run(1, manual | {f"{valve.name}_track": value for valve, value in beyond.items()})
+            ends = {mv: mv.max if side > 0 else mv.min for mv in law.inputs}
+            beyond = {mv: end + side * mv.span for mv, end in ends.items() if math.isfinite(end)}
+            manual = {self._pin("man", mv): 1.0 for mv in beyond}
+            script.run(1, manual | {self._pin("track", mv): value for mv, value in beyond.items()})
             for amount in (0.7, -1.3, 0.9, -0.3):
                 self._shift(script, "pv", amount)
                 script.run(2)
@@ -74,8 +76,36 @@ class PidExercises(Exercises):
 
     def _creep(self, script: Script, positions: Array) -> None:
         first = self._law.outputs[0]
-        error = max(1.0, abs(mid_reading(first)))
-        script.pins[f"{first.name}_sp"] += error
+        error = max(1.0, abs(mid_pv(first)))
+        script.pins[self._pin("sp", first)] += error
         ki = np.zeros_like(self._ki)
         ki[:, 0] = 0.4 * np.finfo(np.float32).eps * positions / (error * self._law.sample_time)
         script.tune("ki", ki)
+
+
+class DecoupledExercises(PidExercises):
+    def __init__(self, law: DecoupledLaw) -> None:
+        decoupler = law.decoupler
+        peaks = np.abs(decoupler.cross.response_at(np.exp(1j * np.append(0, np.geomspace(1e-5, 3, 40))))).max(axis=0)
+        # While an MV cannot move, what it is asked comes back through its own cross terms.
+        self._spread = np.maximum(np.eye(len(peaks)) + peaks + peaks @ peaks, np.abs(np.linalg.inv(decoupler.balance)))
+        super().__init__(law, 1 / np.diag(decoupler.balance), self._spread)
+        depths = np.maximum(decoupler.cross.depths(len(law.inputs)), decoupler.delays)
+        self._scans = (depths + _SETTLING).tolist()
+
+    def _probes(self) -> list[Episode]:
+        return [*super()._probes(), *map(self._cross_terms, range(len(self._law.inputs)))]
+
+    def _cross_terms(self, i: int) -> Episode:
+        """Move an MV in manual. With no error, whatever follows comes from the decoupler."""
+        mv = self._law.inputs[i]
+        script = self._start(f"the decoupling from {mv.name}")
+        track, move = self._pin("track", mv), 1 / (self._spread[:, i] / self._moves).max()
+        script.run(self._scans[i], {self._pin("man", mv): 1.0, track: script.pins[track] + move})
+        for amount in (0.8, -12.0):
+            script.reset()
+            resting = dict(script.pins)
+            self._push(script, i, amount * move)
+            script.run(self._scans[i])
+            script.pins = resting
+        return script.episode()

@@ -1,4 +1,4 @@
-"""The exercises that show a predictive law's disturbances, plans and soft limits."""
+"""The exercises that show a predictive law's DVs, plans and soft limits."""
 
 from dataclasses import replace
 
@@ -7,29 +7,28 @@ import numpy as np
 from loopwright.laws.predictive import PredictiveLaw
 from loopwright.models.signals import Measurement
 from loopwright.simulation.closed_loop import Episode
-from loopwright.verify.exercises.common import NOT_NUMBERS
-from loopwright.verify.exercises.model import SETTLING, ModelExercises
-from loopwright.verify.exercises.script import mid_reading
+from loopwright.verify.exercises.common import NOT_NUMBERS, mid_pv
+from loopwright.verify.exercises.steps import SETTLING, StepExercises
 
 
-class PredictiveExercises(ModelExercises):
+class PredictiveExercises(StepExercises):
     def __init__(self, law: PredictiveLaw) -> None:
         self._predictive = law
         depths = np.max([agent.model.depths(agent.model.inputs) for agent in law.agents], axis=0).tolist()
-        super().__init__(law, replace(law, constrained=False), depths)
+        super().__init__(law, depths, replace(law, constrained=False))
 
     def _probes(self) -> list[Episode]:
         law = self._predictive
         return [
             *super()._probes(),
-            *(self._disturbance(load, self._depths[source]) for source, load in enumerate(law.disturbances, law.moved)),
+            *(self._dv_step(dv, self._depths[source]) for source, dv in enumerate(law.disturbances, law.moved)),
             *map(self._partner, range(len(law.partners))),
-            *(self._soft_limits(j) for j, output in enumerate(law.outputs) if output.has_soft_limits),
+            *(self._soft_limits(j) for j, cv in enumerate(law.outputs) if cv.has_soft_limits),
         ]
 
-    def _disturbance(self, load: Measurement, depth: int) -> Episode:
-        script, pin = self._start(f"a step in {load.name}"), f"{load.name}_pv"
-        room = min(abs(edge - mid_reading(load)) for edge in load.valid_range)
+    def _dv_step(self, dv: Measurement, depth: int) -> Episode:
+        script, pin = self._start(f"a step in {dv.name}"), self._pin("pv", dv)
+        room = min(abs(edge - mid_pv(dv)) for edge in dv.valid_range)
         script.run(depth + SETTLING, {pin: script.pins[pin] + 0.9 * self._step_for(pin, room)})
         return script.episode()
 
@@ -48,11 +47,11 @@ class PredictiveExercises(ModelExercises):
         return script.episode()
 
     def _soft_limits(self, j: int) -> Episode:
-        output = self._law.outputs[j]
-        script = self._start(f"the soft limits of {output.name}")
-        sp, pv = f"{output.name}_sp", f"{output.name}_pv"
-        step, (low, high) = self._step_for(sp), output.valid_range
-        for side, limit in ((1, output.max), (-1, output.min)):
+        cv = self._law.outputs[j]
+        script = self._start(f"the soft limits of {cv.name}")
+        sp, pv = self._pin("sp", cv), self._pin("pv", cv)
+        step, (low, high) = self._step_for(sp), cv.valid_range
+        for side, limit in ((1, cv.max), (-1, cv.min)):
             if low < limit < high:
                 nudge = self._step_for(pv, min(limit - low, high - limit))
                 script.reset({sp: limit + side * step, pv: limit - side * 0.3 * nudge})

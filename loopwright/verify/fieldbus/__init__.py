@@ -1,6 +1,6 @@
 """Verifies the parameter sheets of the fieldbus target, starting from their CSV files.
 
-The blocks are run by their vendor's equation, and must give the reference's commands within the linear range. Where a
+The blocks are run by their vendor's equation, and must give the reference's MVs within the linear range. Where a
 sheet states a deviation they must give exactly that, and the loop with the plant must stay stable.
 """
 
@@ -9,6 +9,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property, partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -17,15 +18,13 @@ from loopwright.laws.pid import PidLaw
 from loopwright.laws.storage import law_hash
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Input
-from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 from loopwright.verify.comparison import Check
-from loopwright.verify.fieldbus.circuit import LIBRARIES, Circuit, Maker
-from loopwright.verify.fieldbus.closed_loop import is_unstable, outputs_in
-from loopwright.verify.fieldbus.limits import check_limits
+from loopwright.verify.fieldbus.circuit import LIBRARIES, Circuit, Maker, check_limits
 from loopwright.verify.fieldbus.probes import Probes
-from loopwright.verify.fieldbus.sheet import Deviation, Sheet, read_sheet
-from loopwright.verify.fieldbus.stated import StatedLaw
+from loopwright.verify.fieldbus.sheet import Deviation, ParsedSheet, read_sheet
+from loopwright.verify.fieldbus.stated import StatedLaw, is_unstable, mv_scan, outputs_in
 from loopwright.verify.golden import Golden
 
 Deviations = tuple[Deviation, ...]
@@ -34,22 +33,22 @@ _STRETCHES = (1, 10**2, 10**4, 10**6, 10**8)
 
 
 def fieldbus_checks(golden: Golden, folder: Path) -> list[Check]:
-    """One for each vendor. `folder` is the controller's."""
+    """Check each vendor's sheet. `folder` is the controller's."""
     verifier = _Verifier(golden)
     return [verifier.check(vendor, folder / "fieldbus" / f"{golden.law.name}_{vendor}.csv") for vendor in LIBRARIES]
 
 
 class _Verifier:
     def __init__(self, golden: Golden) -> None:
-        law = golden.law
-        assert isinstance(law, PidLaw)
+        # Only a PID law has sheets. With any other, they fail on their hash.
+        law = cast(PidLaw, golden.law)
         self._law, self._scenarios = law, [episode for episode in golden.episodes if episode.loads is not None]
         self._plant = next((each.plant for each in golden.episodes if isinstance(each.plant, SampledModel)), None)
         self._linear = replace(
             law,
-            inputs=[Input(name=valve.name, min=-math.inf, max=math.inf) for valve in law.inputs],
-            outputs=[replace(output, valid=(-math.inf, math.inf)) for output in law.outputs],
-            disturbances=[replace(load, valid=(-math.inf, math.inf)) for load in law.disturbances],
+            inputs=[Input(name=mv.name, min=-math.inf, max=math.inf) for mv in law.inputs],
+            outputs=[replace(cv, valid=(-math.inf, math.inf)) for cv in law.outputs],
+            disturbances=[replace(dv, valid=(-math.inf, math.inf)) for dv in law.disturbances],
         )
         self._effects: dict[Deviations, str] = {}
         self._probes: dict[tuple[Deviations, int], Probes] = {}
@@ -74,7 +73,7 @@ class _Verifier:
             failure = str(error)
         return Check(f"fieldbus_{vendor}", title, np.array(errors), None, failure)
 
-    def _check_heading(self, sheet: Sheet) -> None:
+    def _check_heading(self, sheet: ParsedSheet) -> None:
         if law_hash(self._law) not in sheet.heading:
             raise VerificationError("the sheet has the hash of another law. Write it again with --force.")
         period = self._law.sample_seconds
@@ -82,23 +81,30 @@ class _Verifier:
             raise VerificationError(f"the sheet's period is {sheet.period:g} s, but the law's is {period:g} s.")
 
     def _compare(
-        self, sheet: Sheet, library: Mapping[str, Maker], deviations: Deviations, stretch: int, errors: list[float]
+        self,
+        sheet: ParsedSheet,
+        library: Mapping[str, Maker],
+        deviations: Deviations,
+        stretch: int,
+        errors: list[float],
     ) -> None:
+        checkpoint()
         if (deviations, stretch) not in self._probes:
             self._probes[deviations, stretch] = self._probes_for(deviations, stretch)
         self._probes[deviations, stretch].compare(lambda: Circuit(self._law, sheet, library, stretch).scan, errors)
 
     def _probes_for(self, deviations: Deviations, stretch: int) -> Probes:
         stated = StatedLaw(self._law, deviations, stretch)
-        start = stated.start if deviations or stretch > 1 else partial(reference_for, self._linear)
-        source = "the reference" + " with the stated deviations" * bool(deviations)
-        source += f", likewise run every {stretch:,} periods," * (stretch > 1)
-        return Probes(self._law, lambda: start().scan, source, stated.longest_delay)
+        start = stated.start if deviations or stretch > 1 else partial(mv_scan, self._linear)
+        source = "the reference with the stated deviations" if deviations else "the reference"
+        if stretch > 1:
+            source += f", likewise run every {stretch:,} periods,"
+        return Probes(self._law, start, source, stated.longest_delay)
 
     @cached_property
     def _designed_outputs(self) -> Array:
         assert self._plant
-        runs = [outputs_in(each, self._law, reference_for(self._linear).scan, self._plant) for each in self._scenarios]
+        runs = [outputs_in(each, self._law, mv_scan(self._linear), self._plant) for each in self._scenarios]
         return np.vstack(runs)
 
     def _effect(self, stated: StatedLaw) -> str:
@@ -113,7 +119,7 @@ class _Verifier:
         stability = "were not checked for stability" if unstable is None else "keep the loop stable"
         if not self._scenarios:
             return stability
-        built = np.vstack([outputs_in(each, self._law, stated.start().scan, self._plant) for each in self._scenarios])
+        built = np.vstack([outputs_in(each, self._law, stated.start(), self._plant) for each in self._scenarios])
         shifts, swings = np.abs(built - self._designed_outputs).max(axis=0), np.ptp(self._designed_outputs, axis=0)
         worst = int(np.argmax(np.divide(shifts, swings, out=np.zeros_like(shifts), where=swings > 0)))
         effect = f"move {self._law.outputs[worst].name} by up to {shifts[worst]:.2g}, in a swing of {swings[worst]:.2g}"

@@ -14,7 +14,7 @@ _REMEDY = "Write the sheet again with --force."
 
 
 @dataclass
-class Entry:
+class SheetBlock:
     """One block, as the sheet has it."""
 
     name: str
@@ -40,7 +40,7 @@ class Entry:
         return self.number(low), self.number(high)
 
     def choice(self, key: str, *known: str) -> int:
-        """Which of the `known` texts the setting has. Others are not simulated."""
+        """Return which of the `known` texts the setting has. Others are not simulated."""
         if self.text(key) not in known:
             raise VerificationError(f"{key} of {self.name} is {self.text(key)!r}, not {' or '.join(known)}.")
         return known.index(self.text(key))
@@ -62,16 +62,16 @@ class Deviation:
 
 
 @dataclass
-class Sheet:
+class ParsedSheet:
     heading: str = ""
     period: float = math.nan
-    blocks: dict[str, Entry] = field(default_factory=dict)
-    commands: dict[str, str] = field(default_factory=dict)
-    """The source of each `<input>_mv`."""
+    blocks: dict[str, SheetBlock] = field(default_factory=dict)
+    mv_sources: dict[str, str] = field(default_factory=dict)
+    """The source of each MV, by its pin."""
     deviations: list[Deviation] = field(default_factory=list)
 
 
-def read_sheet(path: Path) -> Sheet:
+def read_sheet(path: Path) -> ParsedSheet:
     try:
         reader = csv.DictReader(io.StringIO(read_text(path)), restval="")
         rows = list(reader)
@@ -79,14 +79,14 @@ def read_sheet(path: Path) -> Sheet:
         raise VerificationError(f"{path.name} is missing or cannot be read. {_REMEDY}") from None
     if not set(_COLUMNS) <= set(reader.fieldnames or ()):
         raise VerificationError(f"{path.name} lacks the columns of a sheet, separated by commas. {_REMEDY}")
-    sheet = Sheet()
+    sheet = ParsedSheet()
     for row in rows:
         kind, name, value = row["row"], row["name"], row["value"]
         if kind in ("link", "setting"):
-            entry = sheet.blocks.setdefault(row["block"], Entry(row["block"], row["type"], sheet.period))
+            entry = sheet.blocks.setdefault(row["block"], SheetBlock(row["block"], row["type"], sheet.period))
             (entry.links if kind == "link" else entry.settings)[name] = value
         elif kind == "command":
-            sheet.commands[name] = value
+            sheet.mv_sources[name] = value
         elif kind == "deviation":
             designed = _number(row["designed"], f"the designed {name}") if row["designed"] else None
             place = row["input"], row["output"], row["loop"]

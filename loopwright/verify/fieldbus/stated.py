@@ -1,29 +1,38 @@
-"""The law as a sheet says that it has built it: the designed one, with the stated deviations and no others."""
+"""The law as a sheet says that it has built it, with the stated deviations and no others, and its closed loop."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from loopwright.analysis.kinds import feedback_path
+from loopwright.analysis.nyquist import poles_outside
+from loopwright.analysis.stability import MOST_STATES
 from loopwright.errors import VerificationError
-from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.law import Law
 from loopwright.laws.pid import PidGains, PidLaw
 from loopwright.models.network import Network
-from loopwright.models.sampled import SampledModel
+from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.models.signals import Input, Output
+from loopwright.simulation.closed_loop import Episode
 from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.verify.fieldbus.sheet import Deviation
+from loopwright.verify.kinds import LAW_CHECKS
 
+Scan = Callable[[Array], Array]
+"""Turns a row of input pins into the MVs."""
+
+_THROUGH = SampledModel.static(np.eye(1))
 _GAINS = ("kp", "ki", "kd")
 _OPTIONS = ("setpoint_weight", "derivative_weight", "derivative_filter")
 _SHAPING = ("lead", "lag", "dead_time")
+_QUICK_STATES = 300
 
 
 class _Path:
-    """From an output, through a PID and then a filter whose steady gain is 1, to an input."""
+    """From a CV, through a PID and then a filter whose steady gain is 1, to an MV."""
 
     def __init__(self, law: PidLaw, ends: tuple[int, int], gains: Array, filter_: SampledModel) -> None:
         (self.input, self.output), self.filter = ends, filter_
@@ -69,64 +78,64 @@ class StatedLaw:
             times.append(1 / max(1 - path.filter.spectral_radius, 1e-12))
         return float(max(times))
 
-    def start(self) -> "StatedRun":
-        return StatedRun(self._law, self._diagonal, self._paths)
+    def start(self) -> Scan:
+        """Return a fresh controller without limits, at the operating point."""
+        law, diagonal, paths = self._law, self._diagonal, self._paths
+        reference, own_pins = mv_scan(diagonal), diagonal.resting_scan()
+        starts, moved = np.array([mv.start for mv in law.inputs]), [path.input for path in paths]
+        sources, targets = (
+            each.interface.columns("sp", cvs) + each.interface.columns("pv", cvs)
+            for each, cvs in ((law, [law.outputs[path.output] for path in paths]), (diagonal, diagonal.outputs))
+        )
+        filters = {n: path.filter.start() for n, path in enumerate(paths) if path.filter is not _THROUGH}
+
+        def scan(pins: Array) -> Array:
+            own_pins[targets] = pins[sources]
+            terms = reference(own_pins)
+            for n, running in filters.items():
+                term = terms[[n]]
+                terms[n] = running.output(term)[0]
+                running.advance(term)
+            return np.asarray(starts + np.bincount(moved, terms, len(starts)), float)
+
+        return scan
 
     def feedback_path(self) -> Network:
-        """From −pv to mv."""
+        """Return the path from −PV to MV."""
         network = Network(len(self._law.outputs), len(self._law.inputs))
         terms = network.signal(len(self._paths))
-        readings = np.eye(len(network.input))[[path.output for path in self._paths]]
+        pvs = np.eye(len(network.input))[[path.output for path in self._paths]]
         a, b, c, d = feedback_path(self._diagonal).state_space()
-        network.link(network.input, SampledModel.plain(a, b @ readings, c, d @ readings), terms)
+        network.link(network.input, SampledModel.plain(a, b @ pvs, c, d @ pvs), terms)
         for term, path in zip(terms, self._paths, strict=True):
             network.link([term], path.filter, [network.output[path.input]])
         return network
 
 
-class StatedRun:
-    """Without limits, from the operating point."""
-
-    def __init__(self, law: PidLaw, diagonal: PidLaw, paths: Sequence[_Path]) -> None:
-        self._reference, self._pins = reference_for(diagonal), diagonal.resting_scan()
-        self._starts = np.array([valve.start for valve in law.inputs])
-        self._inputs, read = [path.input for path in paths], [law.outputs[path.output] for path in paths]
-        self._from, self._into = (
-            each.interface.columns("sp", outputs) + each.interface.columns("pv", outputs)
-            for each, outputs in ((law, read), (diagonal, diagonal.outputs))
-        )
-        self._filters = {n: path.filter.start() for n, path in enumerate(paths) if path.filter is not _THROUGH}
-
-    def scan(self, pins: Array) -> Array:
-        self._pins[self._into] = pins[self._from]
-        terms = self._reference.scan(self._pins)[:-1]
-        for n, running in self._filters.items():
-            term = terms[[n]]
-            terms[n] = running.output(term)[0]
-            running.advance(term)
-        return np.asarray(self._starts + np.bincount(self._inputs, terms, len(self._starts)), float)
-
-
-_THROUGH = SampledModel.static(np.eye(1))
+def mv_scan(law: Law) -> Scan:
+    """Return a fresh reference that gives only the MVs."""
+    reference, mvs = reference_for(law), law.interface.columns("mv", law.inputs)
+    return lambda pins: reference.scan(pins)[mvs]
 
 
 def _paths(law: PidLaw) -> dict[tuple[str, str, str], _Path]:
-    """By the names of the input, the output and, through a dynamic decoupler, the loop."""
-    names, gains = [valve.name for valve in law.inputs], np.array([law.gains.kp, law.gains.ki, law.gains.kd])
+    """Return the paths by the names of the MV, the CV and, through a dynamic decoupler, the loop."""
+    names, gains = [mv.name for mv in law.inputs], np.array([law.gains.kp, law.gains.ki, law.gains.kd])
     routes = [(i, "", gains[:, i], _THROUGH) for i in range(len(names))]
-    if isinstance(law, DecoupledLaw) and law.decoupler.kind == "static":
-        routes = [(i, "", own + law.decoupler.cross.feedthrough[i] @ gains, _THROUGH) for i, _, own, _ in routes]
-    elif isinstance(law, DecoupledLaw):
-        cross, delays = law.decoupler.cross, law.decoupler.delays
+    decoupler = LAW_CHECKS.of(law).decoupler(law)
+    if decoupler and decoupler.kind == "static":
+        routes = [(i, "", own + decoupler.cross.feedthrough[i] @ gains, _THROUGH) for i, _, own, _ in routes]
+    elif decoupler:
+        cross, delays = decoupler.cross, decoupler.delays
         routes = [(i, "", own, _lead_lag(0.0, 0.0, delays[i])) for i, _, own, _ in routes]
         for i, k in np.argwhere(cross.steady_gains).tolist():
             steady, column = cross.steady_gains[i, k], cross.of_inputs([k])
             unit_gain = replace(column, c=column.c[[i]] / steady, d=column.d[[i]] / steady)
             routes.append((i, names[k], steady * gains[:, k], unit_gain))
     return {
-        (names[i], output.name, loop): _Path(law, (i, j), row[:, j], filter_)
+        (names[i], cv.name, loop): _Path(law, (i, j), row[:, j], filter_)
         for i, loop, row, filter_ in routes
-        for j, output in enumerate(law.outputs)
+        for j, cv in enumerate(law.outputs)
         if row[:, j].any()
     }
 
@@ -153,10 +162,44 @@ def _stretched(model: SampledModel, stretch: int) -> SampledModel:
 
 
 def _lead_lag(lead: float, lag: float, delay: float) -> SampledModel:
-    """Held between samples, in which its times count."""
+    """Return a lead-lag with dead time, for an input that is held between samples. Its times are in samples."""
     taps = ((0, round(delay)),)
     if not lag:
         return SampledModel.static(np.eye(1), [round(delay)])
     decay, direct = math.exp(-1 / lag), lead / lag
     a, b, c, d = (np.array([[each]]) for each in (decay, 1 - decay, 1 - direct, direct))
     return SampledModel(a, b, c, d, taps, 1)
+
+
+def is_unstable(stated: StatedLaw, plant: SampledModel) -> bool | None:
+    """Say whether the closed loop is unstable without limits, or return None where the dead times are too long."""
+    path = stated.feedback_path()
+    inputs = len(path.output)
+    order = len(plant.a) + sum(plant.depths(inputs)) + path.order
+    if order > _QUICK_STATES:
+        count = poles_outside(1 + MARGINAL, path, plant, 1 + plant.longest_delay + path.longest_delay)
+        if count is not None or order > MOST_STATES:
+            return None if count is None else count > 0
+    (a, b, c, _), (law_a, law_b, law_c, law_d) = plant.without_delay_lines(inputs), path.state_space()
+    loop = np.block([[a - b @ law_d @ c, b @ law_c], [-law_b @ c, law_a]])
+    # Blocks that read the same output integrate the same error, which leaves poles on the unit circle.
+    return bool(np.abs(np.linalg.eigvals(loop)).max(initial=0.0) > 1 + MARGINAL)
+
+
+def outputs_in(scenario: Episode, law: Law, scan: Scan, plant: SampledModel) -> Array:
+    """Return the CVs, as deviations, under the scenario's SPs, loads and noise."""
+    assert scenario.loads is not None
+    running, inputs = plant.start(), len(law.inputs)
+    pvs, disturbances = law.interface.columns("pv", law.outputs), law.interface.columns("pv", law.disturbances)
+    resting = law.resting_scan()
+    starts, drive = resting[law.interface.columns("track", law.inputs)], np.zeros(inputs + len(disturbances))
+    outputs = np.zeros((len(scenario.pins), len(pvs)))
+    scan(resting)
+    for n, planned in enumerate(scenario.pins[1:], 1):
+        pins = planned.copy()
+        drive[inputs:] = (pins - resting)[disturbances]
+        outputs[n] = running.output(drive)
+        pins[pvs] += outputs[n]
+        drive[:inputs] = scan(pins) - starts + scenario.loads[n]
+        running.advance(drive)
+    return outputs

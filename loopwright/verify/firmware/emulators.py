@@ -38,7 +38,7 @@ class Emulator:
         if shutil.which(name := qemu_program(machine)):
             return cls(machine, compiler)
         missing = f"neither simavr's library nor {name} was" if chip else f"{name} was not"
-        packages = "libsimavr-dev or " * bool(chip) + _PACKAGES[machine[0]]
+        packages = f"libsimavr-dev or {_PACKAGES[machine[0]]}" if chip else _PACKAGES[machine[0]]
         raise InputError(f"{missing} found. Install the Debian package {packages}, or put QEMU on the PATH.")
 
     @property

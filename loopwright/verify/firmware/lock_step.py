@@ -4,12 +4,9 @@ from collections.abc import Callable, Sequence
 from contextlib import nullcontext, suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from loopwright.comms.connection import Connection, LinkError
 from loopwright.comms.remote import RemoteBlock, reported_hash
 from loopwright.errors import VerificationError
-from loopwright.laws.interface import Status
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.arrays import Array
@@ -34,7 +31,7 @@ class _FirmwareBlock(RemoteBlock):
     def scan(self, pins: Array) -> Array:
         self._before_scan()
         result = super().scan(pins)
-        if self._has_scanned and not pins[-1] and int(result[-1]) & Status.INITIALISING:
+        if self._has_scanned and not pins[self._reset] and self._is_initialising(result):
             raise LinkError("the board has restarted. Check its supply, and that no other program opens its port.")
         self._has_scanned = True
         return result
@@ -57,7 +54,7 @@ def check_in_lock_step(
     c_results: Sequence[Array],
     before_scan: Callable[[], None],
 ) -> tuple[Check, Measured | None]:
-    """`named` is the check's engine and title. The firmware is left in lock step, with its outputs safe."""
+    """Run the scans, and leave the firmware in lock step with safe outputs. `named` is the engine and the title."""
     block = _FirmwareBlock(golden.law, connection, before_scan)
     comparison = Comparison(golden, None)
     try:
@@ -66,8 +63,8 @@ def check_in_lock_step(
             return check, None
         found = connection.read(["longest_scan", "stack_used"])
     finally:
-        # The scans leave extreme commands and tuning in the registers.
+        # The scans leave extreme MVs and tuning in the registers.
         with suppress(VerificationError):
             connection.write({"lock_step": 1})
-    same = np.array(comparison.results).tobytes() == np.array(c_results).tobytes()
+    same = comparison.equals(c_results)
     return replace(check, identical_to_c=same), Measured(found["longest_scan"] / 1000, int(found["stack_used"]))

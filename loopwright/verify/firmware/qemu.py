@@ -56,7 +56,7 @@ class QemuPort:
         time.sleep(seconds)
 
     def close(self) -> None:
-        """The emulator ends with its `cleanup`."""
+        """Do nothing: the emulator ends with its `cleanup`."""
 
     def _receive(self) -> bytes:
         with suppress(ConnectionError):

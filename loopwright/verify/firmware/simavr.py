@@ -18,7 +18,7 @@ _PATIENCE = 10.0
 
 
 def build_simavr(compiler: Compiler, folder: Path, further: Sequence[Path] = ()) -> Path:
-    """simavr's own command has no serial input, so its library gets a small program."""
+    """Build a small program on simavr's library, because its own command has no serial input."""
     source = folder / "simavr.c"
     source.write_text(render("verify/simavr.c.j2"), encoding="ascii")
     return compiler.build([source, *further], folder / "simavr", ["-lsimavr"])
@@ -58,11 +58,11 @@ class SimavrPort:
         self.request(b"W", round(seconds * 1e6))
 
     def request(self, letter: bytes, number: int, data: bytes = b"", first: int = 0) -> bytes:
-        """Returns the `first` bytes of the answer, which only further letters have."""
+        """Send a request, and return the `first` bytes of the answer, which only further letters have."""
         head = self.child.exchange(letter + struct.pack("=I", number) + data, first + 4)
         if count := struct.unpack("=I", head[first:])[0]:
             self._received += self.child.exchange(b"", count)
         return head[:first]
 
     def close(self) -> None:
-        """The emulator ends with its `cleanup`."""
+        """Do nothing: the emulator ends with its `cleanup`."""

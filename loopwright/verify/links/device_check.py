@@ -6,8 +6,6 @@ from contextlib import nullcontext
 from dataclasses import replace
 from itertools import count
 
-import numpy as np
-
 from loopwright.comms.connection import LinkError
 from loopwright.comms.device_block import DeviceBlock
 from loopwright.laws.law import Law
@@ -17,6 +15,7 @@ from loopwright.verify.golden import Golden
 
 ENGINE = "device"
 
+_SECONDS_PER_NOTE = 10.0
 _NOT_RESTORED = "Its tuning and pins could not be restored, so restart the device before it controls anything."
 
 
@@ -26,7 +25,7 @@ def needed_points(law: Law) -> list[str]:
 
 
 def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequence[Array]) -> Check:
-    """The device must agree with the reference. Whether it equals the C is only noted, as a PLC may round otherwise."""
+    """Compare the device with the reference. Whether it equals the C is only noted, as a PLC may round otherwise."""
     episodes = [episode for episode in golden.episodes if block.can_retune or not episode.retuning]
     title += "" if block.can_retune else ", without retuning (its tuning cannot be written)"
     comparison, restored = Comparison(golden, None), True
@@ -44,15 +43,11 @@ def check_device(golden: Golden, block: DeviceBlock, title: str, c_results: Sequ
             restored = False
     if not restored:
         return replace(check, failure=f"{check.failure or 'the device failed after the last scan.'} {_NOT_RESTORED}")
-    same = np.array(comparison.results).tobytes() == np.array(c_results[: check.scans]).tobytes()
-    return replace(check, identical_to_c=same and not check.failure)
-
-
-_SECONDS_PER_NOTE = 10.0
+    return replace(check, identical_to_c=not check.failure and comparison.equals(c_results[: check.scans]))
 
 
 def scan_watch(scans: int, interrupts: Sequence[str], tell: Callable[[str], None]) -> Callable[[], None]:
-    """What happens before each scan: a request to stop is followed, and now and then the progress is told."""
+    """Return a function for before each scan, which follows a request to stop and now and then tells the progress."""
     numbers, due = count(), time.monotonic() + _SECONDS_PER_NOTE
 
     def watch() -> None:

@@ -27,7 +27,7 @@ _SOURCES = (".c", "_modbus.c", "_modbus_tcp.c", "_modbus_main.c")
 
 @contextmanager
 def modbus_server(law: Law, folder: Path, compiler: Compiler, flags: Sequence[str] = ()) -> Iterator[tuple[Child, int]]:
-    """The running server and its loopback port."""
+    """Start the server, and yield it with its loopback port."""
     sources = c_files(law, folder, *_SOURCES)
     with ExitStack() as cleanup:
         libraries = ["-lws2_32"] if os.name == "nt" else []

@@ -18,6 +18,7 @@ class Team:
 
     def __init__(self, law: Law, members: Sequence[tuple[Law, Block]]) -> None:
         self._law, self._members = law, members
+        self._owners = {each.name: block for member, block in members for each in member.interface.tunables}
         self._written = {pin.name: 0.0 for member, _ in members for pin in member.interface.outputs}
 
     def scan(self, pins: Array) -> Array:
@@ -26,25 +27,19 @@ class Team:
         for member, block in self._members:
             result = block.scan(np.array([wires[pin.name] for pin in member.interface.inputs]))
             self._written |= {pin.name: value for pin, value in zip(member.interface.outputs, result, strict=True)}
-            status |= int(result[-1])
-        return np.array([*(self._written[pin.name] for pin in self._law.interface.outputs[:-1]), status], dtype=float)
+            status |= int(self._written["status"])
+        outputs = self._written | {"status": status}
+        return np.array([outputs[pin.name] for pin in self._law.interface.outputs], dtype=float)
 
     def tune(self, name: str, value: Array) -> None:
-        self._owner(name).tune(name, value)
+        self._owners[name].tune(name, value)
 
     def read_tuning(self, name: str) -> Array:
-        return self._owner(name).read_tuning(name)
-
-    def _owner(self, name: str) -> Block:
-        return next(
-            block for member, block in self._members if any(each.name == name for each in member.interface.tunables)
-        )
+        return self._owners[name].read_tuning(name)
 
 
 @contextmanager
 def team_of(law: Law, folder: Path, compiler: Compiler) -> Iterator[Team]:
     with ExitStack() as cleanup:
-        parts = law.parts.items()
-        yield Team(
-            law, [(part, cleanup.enter_context(c_engine(part, folder / name, compiler))) for name, part in parts]
-        )
+        blocks = [cleanup.enter_context(c_engine(part, folder / name, compiler)) for name, part in law.parts.items()]
+        yield Team(law, list(zip(law.parts.values(), blocks, strict=True)))

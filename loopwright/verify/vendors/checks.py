@@ -11,12 +11,11 @@ from loopwright.laws.law import Law
 from loopwright.support.arrays import Array
 from loopwright.verify.comparison import Check, Comparison
 from loopwright.verify.golden import Golden
-from loopwright.verify.vendors.driving import BenchBlock, in_its_task
+from loopwright.verify.vendors.driving import BenchBlock, in_its_task, self_test_errors
 from loopwright.verify.vendors.export import Export
 from loopwright.verify.vendors.openplc import read_openplc
 from loopwright.verify.vendors.plcopen import read_codesys, read_plcopen
 from loopwright.verify.vendors.rockwell import read_rockwell
-from loopwright.verify.vendors.self_test import self_test_errors
 from loopwright.verify.vendors.siemens import read_siemens
 from loopwright.verify.vendors.twincat import read_twincat
 
@@ -32,7 +31,7 @@ _BENCH_EPISODES = 3
 
 
 def vendor_checks(golden: Golden, folder: Path, baseline: Sequence[Array] | None) -> list[Check]:
-    """`baseline` has the results of the C."""
+    """Check each target that is there. `baseline` has the results of the C."""
     present = [target for target in READERS if any((folder / target).glob(f"{golden.law.name[:20]}*"))]
     return [check for target in present for check in _checks(target, golden, folder / target, baseline)]
 
@@ -43,7 +42,7 @@ def _checks(target: str, golden: Golden, folder: Path, baseline: Sequence[Array]
     try:
         export = read(law, folder)
     except LoopwrightError as error:
-        yield Check(target, title, np.zeros(0), None, str(error))
+        yield Check.failed(target, title, str(error))
         return
     yield Comparison(golden, baseline).check(
         target, title, lambda: nullcontext(in_its_task(law, export)), golden.episodes
@@ -61,6 +60,5 @@ def _checks(target: str, golden: Golden, folder: Path, baseline: Sequence[Array]
         errors.extend(self_test_errors(golden, export))
     except VerificationError as error:
         failure = str(error)
-    yield Check(
-        f"{target}_selftest", f"{what}, its self-test on a sound and a spoiled block", np.array(errors), None, failure
-    )
+    title = f"{what}, its self-test on a sound and a spoiled block"
+    yield Check(f"{target}_selftest", title, np.array(errors), None, failure)

@@ -1,4 +1,7 @@
-"""Runs a block through the vendor's program that calls it, behind the same calls as the reference."""
+"""Runs a block through the vendor's programs that call it: the example, the test bench and the self-test."""
+
+import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -7,10 +10,16 @@ from loopwright.errors import VerificationError
 from loopwright.laws.interface import Status
 from loopwright.laws.law import Law
 from loopwright.support.arrays import Array
+from loopwright.verify.answers import tolerance
 from loopwright.verify.engines.st.engine import check_interface
+from loopwright.verify.engines.st.machine import FunctionBlock
+from loopwright.verify.golden import Golden
 from loopwright.verify.vendors.export import Caller, Export
 
 _PERIOD_ERROR = 1e-4
+_MOST_CALLS = 100_000
+_SPOILED_SCAN = 2
+"""Every self-test begins with the first three scans of golden.csv."""
 
 
 class CalledBlock:
@@ -68,7 +77,7 @@ def in_its_task(law: Law, export: Export) -> CalledBlock:
 
 
 def _check_restart(law: Law, export: Export) -> None:
-    """Where variables outlast a stop, the first scan after it must still only initialise."""
+    """Check that the first scan after a stop only initialises, where variables outlast the stop."""
     assert export.enter_run
     called = CalledBlock(law, export.example.fresh(), 1)
     called.block.scan()
@@ -76,3 +85,55 @@ def _check_restart(law: Law, export: Export) -> None:
     called.block.scan()
     if not called.block["status"] & Status.INITIALISING:
         raise VerificationError("after a stop, the first scan does not initialise.")
+
+
+def self_test_errors(golden: Golden, export: Export) -> Iterator[float]:
+    """Yield the self-test's largest error after each scan, as a share of the span. Then it must find spoiled blocks."""
+    law, test = golden.law, export.self_test.fresh()
+    yield from (tolerance(law) * test["largest_error"] for _ in _calls(test))
+    if not test["passed"] or test["failed"] or test["first_bad_scan"] != -1:
+        number = int(test["bad_pin"])
+        name = law.interface.outputs[number - 1].name if 0 < number <= len(law.interface.outputs) else number
+        raise VerificationError(f"it fails at scan {test['first_bad_scan']:.0f} of golden.csv, pin {name}.")
+    owner = test.unit.instance_of(export.bench_calls) if export.bench_calls else test.unit
+    block = owner.instance_of(law.name)
+    amounts = _just_too_much(golden)
+    for number, pin in enumerate(law.interface.outputs, 1):
+        _spoil(block, pin.name, (amounts[pin.signal.name] if pin.signal else 1) * (-1) ** number)
+        test["restart"] = True
+        test.unit.scan()
+        test["restart"] = False
+        for _ in _calls(test):
+            pass
+        found = [test[result] for result in ("passed", "failed", "first_bad_scan", "bad_pin")]
+        if found != [False, True, _SPOILED_SCAN, number]:
+            raise VerificationError(f"it does not report a block whose {pin.name} is wrong in scan {_SPOILED_SCAN}.")
+
+
+def _just_too_much(golden: Golden) -> dict[str, float]:
+    """Return an error for each MV. With an open limit the span depends on scenarios, which the self-test may lack."""
+    allowed = zip(golden.law.inputs, (tolerance(golden.law) * golden.spans).tolist(), strict=True)
+    return {mv.name: error * (3 if math.isfinite(mv.max - mv.min) else 100) for mv, error in allowed}
+
+
+def _calls(test: Caller) -> Iterator[None]:
+    for _ in range(_MOST_CALLS):
+        test.unit.scan()
+        yield
+        if test["done"]:
+            return
+    raise VerificationError(f"it is not done after {_MOST_CALLS} calls.")
+
+
+def _spoil(block: FunctionBlock, pin: str, amount: float) -> None:
+    """Add `amount` to a pin on one of the block's next scans."""
+    sound, scans = block.memory["scan"], iter(range(_SPOILED_SCAN + 1))
+
+    def spoiled() -> int:
+        operations: int = sound()
+        if next(scans) == _SPOILED_SCAN:
+            block[pin] += amount
+            block.memory["scan"] = sound
+        return operations
+
+    block.memory["scan"] = spoiled

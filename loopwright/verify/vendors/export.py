@@ -49,24 +49,22 @@ class Export:
     enter_run: Callable[[FunctionBlock], None] | None = None
 
 
-def companion_file(law: Law, folder: Path, role: str, suffix: str) -> Path:
-    """A long name has been shortened, so only its beginning is known."""
+def _companion_file(law: Law, folder: Path, role: str, suffix: str) -> Path:
+    """Find a file by the beginning of its name, because a long one has been shortened."""
     found = [path for path in folder.glob(f"{law.name[:20]}*_{role}{suffix}") if path.stem != law.name]
     if len(found) != 1:
         raise VerificationError(f"{folder.name} has {len(found)} files named *_{role}{suffix}, where one is expected.")
     return found[0]
 
 
-def three_units(
-    law: Law, folder: Path, suffix: str, portable: Callable[[Path], str]
-) -> tuple[FunctionBlock, FunctionBlock]:
-    """The example and the self-test, each with its instance of the block, where every one has a file of its own."""
+def three_units(law: Law, folder: Path, suffix: str, portable: Callable[[Path], str]) -> tuple[Caller, Caller]:
+    """Return the example and the self-test, each with its instance of the block, from a file for each."""
     units: list[FunctionBlock] = []
-    companions = [companion_file(law, folder, role, suffix) for role in ("example", "selftest")]
+    companions = [_companion_file(law, folder, role, suffix) for role in ("example", "selftest")]
     for path in [folder / f"{law.name}{suffix}", *companions]:
         with located(path.name):
             units.append(FunctionBlock(portable(path), *units[:1]))
-    return units[1], units[2]
+    return Caller(units[1]), Caller(units[2])
 
 
 def read_xml(path: Path) -> ElementTree.Element:
@@ -84,7 +82,7 @@ def child(parent: ElementTree.Element, path: str, **namespaces: str) -> ElementT
 
 
 def without_comments(text: str) -> str:
-    """Every other line keeps its number."""
+    """Blank the comments, so that every other line keeps its number."""
     return COMMENT.sub(lambda found: " " + "\n" * found[0].count("\n"), text)
 
 
@@ -95,18 +93,18 @@ def refuse(pattern: str, text: str, why: str) -> None:
 
 
 def seconds_in(text: str, pattern: str, unit: float) -> float:
-    """The number that stands for NUMBER in `pattern`."""
+    """Return the number that stands for NUMBER in `pattern`."""
     found = re.search(pattern.replace("NUMBER", r"(\d+(?:\.\d+)?)"), text)
     if not found:
         raise VerificationError("the period of the task is missing.")
     return float(found[1]) * unit
 
 
-def stated_period(text: str) -> float:
-    """From the example's header, where the format has no place for a task."""
-    return seconds_in(text, "Task period: NUMBER ms", 1e-3)
+def stated_period(law: Law, folder: Path, suffix: str, read: Callable[[Path], str]) -> float:
+    """Return the period in the example's header, where the format has no place for a task."""
+    return seconds_in(read(_companion_file(law, folder, "example", suffix)), "Task period: NUMBER ms", 1e-3)
 
 
 def as_function_block(text: str) -> str:
-    """The engine knows one kind of unit, and a PROGRAM runs like it."""
+    """Turn a PROGRAM into the one kind of unit that the engine knows, which runs alike."""
     return re.sub(r"^(END_)?PROGRAM\b", r"\1FUNCTION_BLOCK", text, flags=re.MULTILINE)

@@ -58,7 +58,7 @@ def _program(law: Law, folder: Path, stem: str) -> tuple[Caller, float, list[str
 
 
 def _located_variables(program: str) -> dict[tuple[str, int], str]:
-    """Their names, by type and first holding register."""
+    """Return their names, by type and first holding register."""
     for section in re.findall(r"^VAR\b(.*?)^END_VAR", without_comments(program), re.MULTILINE | re.DOTALL):
         if len(_LOCATED.findall(section)) not in (0, section.count(";")):
             raise VerificationError("located variables need a VAR block of their own.")

@@ -56,12 +56,12 @@ def _export(law: Law, root: Element, wrapper: str, scheduled: str, period: float
 
 
 def _portable(pou: Element, wrapper: str) -> str:
-    """The declarations share the first line, so that a line's number is that in the body."""
+    """Return the unit as ST, with its declarations on the first line, so that lines keep the body's numbers."""
     sections = []
     for group in child(pou, "interface"):
         if group.tag not in _SECTIONS:
             raise VerificationError(f"{group.tag} is outside the portable subset.")
-        keyword = _SECTIONS[group.tag] + " CONSTANT" * (group.get("constant") == "true")
+        keyword = _SECTIONS[group.tag] + (" CONSTANT" if group.get("constant") == "true" else "")
         sections.append(" ".join([keyword, *map(_declaration, group.iterfind("variable")), "END_VAR"]))
     body = child(pou, f"body/ST/x:{wrapper}", x="http://www.w3.org/1999/xhtml").text or ""
     return f"FUNCTION_BLOCK {pou.get('name')} {' '.join(sections)} {body}\nEND_FUNCTION_BLOCK"

@@ -10,10 +10,8 @@ from loopwright.errors import VerificationError, located
 from loopwright.laws.law import Law
 from loopwright.verify.engines.st.machine import FunctionBlock
 from loopwright.verify.vendors.export import (
-    Caller,
     Export,
     child,
-    companion_file,
     read_xml,
     refuse,
     stated_period,
@@ -30,8 +28,8 @@ _PRESCAN = "is_in_the_prescan"
 
 def read_rockwell(law: Law, folder: Path) -> Export:
     example, self_test = three_units(law, folder, ".L5X", _portable)
-    program = read_xml(companion_file(law, folder, "example", ".L5X"))
-    return Export(Caller(example), stated_period("".join(program.itertext())), Caller(self_test), enter_run=_prescan)
+    period = stated_period(law, folder, ".L5X", lambda path: "".join(read_xml(path).itertext()))
+    return Export(example, period, self_test, enter_run=_prescan)
 
 
 def _prescan(block: FunctionBlock) -> None:
@@ -84,7 +82,7 @@ def _declaration(tag: Element) -> str:
 
 
 def _values(tag: Element, type_: str) -> list[str]:
-    """Logix may read either of the two forms, so they must agree."""
+    """Return a tag's values. Logix may read either of their two forms, so those must agree."""
     l5k = (child(tag, "*[@Format='L5K']").text or "").strip().strip("[]").replace("2#", "").split(",")
     decorated = [each.attrib["Value"] for each in child(tag, "*[@Format='Decorated']").iterfind(".//*[@Value]")]
     indices = [each.get("Index") for each in tag.iterfind(".//Element")]

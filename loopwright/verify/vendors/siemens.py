@@ -6,15 +6,7 @@ from pathlib import Path
 from loopwright.errors import VerificationError
 from loopwright.laws.law import Law
 from loopwright.support.text import read_text
-from loopwright.verify.vendors.export import (
-    Caller,
-    Export,
-    companion_file,
-    refuse,
-    stated_period,
-    three_units,
-    without_comments,
-)
+from loopwright.verify.vendors.export import Export, refuse, stated_period, three_units, without_comments
 
 _ATTRIBUTES = r"\{ S7_Optimized_Access := 'TRUE' \}\s+VERSION : \d+\.\d+\s"
 _SOURCE = re.compile(
@@ -28,8 +20,7 @@ _KEYWORDS = "IF|THEN|ELSIF|ELSE|END_IF|FOR|TO|BY|DO|END_FOR|WHILE|END_WHILE|EXIT
 
 def read_siemens(law: Law, folder: Path) -> Export:
     example, self_test = three_units(law, folder, ".scl", _portable)
-    period = stated_period(read_text(companion_file(law, folder, "example", ".scl")))
-    return Export(Caller(example), period, Caller(self_test))
+    return Export(example, stated_period(law, folder, ".scl", read_text), self_test)
 
 
 def _portable(path: Path) -> str:

@@ -6,7 +6,6 @@ from pathlib import Path
 from loopwright.errors import VerificationError, located
 from loopwright.laws.law import Law
 from loopwright.verify.vendors.export import (
-    Caller,
     Export,
     as_function_block,
     child,
@@ -22,10 +21,10 @@ def read_twincat(law: Law, folder: Path) -> Export:
     example, self_test = three_units(law, folder, ".TcPOU", _portable)
     with located(name := f"{law.name}_task.TcTTO"):
         task = child(read_xml(folder / name), "Task")
-        if child(task, "PouCall/Name").text != example.name:
-            raise VerificationError(f"the task does not call {example.name}.")
+        if child(task, "PouCall/Name").text != example.unit.name:
+            raise VerificationError(f"the task does not call {example.unit.name}.")
         period = seconds_in(child(task, "CycleTime").text or "", "^NUMBER$", 1e-6)
-    return Export(Caller(example), period, Caller(self_test))
+    return Export(example, period, self_test)
 
 
 def _portable(path: Path) -> str:

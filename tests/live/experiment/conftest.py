@@ -16,7 +16,7 @@ def log(tmp_path):
 def tanks(monkeypatch):
     plant = Tanks()
     monkeypatch.setattr(session, "open_device", lambda *_: nullcontext(plant))
-    monkeypatch.setattr(session, "Clock", lambda: plant)
+    monkeypatch.setattr(session, "WallClock", lambda: plant)
     return plant
 
 

@@ -9,7 +9,7 @@ import pytest
 from loopwright.cli.app import main
 from loopwright.design.methods.mupm.records import frequency_response, oscillation
 from loopwright.laws.storage import load_law
-from loopwright.live.experiment.loops import record_of
+from loopwright.live.experiment.schedule import record_of
 from tests.live.experiment.rig import TANKS, columns
 from tests.rigs.builders import write_project
 from tests.rigs.links import served_plant
@@ -116,7 +116,7 @@ def test_a_log_that_is_cut_short_is_refused_or_doubted_or_right(design, logs, te
     assert outcomes == {False, True}
 
 
-def test_vrft_refuses_a_step_test_that_never_came_to_its_second_input(design):
+def test_vrft_refuses_a_step_test_that_never_came_to_its_second_mv(design):
     tables = '[data]\nfile = "step.csv"\n[controllers.c]\nmethod = "vrft"\nsettling_time = [30, 30]\n'
     run, _ = design(tables, step=130)
     assert run.status == 2

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from loopwright.comms.devices import LinkOptions, open_device
+from loopwright.comms.devices import open_device
+from loopwright.comms.options import LinkOptions
 from loopwright.comms.points import plant_map
 from loopwright.laws.storage import load_law
 from loopwright.live.serving import block_map
@@ -14,7 +15,7 @@ SETPOINTS = {"level1": 21.0, "level2": 33.5}
 
 
 @pytest.mark.long
-def test_a_controller_from_a_prbs_experiment_brings_the_pilot_plant_to_its_set_points(loopwright, tmp_path):
+def test_a_controller_from_a_prbs_experiment_brings_the_pilot_plant_to_its_sps(loopwright, tmp_path):
     plant, project, out = tmp_path / "plant" / "project.toml", tmp_path / "project.toml", tmp_path / "out"
     assert loopwright("new", plant.parent, "--example", "pilot_plant").status == 0
     # The engineer's project has the signals and no model, so the controller can come only from the experiment.

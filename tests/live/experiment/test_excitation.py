@@ -22,7 +22,7 @@ def test_a_whole_period_is_a_maximum_length_sequence(order):
 
 
 @pytest.mark.parametrize("inputs", [2, 3, 5])
-def test_the_inputs_are_uncorrelated_for_as_many_bits_as_can_be(inputs):
+def test_the_mvs_are_uncorrelated_for_as_many_bits_as_can_be(inputs):
     signals, apart = prbs(inputs, 255, seed=0), 255 // inputs
     for shift in range(1 - apart, apart):
         products = signals.T @ np.roll(signals, shift, axis=0)

@@ -10,9 +10,10 @@ import pytest
 from asyncua import ua
 from asyncua.server.address_space import AttributeService
 
+from loopwright.cli.app import main
 from loopwright.comms.maps import read_register_map
 from loopwright.live.experiment import session
-from loopwright.live.experiment.counts import node_counts
+from loopwright.live.experiment.actuator import node_counts
 from loopwright.live.experiment.logfile import LogFile
 from loopwright.live.serving import Hosted, hosted_plant
 from loopwright.project.loading import load_project
@@ -41,14 +42,14 @@ def record(loopwright, project, log):
     return lambda url, *options: loopwright("experiment", project, "--device", url, "--out", log, *SHORT, *options)
 
 
-@pytest.fixture
-def whole(record, project, log):
+@pytest.fixture(scope="module")
+def whole(tmp_path_factory):
     """The lines of the log when nothing goes wrong."""
-    with served_plant(project) as (url, _):
-        assert record(url).status == 0
-    lines = log.read_text().splitlines()
-    log.unlink()
-    return lines
+    project = write_project(tmp_path_factory.mktemp("whole"), TANKS)
+    log = project.with_name("test.csv")
+    with served_plant(project) as (url, _), pytest.raises(SystemExit, match="0"):
+        main(list(map(str, ["experiment", project, "--device", url, "--out", log, *SHORT])))
+    return log.read_text().splitlines()
 
 
 @pytest.fixture
@@ -59,7 +60,7 @@ def set_timeout(monkeypatch):
     return lambda seconds: object.__setattr__(used[-1], "timeout", seconds)
 
 
-def inputs_of(host):
+def mvs_of(host):
     return {point: host.read()[point] for point in HOME}
 
 
@@ -100,14 +101,14 @@ def test_passing_faults_change_neither_the_log_nor_the_number_of_scans(record, p
         run = record(proxy.url)
         assert run.status == 0, run.err
         assert not any(kinds[True] + kinds[False])
-        assert (host.read()["scan_done"], inputs_of(host)) == (len(whole) - 2, HOME)
+        assert (host.read()["scan_done"], mvs_of(host)) == (len(whole) - 2, HOME)
     assert log.read_text().splitlines() == whole
 
 
-def test_an_exception_reply_stops_the_test_and_the_inputs_are_restored(record, project, log, whole):
+def test_an_exception_reply_stops_the_test_and_the_mvs_are_restored(record, project, log, whole):
     with served_plant(project) as (url, host), Proxy(url, on_writes({9: 4})) as proxy:
         run = record(proxy.url)
-        assert (run.status, inputs_of(host)) == (1, HOME)
+        assert (run.status, mvs_of(host)) == (1, HOME)
         rows = host.read()["scan_done"] + 1
     assert "Modbus exception 4 (device failure)" in run.err
     assert "Restored feed to 40, drain to 60." in run.err
@@ -130,7 +131,7 @@ def test_a_bad_opc_ua_status_stops_the_test_and_restores(record, project, log, w
     with served_plant(project, "opcua") as (url, host):
         monkeypatch.setattr(AttributeService, "read", read)
         run = record(url)
-        assert (run.status, inputs_of(host)) == (1, HOME)
+        assert (run.status, mvs_of(host)) == (1, HOME)
     assert "upper_pv has the status BadSensorFailure" in run.err
     assert log.read_text().splitlines() == whole[:8]
 
@@ -165,7 +166,7 @@ def test_a_killed_server_costs_no_row_and_leaves_no_thread(record, project, log,
 
 @pytest.mark.parametrize("write", [5, 6])
 def test_a_plant_that_restarts_is_noticed(loopwright, project, log, write):
-    """A sine writes its input on every sample, so a restart that came just before that would leave no trace."""
+    """A sine writes its MV on every sample, so a restart that came just before that would leave no trace."""
     with served_plant(project) as (url, _), served_plant(project) as (fresh, _), Proxy(url) as proxy:
         drop = on_writes({write: "drop before"})
 
@@ -182,13 +183,13 @@ def test_a_plant_that_restarts_is_noticed(loopwright, project, log, write):
 
 def plc(project, type_, scale, cleanup, tmp_path):
     """A device with a map of its own and no handshake: its URL, its host and its map."""
-    host, path = hosted_plant(project, (), 0, lock_step=False).host, tmp_path / "map.csv"
+    host, path = hosted_plant(project, None, 0, lock_step=False).host, tmp_path / "map.csv"
     path.write_text(PLC_MAP.format(type=type_, scale=scale))
     return cleanup.enter_context(serving(Hosted("a PLC", host, read_register_map(path)))), host, path
 
 
 def test_an_integer_register_rounds_past_no_limit(record, project, tmp_path, monkeypatch):
-    monkeypatch.setattr(session, "Clock", Tanks)
+    monkeypatch.setattr(session, "WallClock", Tanks)
     project.write_text(RAMPED.replace("min = 0.0\nmax = 100.0", "min = 38.6\nmax = 41.4", 1))
     with ExitStack() as cleanup:
         url, host, path = plc(project, "int16", 0.25, cleanup, tmp_path)
@@ -206,7 +207,7 @@ def test_an_integer_register_rounds_past_no_limit(record, project, tmp_path, mon
 
 def test_the_steps_of_an_opc_ua_node_follow_from_its_value_and_its_scale(project, tmp_path):
     (path := tmp_path / "nodes.csv").write_text("name,node,scale\nfeed_mv,ns=2;i=1,0.1\ndrain_mv,ns=2;i=2,100")
-    inputs = load_project(project).inputs
+    inputs = dict(zip(HOME, load_project(project).inputs, strict=True))
     assert node_counts(inputs, None, {"feed": 40, "drain": 60.0}) == {"feed": 1}
     assert node_counts(inputs, path, {"feed": 403 * 0.1, "drain": 0.0}) == {"feed": 0.1}
     assert node_counts(inputs, path, {"feed": 40.33, "drain": 60.0}) == {}
@@ -214,7 +215,7 @@ def test_the_steps_of_an_opc_ua_node_follow_from_its_value_and_its_scale(project
 
 @pytest.mark.skipif(sys.platform == "win32", reason="one process cannot send these signals to another")
 @pytest.mark.parametrize(("name", "cause", "real_time"), [("SIGINT", "Ctrl-C", True), ("SIGTERM", "SIGTERM", False)])
-def test_a_signal_ends_a_real_process_with_the_inputs_restored(project, log, tmp_path, name, cause, real_time):
+def test_a_signal_ends_a_real_process_with_the_mvs_restored(project, log, tmp_path, name, cause, real_time):
     with ExitStack() as cleanup:
         if real_time:
             url, host, path = plc(project, "float32", "", cleanup, tmp_path)
@@ -224,12 +225,12 @@ def test_a_signal_ends_a_real_process_with_the_inputs_restored(project, log, tmp
         line += ["--test", "step", "--rest", 1, "--duration", 60000, "--write", *(["--map", path] if real_time else [])]
         with subprocess.Popen([sys.executable, "-m", "loopwright", *map(str, line)], stderr=subprocess.PIPE) as process:
             try:
-                eventually(lambda: inputs_of(host) != HOME or process.poll() is not None, 120)
+                eventually(lambda: mvs_of(host) != HOME or process.poll() is not None, 120)
                 process.send_signal(getattr(signal, name))
                 message = process.communicate(timeout=120)[1].decode()
             finally:
                 process.kill()
-        assert (process.returncode, inputs_of(host)) == (1, HOME)
+        assert (process.returncode, mvs_of(host)) == (1, HOME)
     assert f"it was ended by {cause}" in message
     assert f"has {len(columns(log)['time'])} rows" in message
     assert columns(log)["feed"][-1] == 45

@@ -50,7 +50,7 @@ def test_not_even_force_overwrites_the_project(experiment, tmp_path):
         ("step --amplitude nan", TANKS, "is not a number"),
         ("step --amplitude 2,5", TANKS, "Write decimals with a point"),
         ("step --amplitude fed=1", TANKS, "Did you mean feed?"),
-        ("step --inputs feed,feed", TANKS, "names an input twice"),
+        ("step --inputs feed,feed", TANKS, "names feed twice"),
         ("step --limit upper=30", TANKS, "needs a name and a range"),
         ("step --limit upper=30:10", TANKS, "is not below the upper"),
         ("step --period 20", TANKS, "--period belongs to --test sine"),
@@ -62,7 +62,7 @@ def test_not_even_force_overwrites_the_project(experiment, tmp_path):
         ("prbs --bit-time 2 --amplitude 1", RAMPED, "feed is too slow for an amplitude of 1"),
         ("prbs", NO_MODEL, "Give --duration"),
         ("sine --duration 500", NO_MODEL, "Give --period"),
-        ("relay --duration 500", NO_MODEL, "whether its output rises or falls"),
+        ("relay --duration 500", NO_MODEL, "whether its CV rises or falls"),
         ("step", TANKS.replace("max = 100.0", "max = inf"), "Give --amplitude feed=A"),
         ("step", TANKS.replace("max = 100.0", "max = 50.0"), "drain is at 60, which leaves no room"),
         ("step", TANKS.replace("2/(10*s+1)", "2/(10*s-1)"), "the model is unstable"),
@@ -94,14 +94,14 @@ def test_a_plant_that_is_not_fit_is_left_alone(experiment, tanks, log, forced, s
     assert message in run.err
 
 
-def test_an_input_that_cannot_be_written_is_named(experiment, tanks):
+def test_an_mv_that_cannot_be_written_is_named(experiment, tanks):
     tanks.read_only = {"drain_mv"}
     run = experiment()
     assert (run.status, tanks.writes) == (2, [])
     assert "drain_mv can only be read" in run.err
 
 
-def test_the_default_amplitudes_go_halfway_to_an_output_limit(experiment, log):
+def test_the_default_amplitudes_go_halfway_to_a_cv_limit(experiment, log):
     assert experiment("--test step --limit upper=16:24").status == 0
     assert 1.8 < np.abs(columns(log)["upper"] - 20).max() <= 2
 

@@ -14,7 +14,7 @@ from tests.rigs.links import eventually
 WITH_DATA = TANKS + '[data]\nfile = "test.csv"\ntime = "time"\n'
 
 
-def test_a_row_has_the_outputs_and_the_inputs_that_follow_them(experiment, tanks, log):
+def test_a_row_has_the_cvs_and_the_mvs_that_follow_them(experiment, tanks, log):
     run = experiment()
     assert (run.status, tanks.is_home) == (0, True)
     found = columns(log)
@@ -48,7 +48,7 @@ def test_rows_are_synced_while_the_test_runs(experiment, tanks, monkeypatch, log
     assert len(set(sizes)) > 6
 
 
-def test_only_the_chosen_inputs_move_and_the_others_are_logged(experiment, tanks, log):
+def test_only_the_chosen_mvs_move_and_the_others_are_logged(experiment, tanks, log):
     tanks.before_read = lambda _: tanks.values.update(feed_mv=45.0) if tanks.time > 9.5 else None
     run = experiment("--test step --inputs drain --duration 30 --rest 5")
     assert (run.status, tanks.written("feed_mv")) == (0, [])
@@ -56,7 +56,7 @@ def test_only_the_chosen_inputs_move_and_the_others_are_logged(experiment, tanks
     assert "feed is no part of the test, but has moved from 40 to 45" in run.err
 
 
-def test_the_log_has_what_the_device_made_of_a_command(experiment, tanks, log):
+def test_the_log_has_what_the_device_made_of_a_write(experiment, tanks, log):
     tanks.stored = lambda point, value: round(value * 20) / 20
     assert experiment("--test step --duration 30 --amplitude 3.02").status == 0
     assert set(columns(log)["feed"]) == {37, 40, 43}

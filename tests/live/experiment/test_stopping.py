@@ -13,7 +13,7 @@ from loopwright.live.experiment.recording import Recorder
 from tests.live.experiment.rig import RAMPED, TANKS, TIMEOUT, columns, with_keys
 
 BOTH = "--test prbs --rest 5 --bit-time 30 --amplitude 3"
-"""Both inputs are away from 5 s, and at the ends of their ramps by 15 s."""
+"""Both MVs are away from 5 s, and at the ends of their ramps by 15 s."""
 
 
 def assert_ramped_home(tanks):
@@ -44,7 +44,7 @@ def test_min_max_and_max_move_hold_on_every_write(experiment, tanks, test):
 @pytest.mark.parametrize(
     ("limit", "keys", "source"), [("--limit upper=:22", "", "--limit"), ("", "max = 22.0", "`max`")]
 )
-def test_an_output_limit_stops_the_test_on_that_sample(experiment, tanks, log, limit, keys, source):
+def test_a_cv_limit_stops_the_test_on_that_sample(experiment, tanks, log, limit, keys, source):
     run = experiment(f"--test step --rest 5 --amplitude 1.5 {limit}", project=with_keys(TANKS, upper=keys))
     # 3·(1 − exp(−t/10)) passes 2 after 10.99 s.
     assert tanks.writes == [(pytest.approx(5), "feed_mv", 41.5), (pytest.approx(16), "feed_mv", 40)]
@@ -143,7 +143,7 @@ def test_a_late_write_is_not_followed_at_once_by_the_next(experiment, tanks):
 
 
 @pytest.mark.parametrize("project", [TANKS, RAMPED], ids=["at once", "ramped"])
-def test_every_input_is_restored_after_an_outage_longer_than_the_time_out(experiment, tanks, project):
+def test_every_mv_is_restored_after_an_outage_longer_than_the_time_out(experiment, tanks, project):
     tanks.before_read = tanks.before_write = lambda _: tanks.time_out() if 19.5 < tanks.time < 27 else None
     run = experiment(BOTH, project=project)
     assert (run.status, tanks.is_home) == (1, True)
@@ -163,7 +163,7 @@ def test_a_dead_link_ends_within_three_time_outs_and_says_what_to_set(experiment
 
 
 @pytest.mark.parametrize("slowly", [False, True])
-def test_an_input_that_cannot_be_restored_holds_up_no_other(experiment, tanks, slowly):
+def test_an_mv_that_cannot_be_restored_holds_up_no_other(experiment, tanks, slowly):
     def before_write(values):
         if tanks.time > 19.5 and "feed_mv" in values:
             tanks.sleep(TIMEOUT * slowly)
@@ -186,7 +186,7 @@ def test_restoring_is_claimed_only_once_it_has_been_read_back(experiment, tanks)
     assert "Restored" not in run.err
 
 
-def test_an_input_that_sticks_is_told_once_and_reported(experiment, tanks):
+def test_an_mv_that_sticks_is_told_once_and_reported(experiment, tanks):
     tanks.stored = lambda point, value: 41.5
     run = experiment()
     assert run.status == 1
@@ -195,7 +195,7 @@ def test_an_input_that_sticks_is_told_once_and_reported(experiment, tanks):
     assert len(tanks.writes) == 3
 
 
-def test_a_command_that_the_device_limits_is_logged_as_it_was_applied(experiment, tanks, log):
+def test_a_write_that_the_device_limits_is_logged_as_it_was_applied(experiment, tanks, log):
     tanks.stored = lambda point, value: min(value, 41.0)
     run = experiment()
     assert (run.status, tanks.is_home) == (1, True)
@@ -203,14 +203,14 @@ def test_a_command_that_the_device_limits_is_logged_as_it_was_applied(experiment
 
 
 @pytest.mark.parametrize("test", ["prbs --bit-time 30", "sine --period 40"])
-def test_an_input_that_an_operator_has_shut_stays_shut(experiment, tanks, test):
+def test_an_mv_that_an_operator_has_shut_stays_shut(experiment, tanks, test):
     tanks.before_read = lambda _: tanks.values.update(feed_mv=0.0) if abs(tanks.time - 10) < 0.01 else None
     run = experiment(f"--test {test} --rest 5 --amplitude 3")
     assert (run.status, tanks.values["feed_mv"], tanks.values["drain_mv"]) == (1, 0, 60)
     assert "feed IS LEFT AT 0, where someone else put it. Before the test it was at 40." in run.err
 
 
-def test_an_input_that_is_moved_before_its_turn_is_never_written(experiment, tanks):
+def test_an_mv_that_is_moved_before_its_turn_is_never_written(experiment, tanks):
     tanks.before_read = lambda _: tanks.values.update(drain_mv=61.0) if tanks.time > 9.5 else None
     run = experiment()
     assert (run.status, tanks.values["feed_mv"], tanks.written("drain_mv")) == (1, 40, [])

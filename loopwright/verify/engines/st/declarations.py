@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 from tree_sitter import Node
 
-from loopwright.verify.engines.st.syntax import fault, field, fields, parts, text_of
-from loopwright.verify.engines.st.values import TYPES, Value, literal, zero_of
+from loopwright.verify.engines.st.syntax import TYPES, Value, fault, field, fields, literal, parts, text_of, zero_of
 
 _SECTIONS = {"var_input": "input", "var_output": "output", "var_block": "static", "var_temp": "temporary"}
 _LONGEST_NAME = 40
@@ -44,7 +43,7 @@ class Declared:
 
 
 def read_declarations(block: Node, library: Mapping[str, Mapping[str, Declared]]) -> dict[str, Declared]:
-    """The variables by their upper-case name. `library` has those of each block that this one may call."""
+    """Return the variables by their upper-case name. `library` has those of each block that this one may call."""
     block_name = _checked_name(field(block, "name"))
     body = set(fields(block, "body"))
     variables: dict[str, Declared] = {}

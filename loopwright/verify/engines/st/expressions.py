@@ -7,8 +7,20 @@ from itertools import product
 from tree_sitter import Node
 
 from loopwright.verify.engines.st.declarations import Declared
-from loopwright.verify.engines.st.syntax import fault, field, fields, line_of, parts, text_of
-from loopwright.verify.engines.st.values import BARE_INTEGER, BARE_REAL, INTEGERS, LITERALS, fits, literal
+from loopwright.verify.engines.st.syntax import (
+    BARE_INTEGER,
+    BARE_REAL,
+    INTEGERS,
+    LITERALS,
+    fault,
+    field,
+    fields,
+    fits,
+    line_of,
+    literal,
+    parts,
+    text_of,
+)
 
 Interval = tuple[int, int]
 
@@ -53,7 +65,7 @@ class Expressions:
         return bool(found and found.members)
 
     def member(self, instance: Node, name: Node) -> Declared:
-        """A variable of an instance, with the slot that reaches it from here."""
+        """Return a variable of an instance, with the slot that reaches it from here."""
         owner = self.lookup(instance)
         if not owner.members or text_of(name).upper() not in owner.members:
             raise fault(name, f"{owner.name} has no member {text_of(name)}.")
@@ -61,7 +73,7 @@ class Expressions:
         return replace(member, slot=f"{owner.slot}.memory[{member.slot!r}]")
 
     def converted(self, node: Node, wanted: str) -> str:
-        """The code for a value that is stored in, or used as, the type `wanted`."""
+        """Return the code for a value that is stored in, or used as, the type `wanted`."""
         if node.type in LITERALS:
             return repr(literal(node, wanted)[0])
         value = self.typed(node)
@@ -91,7 +103,7 @@ class Expressions:
         raise fault(node, f"{text_of(node)} is outside the portable subset.")
 
     def place(self, node: Node) -> tuple[Declared, str]:
-        """A scalar variable or an array element."""
+        """Return a scalar variable or an array element, and its code."""
         indexed = node.type == "index_expression"
         variable = self.lookup(field(node, "object") if indexed else node)
         if variable.members:

@@ -46,7 +46,7 @@ class FunctionBlock:
         exec(self._code, self.memory)
 
     def fresh(self) -> "FunctionBlock":
-        """Another instance, as at a cold start."""
+        """Return another instance, as at a cold start."""
         other = copy(self)
         other._start()
         return other

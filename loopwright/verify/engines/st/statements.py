@@ -11,7 +11,7 @@ from loopwright.verify.engines.st.syntax import descendants, fault, field, field
 
 
 def translate(block: Node, variables: dict[str, Declared]) -> str:
-    """The source of `scan()`, whose globals are the block's variables. It returns its count of operations."""
+    """Return the source of `scan()`, whose globals are the block's variables. It returns its count of operations."""
     scalars = [variable for variable in variables.values() if variable.size is None]
     lines = [f"global {variable.slot}" for variable in scalars]
     lines += [f"{each.slot} = {each.initial!r}" for each in scalars if each.section == "temporary"]
@@ -33,7 +33,7 @@ class _Statements:
         self._loops = 0
 
     def body(self, nodes: Sequence[Node], operations: int = 0) -> list[str]:
-        """`operations` have been spent on the way in. They are counted before each statement that can jump."""
+        """Translate statements. The `operations` spent on the way in are counted before each that can jump."""
         lines = []
         for node in nodes:
             if node.type == "assignment_statement":
@@ -145,7 +145,7 @@ class _Statements:
 
     @contextmanager
     def _narrowed_by(self, conditions: Sequence[Node]) -> Iterator[None]:
-        """A condition on a counter may guard an index, so that index is then checked at run time."""
+        """Check an index at run time where a condition on its counter may guard it."""
         before = self._expressions.counters
         tested = {
             text_of(node).upper() for each in conditions for node in descendants(each) if node.type == "identifier"

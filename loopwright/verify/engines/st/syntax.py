@@ -1,15 +1,28 @@
-"""Parsing Structured Text, and the lexical rules that the grammar is too lenient about."""
+"""Parsing Structured Text: its tree, its literals, and the lexical rules that the grammar is too lenient about."""
 
+import math
 import re
 from collections.abc import Iterator
-from functools import cache
+from ctypes import c_float
+from fractions import Fraction
+from functools import cache, lru_cache
 
+import numpy as np
 import tree_sitter_iec61131_3_st
 from tree_sitter import Language, Node, Parser
 
 from loopwright.errors import VerificationError
 
 _CLOSED = ("if_statement", "for_statement", "while_statement")
+Value = bool | int | float
+
+INTEGERS = {"INT": (-(2**15), 2**15 - 1), "DINT": (-(2**31), 2**31 - 1)}
+REALS = ("REAL", "LREAL")
+TYPES = ("BOOL", *INTEGERS, *REALS)
+
+BARE_INTEGER = "a whole number"
+BARE_REAL = "a real number"
+LITERALS = ("boolean_literal", "integer_literal", "real_literal", "typed_literal")
 
 
 class StError(VerificationError):
@@ -48,7 +61,7 @@ def descendants(node: Node) -> Iterator[Node]:
 
 
 def parse_function_block(text: str) -> Node:
-    """The one FUNCTION_BLOCK that `text` must consist of."""
+    """Return the one FUNCTION_BLOCK that `text` must consist of."""
     root = _parser().parse(text.encode()).root_node
     for node in descendants(root):
         _check(node)
@@ -80,3 +93,47 @@ def _check(node: Node) -> None:
             following = following.next_sibling
         if not following or following.type != "empty_statement":
             raise fault(node.children[-1], f"{text_of(node.children[-1])} needs a semicolon.")
+
+
+def zero_of(type_: str) -> Value:
+    return False if type_ == "BOOL" else 0 if type_ in INTEGERS else 0.0
+
+
+def fits(given: str, wanted: str) -> bool:
+    """Say whether a type serves as another. Only a bare literal adapts, and only within its kind."""
+    return given == wanted or (given == BARE_INTEGER and wanted in INTEGERS) or (given == BARE_REAL and wanted in REALS)
+
+
+def literal(node: Node, wanted: str | None = None) -> tuple[Value, str]:
+    """Return the value and the type of a literal. With `wanted`, it must be a value of that type."""
+    text = text_of(node).replace("_", "")
+    value: Value
+    if node.type == "typed_literal":
+        given = text_of(field(node, "type")).upper()
+        value, _ = literal(field(node, "value"), given)
+    elif node.type == "boolean_literal":
+        value, given = text.upper().endswith(("TRUE", "1")), "BOOL"
+    elif node.type == "integer_literal":
+        base, _, digits = text.rpartition("#")
+        value, given = int(digits, int(base or 10)), BARE_INTEGER
+    elif node.type == "real_literal":
+        value, given = _nearest_real(text) if wanted == "REAL" else float(text), BARE_REAL
+    else:
+        raise fault(node, f"{text_of(node)} is not a literal of the portable subset.")
+    if wanted and not fits(given, wanted):
+        raise fault(node, f"{text_of(node)} is {given}, where {wanted} is needed.")
+    low, high = INTEGERS.get(wanted or "DINT", INTEGERS["DINT"])
+    if not (low <= value <= high if isinstance(value, int) else math.isfinite(value)):
+        raise fault(node, f"{text_of(node)} is out of range.")
+    return value, wanted or given
+
+
+@lru_cache(maxsize=2**16)
+def _nearest_real(text: str) -> float:
+    """Return the REAL nearest to a decimal. Going through a double would round twice."""
+    guess = c_float(float(text)).value
+    if guess == 0 or not math.isfinite(guess):
+        return guess
+    with np.errstate(over="ignore"):
+        around = [float(np.nextafter(np.float32(guess), np.float32(end))) for end in (-np.inf, np.inf)]
+    return min(filter(math.isfinite, [guess, *around]), key=lambda near: abs(Fraction(near) - Fraction(text)))
