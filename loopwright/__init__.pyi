@@ -8,6 +8,14 @@ from .api.analysis import (
 from .api.code import generate_code as generate_code, replay as replay, verify_code as verify_code
 from .api.design import predictive as predictive, tune as tune, vrft as vrft
 from .api.fitting import Fit as Fit, fit_grey_box as fit_grey_box, identify as identify
+from .api.live import (
+    CertificateFiles as CertificateFiles,
+    Experiment as Experiment,
+    Server as Server,
+    make_certificate as make_certificate,
+    run_experiment as run_experiment,
+    serve as serve,
+)
 from .api.logs import LogInspection as LogInspection, inspect_log as inspect_log, read_log as read_log
 from .api.projects import (
     Flashed as Flashed,
@@ -50,4 +58,5 @@ from .report.index import Index as Index
 from .report.outcome import Outcome as Outcome
 from .simulation.closed_loop import Response as Response
 from .support.findings import Finding as Finding, LoopwrightWarning as LoopwrightWarning
+from .verify.replay import Replay as Replay
 from .version import __version__ as __version__

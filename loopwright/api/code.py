@@ -1,10 +1,12 @@
 """Writing, verifying and replaying the code of one law."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
 from typing import Any, get_args
+
+from numpy.typing import ArrayLike
 
 from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.scenario_checks import stability_warnings
@@ -21,6 +23,7 @@ from loopwright.support.transaction import check_complete, commit
 from loopwright.targets import DEFAULT_TARGETS, check_fit, chosen_targets
 from loopwright.verify.cosimulation import Link, Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
+from loopwright.verify.replay import Engine, Replay, replay_scans
 
 
 def generate_code(
@@ -50,6 +53,19 @@ def verify_code(
     return verification_results(verification)
 
 
+def replay(
+    folder: str | Path,
+    scans: str | Path | Mapping[str, ArrayLike],
+    *,
+    engine: Engine = "reference",
+    cancel: Event | None = None,
+) -> Replay:
+    """Run scans through a controller's files as they are on disk. `scans` is a CSV file, or values by input pin."""
+    check_complete(Path(folder))
+    with cancellable(cancel):
+        return replay_scans(Path(folder), Path(scans) if isinstance(scans, str) else scans, engine)
+
+
 def check_link(link: Link) -> Link:
     if link not in get_args(Link):
         raise InputError(f'`link` is {link!r}. Choose "direct", "modbus" or "opcua".')
@@ -64,10 +80,3 @@ def _golden(law: Law, plant: Any) -> tuple[Golden, list[Finding]]:
     notes = [*process.warnings, *check_stability(law, process.linear, poles)]
     scenario = replace(default_scenario([law], process.linear, [poles]), plant=process)
     return make_golden(law, process.linear, [scenario]), notes + stability_warnings(law, scenario)
-
-
-def replay(folder, scans, *, engine="reference"):  # TEMPORARY
-    from loopwright.verify.replay import replay
-
-    check_complete(folder)
-    return replay(folder, scans, engine)

@@ -1,7 +1,7 @@
 """Running a project's stages, as the commands from `design` to `flash` do.
 
 Each function takes a `Project`, a project file, or a folder with a project.toml. `on_outcome` is given the outcome
-before a failure is raised or a board is programmed, and `note` is told what happens on a device.
+before a failure is raised or a board is programmed, and `tell` hears what happens on a device.
 """
 
 from collections.abc import Callable, Iterable
@@ -30,7 +30,7 @@ from loopwright.targets import DEFAULT_TARGETS
 from loopwright.verify.cosimulation import Link
 
 Source = Project | str | Path
-Note = Callable[[str], None]
+Tell = Callable[[str], None]
 OnOutcome = Callable[[Outcome], None]
 
 
@@ -83,7 +83,7 @@ def verify_project(
     jobs: int | None = 1,
     progress: Progress | None = None,
     cancel: Event | None = None,
-    note: Note = lambda _: None,
+    tell: Tell = lambda _: None,
     on_outcome: OnOutcome | None = None,
 ) -> Outcome:
     """Generate, verify and compare, with `targets` besides c and st. A check on a `device` drives its MVs."""
@@ -104,11 +104,11 @@ def verify_project(
     loaded.check_controller(controller)
     if board is not None:
         check = BoardCheck(
-            loaded, board, note, controller=controller, emulate=emulate, device=device, timeout=options.timeout
+            loaded, board, tell, controller=controller, emulate=emulate, device=device, timeout=options.timeout
         )
         stages = replace(stages, board=check)
     elif device is not None:
-        stages = replace(stages, device=DeviceCheck(device, options, controller, note))
+        stages = replace(stages, device=DeviceCheck(device, options, controller, tell))
     return _run(loaded, out, stages, force, jobs, progress, cancel, on_outcome)
 
 
@@ -173,7 +173,7 @@ def flash(
     force: bool = False,
     progress: Progress | None = None,
     cancel: Event | None = None,
-    note: Note = lambda _: None,
+    tell: Tell = lambda _: None,
     on_outcome: OnOutcome | None = None,
 ) -> Flashed:
     """Verify the code, build its firmware, program a board, and read the law's hash back from its port, `device`."""
@@ -185,8 +185,8 @@ def flash(
         if not board and len(boards) != 1:
             raise InputError("which board is it? Add --board stm32f405, or --board arduino.")
         emulate = False if dry_run and emulate is None else emulate
-        check = BoardCheck(loaded, board or boards[0], note, controller=controller, emulate=emulate)
-        flasher = Flasher(check.wiring, device, programmer, timeout, note, dry_run=dry_run)
+        check = BoardCheck(loaded, board or boards[0], tell, controller=controller, emulate=emulate)
+        flasher = Flasher(check.wiring, device, programmer, timeout, tell, dry_run=dry_run)
         stages = Stages(DEFAULT_TARGETS, "direct", report=True, board=check)
         outcome = _run(loaded, out, stages, force, 1, progress, cancel, on_outcome)
         ((chosen, firmware),) = [(each, each.code.firmware) for each in outcome.controllers if each.code.firmware]

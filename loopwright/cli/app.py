@@ -157,7 +157,7 @@ def verify(
         force=force,
         jobs=jobs,
         progress=progress,
-        note=note,
+        tell=note,
         on_outcome=show_outcome,
     )
 
@@ -192,10 +192,10 @@ def replay(
     engine: Annotated[EngineChoice, typer.Option(help="What runs the scans.")] = EngineChoice.REFERENCE,
 ) -> None:
     """Run scans through the files on disk, and print the outputs as CSV."""
-    table, notes = lw.replay(controller, scans, engine=engine.value)
-    for each in notes:
+    replayed = lw.replay(controller, scans, engine=engine.value)
+    for each in replayed.notes:
         note(each)
-    sys.stdout.write(table)
+    sys.stdout.write(replayed.csv())
 
 
 app.command()(flash)

@@ -46,7 +46,7 @@ def flash(
         timeout=timeout,
         force=force,
         progress=every_step,
-        note=note,
+        tell=note,
         on_outcome=show_outcome,
     )
     print(flashed.message, flush=True)

@@ -5,9 +5,9 @@ from typing import Annotated
 
 import typer
 
-from loopwright.comms.options import KEY_PASSWORD, PASSWORD, LinkOptions, Security
+import loopwright as lw
 
-DEFAULTS = LinkOptions()
+DEFAULTS = lw.LinkOptions()
 
 Map = Annotated[
     Path | None, typer.Option("--map", metavar="CSV", help="Where each value is on the device: registers or nodes.")
@@ -24,16 +24,16 @@ Certificate = Annotated[
 ]
 PrivateKey = Annotated[
     Path | None,
-    typer.Option("--private-key", metavar="FILE", help=f"OPC UA: its key. Any password is in {KEY_PASSWORD}."),
+    typer.Option("--private-key", metavar="FILE", help="OPC UA: its key. Any password is in LOOPWRIGHT_KEY_PASSWORD."),
 ]
 Trust = Annotated[
     list[Path] | None,
     typer.Option("--trust", metavar="PATH", help="OPC UA: a trusted peer's certificate, or a folder; repeatable."),
 ]
 User = Annotated[
-    str | None, typer.Option("--user", metavar="NAME", help=f"OPC UA: a user, whose password is in {PASSWORD}.")
+    str | None, typer.Option("--user", metavar="NAME", help="OPC UA: a user, whose password is in LOOPWRIGHT_PASSWORD.")
 ]
 
 
-def security(certificate: Certificate, private_key: PrivateKey, trust: Trust, user: User) -> Security:
-    return Security(certificate, private_key, tuple(trust or ()), user)
+def security(certificate: Certificate, private_key: PrivateKey, trust: Trust, user: User) -> lw.Security:
+    return lw.Security(certificate, private_key, tuple(trust or ()), user)

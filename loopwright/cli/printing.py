@@ -14,8 +14,8 @@ def note(text: str) -> None:
     print(f"note: {text}", file=sys.stderr, flush=True)
 
 
-def warn(text: str) -> None:
-    print(f"warning: {text}", file=sys.stderr, flush=True)
+def warn(finding: "lw.Finding") -> None:
+    print(f"warning: {finding.labelled}", file=sys.stderr, flush=True)
 
 
 def progress(step: int, steps: int, title: str, *, fewest: int = 2) -> None:
@@ -33,7 +33,7 @@ def show(content: dict[str, Any] | str, findings: Iterable["lw.Finding"]) -> Non
         print(text, flush=True)
     for each in findings:
         if each.severity != "error":
-            warn(each.labelled)
+            warn(each)
 
 
 def show_outcome(outcome: "lw.Outcome") -> None:

@@ -1,6 +1,6 @@
 """The keys that methods share, and the types of keys. A key's description completes the sentence "Give ..."."""
 
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -38,6 +38,9 @@ class Table(BaseModel):
 
 
 class ControllerTable(Table):
+    log_keys: ClassVar[tuple[str, ...]] = ()
+    """The keys that name logs, by paths from the project file's folder."""
+
     method: str
     precision: Precision | None = Field(None, description=GIVE_PRECISION)
     speed: Speed | None = Field(None, description=GIVE_SPEED)

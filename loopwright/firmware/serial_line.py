@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 
 from loopwright.comms.addresses import SerialAddress, parse_serial, parse_url
-from loopwright.comms.connection import Connection, LinkError, Setback
+from loopwright.comms.connection import Connection, LinkError, TransientError
 from loopwright.comms.devices import SENDINGS
 from loopwright.comms.modbus_client import ModbusConnection
 from loopwright.comms.options import LinkOptions
@@ -43,8 +43,8 @@ def open_board(address: SerialAddress, wiring: Wiring, law: Law, timeout: float)
     with ExitStack() as cleanup:
         try:
             port = cleanup.enter_context(closing(open_port(address)))
-        except Setback as setback:
-            raise LinkError(f"{address.port}: {setback}. {setback.remedy}") from None
+        except TransientError as error:
+            raise LinkError(f"{address.port}: {error}. {error.remedy}") from None
         time.sleep(wiring.board.start_time)
         wire = cleanup.enter_context(closing(SerialWire(address, timeout / SENDINGS, port)))
         yield ModbusConnection(wire, firmware_map(law), LinkOptions(unit=wiring.unit, timeout=timeout))

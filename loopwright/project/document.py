@@ -190,4 +190,4 @@ def _members(table: Any) -> dict[str, str | int]:
 def _log_keys(file: ProjectFile) -> Iterator[str]:
     yield "data.file"
     for name, table in file.controllers.items():
-        yield from (f"controllers.{name}.{key}" for key in getattr(table, "log_keys", ()))
+        yield from (f"controllers.{name}.{key}" for key in table.log_keys)

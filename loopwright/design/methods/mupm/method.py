@@ -37,6 +37,8 @@ _AMPLITUDES = "one positive number, or a list with one for each loop"
 
 
 class MupmTable(PidFamilyTable):
+    log_keys = ("step_logs", "relay_log", "sine_logs")
+
     method: Literal["mupm"]
     point: NamedPoint | Pair = Field(
         "ziegler_nichols", description='"ziegler_nichols", "tyreus_luyben", or [real, imaginary] as [-0.3, 0.05]'
@@ -132,7 +134,7 @@ class _Sources:
             logs = [self._read(path, [*self._spec.inputs, *self._spec.outputs]) for path in paths]
             for log in logs:
                 log.check_unbroken()
-        self._warnings += [warning for log in logs for warning in log.warnings]
+        self._warnings += [replace(each, place=key) for log in logs for each in log.warnings]
         return [Record(log.name, log.matrix(inputs), log.matrix(outputs), inputs) for log in logs]
 
     def _static_gains(self) -> Array:

@@ -29,6 +29,8 @@ _CONVINCING = 0.9
 
 
 class VrftTable(ControllerTable):
+    log_keys = ("instrument",)
+
     method: Literal["vrft"]
     structure: str | list[str] | list[list[str]] = Field(
         "pi", description='one of "pid", "pi", "pd", "p", "i" and "0", or a matrix of them'
@@ -45,7 +47,9 @@ def _design(table: VrftTable, problem: Problem, faster: Sequence[float] = (1.0,)
     """Tune for a reference that is `faster` by a factor for each CV, or by one for all."""
     spec, log, size = problem.spec, problem.log, len(problem.spec.outputs)
     if log is None:
-        raise InputError('VRFT tunes from a log. Add a [data] table with file = "your_log.csv".')
+        raise InputError(
+            'VRFT tunes from a log. Add a [data] table with file = "your_log.csv", or in Python pass `log`.'
+        )
     if len(spec.inputs) != size:
         raise InputError(
             f"VRFT needs as many MVs as CVs, and there are {len(spec.inputs)} and {size}. "
@@ -146,7 +150,7 @@ def _square_model(key: str, entries: Transfers, spec: BlockSpec) -> SampledModel
 
 
 def _instrument_warnings(log: Log, outputs: Array, second: Log, instrument: Array, shared: int) -> Iterator[Finding]:
-    yield from second.warnings
+    yield from (replace(each, place="instrument") for each in second.warnings)
     if shared < max(len(outputs), len(instrument)):
         text = (
             f"{log.name} has {len(outputs)} rows and {second.name} has {len(instrument)}, so only the "
