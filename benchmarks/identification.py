@@ -19,7 +19,7 @@ DATA = Path(__file__).parents[2] / "shared" / "data"
 STRUCTURES = ("fopdt", "sopdt", "oe", "arx", "subspace", "auto")
 PEER_STARTS = 10
 WRONG = 0.25
-"""An error in a step response, as a share of the largest response of that output."""
+"""An error in a step response, as a share of the largest response of that CV."""
 
 
 def timed(function, *arguments):
@@ -28,7 +28,7 @@ def timed(function, *arguments):
 
 
 def peer(inputs, outputs, drift):
-    """First order plus dead time by SciPy's least_squares from random starts: one fit, on all the rows."""
+    """Fit FOPDT by SciPy's least_squares from random starts: one fit, on all the rows."""
     rows, count = inputs.shape
     clock, random = np.arange(rows), np.random.default_rng(0)
 
@@ -88,7 +88,7 @@ def sizes():
 
 
 def random_case(seed):
-    """Some tests are too short or too noisy on purpose. Some drift, wander or start in mid-test."""
+    """Return a plant and its test. Some are too short or too noisy on purpose. Some drift, wander or start in mid-test."""
     random = np.random.default_rng(seed)
     outputs, inputs = random.integers(1, 4, 2)
     scale = float(random.choice([4, 15, 60]))

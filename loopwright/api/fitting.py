@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from threading import Event
 from typing import Any
 
 import numpy as np
@@ -11,28 +12,27 @@ from numpy.typing import ArrayLike
 from loopwright.api.arguments import samples, warn
 from loopwright.errors import InputError, located
 from loopwright.identification import fit as black_box
-from loopwright.identification.excitation import log_warnings
-from loopwright.identification.grey_box import GreyBox, estimate, rounded_estimate
-from loopwright.identification.grey_box_doubts import grey_box_warnings, standard_errors, time_constants
-from loopwright.identification.held_out import Split, percent_fit
+from loopwright.identification.fit import Identified
+from loopwright.identification.grey_box import GreyBox
+from loopwright.identification.grey_box_fit import identify_parameters
 from loopwright.identification.record import Record
 from loopwright.identification.settings import Settings, Structure
-from loopwright.identification.writing import rounded
 from loopwright.models.convert import sampled_model
 from loopwright.models.plants.nonlinear import is_nonlinear
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
+from loopwright.support.progress import Progress, cancellable
 from loopwright.support.units import check_sample_time
-
-_PARAMETER_DIGITS = 9
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fit:
     """A model in deviations from an operating point. Pass `plant` wherever a plant is asked for.
 
-    `fit` and `held_out_fit` have a percentage for each output; the second has None where it could not be had.
+    `fit` and `held_out_fit` have a percentage for each CV; the second has None where it could not be had.
     `simulated` is the run that `fit` measures. `parameters` and `standard_errors` are those of a grey box.
+    `findings` are the `warnings` as data, each with a code, a severity and a remedy.
     """
 
     plant: Any
@@ -40,16 +40,16 @@ class Fit:
     fit: list[float]
     held_out_fit: list[float | None]
     warnings: list[str]
+    findings: list[Finding] = field(repr=False)
     notes: list[str]
     simulated: Array = field(repr=False)
     parameters: dict[str, float] = field(default_factory=dict)
     standard_errors: dict[str, float] = field(default_factory=dict)
-    _model: SampledModel = field(repr=False)
-    _sample_time: float = field(repr=False)
+    _identified: Identified = field(repr=False)
 
     def to_control(self) -> Any:
-        """The model as a sampled `control.StateSpace`, with its dead times as further states."""
-        return _as_control(self._model, self._sample_time)
+        """Return the model as a sampled `control.StateSpace`, with its dead times as further states."""
+        return _as_control(self._identified)
 
 
 def identify(
@@ -62,8 +62,12 @@ def identify(
     drift: bool | None = None,
     held_out: float = Settings.held_out,
     seed: int = 0,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> Fit:
-    """Fit a model by simulation error. The arrays have a row for each sample; measured disturbances come last.
+    """Fit a model by simulation error. `inputs` has the MVs and then any DVs, `outputs` the CVs, a row per sample.
+
+    `progress(number, count, title)` is called as each step begins. Setting `cancel` raises `Cancelled`.
 
     >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
     >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
@@ -71,19 +75,11 @@ def identify(
     [['2/(10*s+1)']]
     """
     record = _record(inputs, outputs, sample_time)
-    found = black_box.identify(record, Settings(structure, order, drift, held_out, seed))
-    warn(found.warnings)
-    return Fit(
-        plant=found.plant_keys.get("transfer") or _as_control(found.model, sample_time),
-        structure=found.structure,
-        fit=list(found.fit.values()),
-        held_out_fit=list(found.held_out_fit.values()),
-        warnings=list(map(str, found.warnings)),
-        notes=found.notes,
-        simulated=found.simulated,
-        _model=found.model,
-        _sample_time=sample_time,
-    )
+    with cancellable(cancel):
+        found = black_box.identify(record, Settings(structure, order, drift, held_out, seed), progress)
+    fit = _fit(found, found.plant_keys.get("transfer") or _as_control(found))
+    warn(fit.warnings)
+    return fit
 
 
 def fit_grey_box(
@@ -97,8 +93,12 @@ def fit_grey_box(
     drift: bool | None = None,
     held_out: float = Settings.held_out,
     seed: int = 0,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
 ) -> Fit:
     """Fit the parameters of `model(**parameters)`, a linear python-control system or a matrix of expressions.
+
+    The arrays, `progress` and `cancel` are as for `identify`.
 
     >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
     >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
@@ -111,35 +111,24 @@ def fit_grey_box(
     record = _record(inputs, outputs, sample_time)
     record.check()
     box = _grey_box(model, initial, bounds or {}, record)
-    split = Split.of(record, settings.held_out)
-    foretold = estimate(box, record.first(split.start), drift, seed).simulate(record)[0] if split.start else None
-    found = rounded_estimate(estimate(box, record, drift, seed), _PARAMETER_DIGITS)
-    simulated, errors = found.simulate(record)[0], standard_errors(found)
-    warnings = [
-        *log_warnings(
-            record,
-            record.outputs - simulated,
-            min(time_constants(found), default=1.0),
-            at_rest=not found.baseline.start,
-        ),
-        *grey_box_warnings(found, errors),
-        *split.warnings(foretold),
-    ]
-    warn(warnings)
-    terms = {"a drift": found.baseline.drift, "a start that is not at rest": found.baseline.start}
-    notes = [f"The fit counts {term}, which is no part of the model." for term, used in terms.items() if used]
+    with cancellable(cancel):
+        found = identify_parameters(box, record, settings, progress)
+    fit = _fit(found, model(**found.parameters))
+    warn(fit.warnings)
+    return replace(fit, parameters=found.parameters, standard_errors=found.standard_errors)
+
+
+def _fit(found: Identified, plant: Any) -> Fit:
     return Fit(
-        plant=model(**box.named(found.values)),
-        structure="grey_box",
-        fit=percent_fit(record.outputs, simulated).tolist(),
-        held_out_fit=list(split.scores(foretold).values()),
-        warnings=list(map(str, warnings)),
-        notes=notes + split.notes(foretold),
-        simulated=simulated,
-        parameters=box.named(found.values),
-        standard_errors={name: rounded(error, 3) for name, error in box.named(errors).items()},
-        _model=found.model,
-        _sample_time=sample_time,
+        plant=plant,
+        structure=found.structure,
+        fit=list(found.fit.values()),
+        held_out_fit=list(found.held_out_fit.values()),
+        warnings=list(map(str, found.warnings)),
+        findings=found.warnings,
+        notes=found.notes,
+        simulated=found.simulated,
+        _identified=found,
     )
 
 
@@ -161,8 +150,8 @@ def _grey_box(
         raise InputError("`model` is not a function. Give one that makes the system from its parameters.")
     if not (isinstance(initial, Mapping) and initial and isinstance(bounds, Mapping)):
         raise InputError('give `initial` and `bounds` by name, as in {"gain": 1.0} and {"gain": (0, 10)}.')
-    for name in sorted(bounds.keys() - initial.keys()):
-        raise InputError(f"`bounds` has {name}, which `initial` does not. Use the same names in both.")
+    if unknown := bounds.keys() - initial.keys():
+        raise InputError(f"`bounds` has {min(unknown)}, which `initial` does not. Use the same names in both.")
     rows = np.array(
         [_parameter(name, value, bounds.get(name, (-math.inf, math.inf))) for name, value in initial.items()]
     )
@@ -191,7 +180,7 @@ def _parameter(name: str, value: float, bounds: tuple[float, float]) -> tuple[fl
     return value, low, high
 
 
-def _as_control(model: SampledModel, sample_time: float) -> Any:
+def _as_control(found: Identified) -> Any:
     import control
 
-    return control.ss(*model.without_delay_lines(model.inputs), sample_time)
+    return control.ss(*found.model.without_delay_lines(found.model.inputs), found.record.sample_time)

@@ -11,19 +11,17 @@ from functools import cache
 
 import numpy as np
 
-from loopwright.identification.elements import Modes
-from loopwright.identification.filters import mode
+from loopwright.identification.elements import Modes, mode, with_conjugate
 from loopwright.identification.poles import (
     SharedPoles,
     at_full_rate,
-    modes_of,
     strides,
     supported,
     with_best_delay,
     without_needless_fractions,
 )
 from loopwright.identification.record import Trace, delayed
-from loopwright.identification.regression import OutputFit, best_of
+from loopwright.identification.regression import OutputFit, best_of, modes_of
 from loopwright.identification.settings import HIGHEST_ORDERS
 from loopwright.support.arrays import Array
 
@@ -33,10 +31,10 @@ _EARLIER_TAPS = 1
 
 
 def arx(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
-    """The fit, and whether `order` is more than the log bears out. `guide` gives the dead times and the baseline."""
+    """Return the fit, and whether `order` is more than the log supports. `guide` gives dead times and a baseline."""
     if not guide.elements:
         return guide, False
-    steady = guide.trace.output - guide.own_movement
+    steady = guide.trace.output - guide.free_response
     inputs = np.array([delayed(guide.trace.inputs[each.source], int(each.delay)) for each in guide.elements])
     aligned = {stride: Trace(inputs, steady).averaged(stride) for stride in strides([guide])}
     paths = [Modes(each.source, (), int(each.delay) + 1, True) for each in guide.elements]
@@ -69,13 +67,13 @@ def arx(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
 
 
 def _poles(trace: Trace, order: int) -> Iterator[list[complex]]:
-    """Those of plain least squares, and those that the filtering settles on."""
+    """Yield the poles of plain least squares, and then those that the prefiltering converges to."""
     roots = _least_squares(np.vstack([trace.output, trace.inputs]), order)
     yield roots
     for _ in range(_FILTER_PASSES):
         signals = np.vstack([trace.output, trace.inputs])
         for root in (at_full_rate(root, 1, trace.rows) for root in roots):
-            for each in (root, root.conjugate())[: 1 + bool(root.imag)]:
+            for each in with_conjugate(root):
                 signals = mode(each, signals)
             signals = signals.real
         before, roots = roots, _least_squares(signals, order)
@@ -85,7 +83,7 @@ def _poles(trace: Trace, order: int) -> Iterator[list[complex]]:
 
 
 def _least_squares(signals: Array, order: int) -> list[complex]:
-    """`signals` has the output and then the inputs. Wide numerators forgive a dead time that is a sample out."""
+    """Return the poles for `signals`: the output, then the inputs. Wide numerators allow for a dead-time error."""
     output, rows = signals[0], signals.shape[1]
     kept = np.arange(order + 1, rows - _EARLIER_TAPS, -(-rows // _MOST_EQUATIONS))
     past = [output[kept - k] for k in range(1, order + 1)]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.identification.arx import arx
+from loopwright.identification.held_out import Split, percent_fit
 from loopwright.identification.noise import Span
 from loopwright.identification.output_error import output_error
 from loopwright.identification.process_models import process_models
@@ -20,24 +21,28 @@ from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
 _WORTHWHILE = 0.8
+SIMPLEST_FIRST: tuple[Structure, ...] = ("fopdt", "sopdt", "oe", "arx", "subspace")
+
+_CLEARLY = 0.85  # a ratio of errors
+_SECOND_ORDER_MARGIN, _HIGHER_ORDER_MARGIN = 0.01, 0.02  # differences of errors, as shares of the CV's spread
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`record` has the rows that it was fitted to. `surplus` says that its order is more than they bear out."""
+    """`record` has the rows that it was fitted to. `overfitted` says that its order is more than they bear out."""
 
     structure: Structure
     record: Record
     fits: Sequence[OutputFit]
     keys: dict[str, Any]
-    surplus: bool = False
+    overfitted: bool = False
 
     @cached_property
     def model(self) -> SampledModel:
         return model_of(self.keys, self.record)
 
     def simulate(self, record: Record) -> tuple[Array, Array]:
-        """The outputs of the rounded model over a record that begins with its own, and their baselines."""
+        """Return the rounded model's CVs over a record that begins with its own, and their baselines."""
         with np.errstate(all="ignore"):
             response = self.model.filter(record.moves)
         signals = [fit.baseline_signals(record.rows, record.joins) for fit in self.fits]
@@ -46,9 +51,9 @@ class Candidate:
 
 
 def fitted_baselines(unexplained: Array, signals: Sequence[Array], rows: int, joins: Sequence[int] = ()) -> Array:
-    """Each output's signals, weighted to match its first `rows` rows and carried on beyond them.
+    """Return each CV's baseline: its signals, weighted to match the first `rows` rows and carried on beyond them.
 
-    Nothing foretells the level and the state of a segment that begins near or after that row, so they are fitted to it.
+    Nothing predicts the level and the state of a segment that begins near or after that row, so they are fitted to it.
     """
     late = next((join for join in joins if join > 0.9 * rows and rows < len(unexplained)), None)
     rows = min(rows, late or rows)
@@ -60,8 +65,7 @@ def fitted_baselines(unexplained: Array, signals: Sequence[Array], rows: int, jo
         if late:
             column += Span(further).weights(left - column) @ further
         columns.append(column)
-    baselines: Array = np.column_stack(columns) + unexplained[0]
-    return baselines
+    return np.asarray(np.column_stack(columns) + unexplained[0])
 
 
 class Candidates:
@@ -72,7 +76,7 @@ class Candidates:
         self.guides = [second for _, second in pairs]
 
     def rivals(self) -> list[tuple[Structure, OutputFit]]:
-        """For each output, the best that any shape of its elements is known to do."""
+        """Return, for each CV, the best fit that any structure is known to give."""
         found: list[tuple[Structure, OutputFit]] = []
         for guide in self.guides:
             higher = guide if guide.noise.is_white else output_error(guide, None)[0]
@@ -82,10 +86,51 @@ class Candidates:
     def of(self, structure: Structure) -> Candidate:
         record = self._record
         if structure == "subspace":
-            model, surplus = subspace(self.guides, self._order)
-            return Candidate(structure, record, model.fits, state_keys(model, record), surplus)
-        fits, surplus = self._first if structure == "fopdt" else self.guides, False
+            model, overfitted = subspace(self.guides, self._order)
+            return Candidate(structure, record, model.fits, state_keys(model, record), overfitted)
+        fits, overfitted = self._first if structure == "fopdt" else self.guides, False
         if structure in ("arx", "oe"):
             found = [(arx if structure == "arx" else output_error)(guide, self._order) for guide in self.guides]
-            fits, surplus = [fit for fit, _ in found], any(spare for _, spare in found)
-        return Candidate(structure, record, fits, transfer_keys(fits, record), surplus)
+            fits, overfitted = [fit for fit, _ in found], any(spare for _, spare in found)
+        return Candidate(structure, record, fits, transfer_keys(fits, record), overfitted)
+
+
+def automatic(everything: Candidates, split: Split, runs: dict[Structure, Array]) -> Candidate:
+    """Choose the simplest structure that no other clearly beats, in the held-out `runs` and on all the rows."""
+    first, second = everything.of("fopdt"), everything.of("sopdt")
+    scored = any(fit is not None for run in runs.values() for fit in split.scores(run).values())
+    if not (scored and "fopdt" in runs and "sopdt" in runs):
+        return second if _is_better(second, first, _SECOND_ORDER_MARGIN) else first
+    unseen = {structure: split.errors(run)[1] for structure, run in runs.items()}
+    favoured = _clearly_lower(unseen["sopdt"], unseen["fopdt"], _SECOND_ORDER_MARGIN)
+    best = second if favoured and _is_better(second, first, _SECOND_ORDER_MARGIN) else first
+    # A higher order has to beat the second as well, and to be good: the less poor of two says little.
+    for structure in [each for each in SIMPLEST_FIRST[2:] if each in runs and not split.warnings(runs[each])]:
+        rivals = (best, second)
+        if all(_clearly_lower(unseen[structure], unseen[each.structure], _HIGHER_ORDER_MARGIN) for each in rivals):
+            higher = everything.of(structure)
+            best = higher if all(_is_better(higher, each, _HIGHER_ORDER_MARGIN) for each in rivals) else best
+    return best
+
+
+def _is_better(richer: Candidate, simpler: Candidate, margin: float) -> bool:
+    """Compare on all the rows. A pole beyond the record can buy a fit at the price of the gain, so none may be new."""
+    return _extrapolated(richer) <= _extrapolated(simpler) and _clearly_lower(_errors(richer), _errors(simpler), margin)
+
+
+def _extrapolated(candidate: Candidate) -> set[int]:
+    return {i for i, fit in enumerate(candidate.fits) for each in fit.elements if each.slowest > fit.trace.rows}
+
+
+def _errors(candidate: Candidate) -> Array:
+    record = candidate.record
+    return 1 - percent_fit(record.outputs, candidate.simulate(record)[0], record.joins) / 100
+
+
+def _clearly_lower(errors: Array, than: Array, margin: float) -> bool:
+    """Return whether the errors are clearly lower for some CV, and clearly higher for none."""
+
+    def below(one: Array, other: Array) -> bool:
+        return bool(np.any((one < _CLEARLY * other) & (one < other - margin)))
+
+    return below(errors, than) and not below(than, errors)

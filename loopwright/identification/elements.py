@@ -8,18 +8,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.signal import lfilter
 
-from loopwright.identification.filters import decay, lag, mode, parts, ramp
 from loopwright.identification.record import Trace, delayed
 from loopwright.support.arrays import Array
 
-SHORTEST_LAG = 0.05
-LONGEST_LAG = 10.0
-SLOWEST_MODE = 100.0
-"""Both are in lengths of the record. A mode has to stand in for an integrator, which lags have beside them."""
+SHORTEST_LAG = 0.05  # samples
+LONGEST_LAG = 10.0  # lengths of the record
+SLOWEST_MODE = 100.0  # lengths of the record: unlike a lag, a mode has to stand in for an integrator
 LEAST_DAMPING = 0.02
 MOST_DAMPING = 100.0
 
@@ -27,7 +27,7 @@ Bounds = list[tuple[float, float]]
 
 
 @dataclass(frozen=True)
-class Element(ABC):
+class ElementForm(ABC):
     """`parameters` are those that the responses depend on in a nonlinear way."""
 
     source: int
@@ -54,7 +54,7 @@ class Element(ABC):
     def bounds(self, trace: Trace) -> Bounds: ...
 
     def strides(self, trace: Trace) -> list[float]:
-        """How far each parameter may move at once. A logarithm that leaps lands where the cost is flat."""
+        """Return the largest step of each parameter. A logarithm that leaps lands where the cost is flat."""
         return [1.5] * len(self.parameters)
 
     @property
@@ -70,22 +70,24 @@ class Element(ABC):
     def at(self, parameters: Sequence[float]) -> Self:
         return replace(self, parameters=tuple(parameters))
 
-    def leftovers(self, rows: int, pieces: int) -> list[Array]:
-        """What can remain of the time before the log: a state, and moves that are still within the dead time."""
+    def transients(self, rows: int, pieces: int) -> list[Array]:
+        """Return the responses to the time before the log: to a state, and to moves still within the dead time."""
         time = np.arange(float(rows))
-        # A negative pole in z has an angle of π, and is a single mode all the same.
-        free = [part for pole in self.poles for part in parts(decay(pole, time))[: 1 + (abs(pole.imag) != math.pi)]]
+        free: list[Array] = []
+        for pole in self.poles:
+            response = decay(pole, time)
+            # A negative pole in z has an angle of π, and is a single mode all the same.
+            free += [response.real] if abs(pole.imag) == math.pi else parts(response)
         return free + self.late_arrivals(time, pieces)
 
     def late_arrivals(self, time: Array, pieces: int) -> list[Array]:
         slowest = max(self.poles, key=lambda pole: pole.real)
-        return [
-            decay(slowest, np.maximum(time - self.delay * piece / pieces, 0.0)).real for piece in range(1, pieces + 1)
-        ]
+        delays = (self.delay * piece / pieces for piece in range(1, pieces + 1))
+        return [decay(slowest, np.maximum(time - delay, 0.0)).real for delay in delays]
 
 
 @dataclass(frozen=True)
-class Lags(Element):
+class Lags(ElementForm):
     """A dead time, up to two lags, and perhaps an integrator or a zero.
 
     The parameters are the dead time, log T and log ζ of T·s + 1 or T²·s² + 2·ζ·T·s + 1, as far as there are lags.
@@ -118,14 +120,15 @@ class Lags(Element):
 
     @property
     def poles(self) -> list[complex]:
-        return [0j] * self.integrating + [pole for pole in section_poles(self.parameters[1:]) if pole.imag >= 0]
+        lags = [pole for pole in section_poles(self.parameters[1:]) if pole.imag >= 0]
+        return [0j, *lags] if self.integrating else lags
 
     @property
     def gains(self) -> list[float]:
         return [1.0, 0.0] if self.zero else [1.0]
 
     def responses(self, signal: Array) -> list[Array]:
-        """The response with a gain of 1, and for a zero its derivative."""
+        """Return the response with a gain of 1, and for a zero its derivative."""
         whole, fraction = divmod(self.delay, 1.0)
         signal = delayed(signal, int(whole))
         poles = section_poles(self.parameters[1:])
@@ -134,7 +137,8 @@ class Lags(Element):
             if not poles:
                 return [integral]
             lagged = lag(poles[0], fraction, signal)
-            return [integral + lagged / poles[0].real, lagged][: 1 + self.zero]
+            response = integral + lagged / poles[0].real
+            return [response, lagged] if self.zero else [response]
         one = lag(poles[0], fraction, signal)
         if self.lags == 1:
             return [one]
@@ -157,7 +161,7 @@ class Lags(Element):
 
 
 @dataclass(frozen=True)
-class Modes(Element):
+class Modes(ElementForm):
     """Σ weight·(1 − λ)/(z − λ) after a whole number of samples. A `direct` term stands for a fraction of one.
 
     The poles λ are `given`, or else move with the parameters: log T and log ζ of each pair, under Tustin's map.
@@ -185,26 +189,28 @@ class Modes(Element):
 
     @property
     def gains(self) -> list[float]:
-        return [gain for root in self.roots for gain in ([1.0, 0.0] if root.imag else [1.0])] + [1.0] * self.direct
+        gains = [gain for root in self.roots for gain in ([1.0, 0.0] if root.imag else [1.0])]
+        return [*gains, 1.0] if self.direct else gains
 
     @property
     def size(self) -> int:
-        return super().size + 1 + self.leading * order_of(self.given)
+        return super().size + 1 + (order_of(self.given) if self.leading else 0)
 
     def responses(self, signal: Array) -> list[Array]:
         signal = delayed(signal, self.samples)
-        return [part for root in self.roots for part in parts(mode(root, signal))] + [signal] * self.direct
+        modes = [part for root in self.roots for part in parts(mode(root, signal))]
+        return [*modes, signal] if self.direct else modes
 
     def bounds(self, trace: Trace) -> Bounds:
         return (section_bounds(SLOWEST_MODE * trace.rows) * len(self.parameters))[: len(self.parameters)]
 
-    def leftovers(self, rows: int, pieces: int) -> list[Array]:
+    def transients(self, rows: int, pieces: int) -> list[Array]:
         if self.leading:
-            return super().leftovers(rows, pieces)
+            return super().transients(rows, pieces)
         return self.late_arrivals(np.arange(float(rows)), pieces)
 
     def residues(self, weights: Array) -> list[complex]:
-        """The weight w of each root, whose share of the response is the real part of w·(1 − λ)/(z − λ)."""
+        """Return the weight w of each root, whose share of the response is the real part of w·(1 − λ)/(z − λ)."""
         remaining = iter(weights.tolist())
         return [complex(next(remaining), -next(remaining) if root.imag else 0.0) for root in self.roots]
 
@@ -225,3 +231,36 @@ def section_poles(logarithms: Sequence[float]) -> list[complex]:
 
 def section_bounds(longest: float) -> Bounds:
     return [(math.log(SHORTEST_LAG), math.log(longest)), (math.log(LEAST_DAMPING), math.log(MOST_DAMPING))]
+
+
+def mode(root: complex, signal: Array) -> NDArray[Any]:
+    """Filter by (1 − root)/(z − root), along the last axis."""
+    pole = root if root.imag else root.real
+    return np.asarray(lfilter(np.array([0.0, 1 - pole]), np.array([1.0, -pole]), signal))
+
+
+def decay(pole: complex, time: Array) -> NDArray[Any]:
+    """Return exp(pole·t); for an integrator, the ramp that an imbalance leaves."""
+    if not pole:
+        return time
+    return np.asarray(np.exp((pole if pole.imag else pole.real) * np.minimum(time, -50 / pole.real)))
+
+
+def with_conjugate(root: complex) -> list[complex]:
+    return [root, root.conjugate()] if root.imag else [root]
+
+
+def parts(response: NDArray[Any]) -> list[Array]:
+    return [response.real, response.imag] if np.iscomplexobj(response) else [response]
+
+
+def lag(pole: complex, fraction: float, signal: Array) -> NDArray[Any]:
+    """Filter by −pole/(s − pole) behind a zero-order hold, delayed by a fraction of a sample."""
+    rate = pole if pole.imag else pole.real
+    whole, recent = -np.expm1(rate), -np.expm1(rate * (1 - fraction))
+    return np.asarray(lfilter(np.array([0.0, recent, whole - recent]), np.array([1.0, whole - 1]), signal))
+
+
+def ramp(fraction: float, signal: Array) -> Array:
+    """Filter by 1/s behind a zero-order hold, delayed by a fraction of a sample."""
+    return np.asarray(lfilter([0.0, 1 - fraction, fraction], [1.0, -1.0], signal), float)

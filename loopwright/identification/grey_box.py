@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,19 +11,18 @@ from scipy.optimize import least_squares
 
 from loopwright.errors import InputError
 from loopwright.identification.candidates import fitted_baselines
+from loopwright.identification.elements import decay, parts
 from loopwright.identification.evidence import baseline_hurdle, strength
-from loopwright.identification.filters import decay, parts
 from loopwright.identification.noise import Noise, Span
 from loopwright.identification.record import Record
-from loopwright.identification.regression import Baseline
+from loopwright.identification.regression import Baseline, best_of
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
-from loopwright.support.numbers import significant
+from loopwright.support.progress import checkpoint
 
 _MOST_STARTS = 6
 _SAME_MINIMUM = 1e-3
-_RUNAWAY = 1e6
-"""In spreads of an output."""
+_RUNAWAY = 1e6  # spreads of a CV
 _ITERATIONS = 80
 
 
@@ -49,7 +48,7 @@ class GreyBox:
         return self.build(self.named(values))
 
     def random_start(self, random: np.random.Generator) -> Array:
-        """Anywhere between two bounds, and otherwise within a few times the first guess."""
+        """Draw each parameter anywhere between its two bounds, or else within a few times its first guess."""
         near = np.where(self.initial != 0, self.initial, 1.0) * np.exp(random.normal(size=len(self.names)))
         bounded = np.isfinite(self.high - self.low)
         between = random.uniform(np.where(bounded, self.low, 0.0), np.where(bounded, self.high, 1.0))
@@ -57,15 +56,15 @@ class GreyBox:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate:
-    """`slopes` [parameter][output][row] are those of the residuals, per scale of each parameter."""
+class GreyBoxEstimate:
+    """`jacobian` [parameter][output][row] are those of the residuals, per scale of each parameter."""
 
     box: GreyBox
     record: Record
     baseline: Baseline
     values: Array
     residuals: Array
-    slopes: Array
+    jacobian: Array
 
     @property
     def cost(self) -> float:
@@ -78,60 +77,52 @@ class Estimate:
     @cached_property
     def noises(self) -> list[Noise]:
         signals = _baseline_signals(self.model, self.baseline, self.record.rows)
-        return [Noise.of(each, Span(np.vstack([signals, self.slopes[:, i]]))) for i, each in enumerate(self.residuals)]
+        return [
+            Noise.of(each, Span(np.vstack([signals, self.jacobian[:, i]]))) for i, each in enumerate(self.residuals)
+        ]
 
     def simulate(self, record: Record) -> tuple[Array, Array]:
-        """The outputs over a record that begins with its own, and their baselines."""
+        """Return the CVs over a record that begins with its own, and their baselines."""
         response = _response(self.model, record)
         signals = [_baseline_signals(self.model, self.baseline, record.rows)] * self.model.outputs
         baselines = fitted_baselines(record.outputs - response, signals, self.record.rows)
         return response + baselines, baselines
 
     def standard_error(self, combination: Array) -> float:
-        """Of a combination of the parameters, allowing for residuals that are coloured and alike across outputs."""
-        influence = Span(self.slopes.reshape(len(self.values), -1)).influence(combination * self.box.scales)
+        """Return that of a combination of the parameters, allowing for residuals that are coloured and correlated."""
+        influence = Span(self.jacobian.reshape(len(self.values), -1)).influence(combination * self.box.scales)
         by_output = zip(self.noises, influence.reshape(self.residuals.shape), strict=True)
         errors = np.sqrt([noise.variance(each) for noise, each in by_output])
         units = self.residuals / (np.linalg.norm(self.residuals, axis=1, keepdims=True) + 1e-100)
         return float(np.sqrt(errors @ np.abs(units @ units.T) @ errors))
 
-    def bears_out(self, simple: "Estimate") -> bool:
-        """Whether its further drift or start shows in any output."""
+    def is_significant(self, simple: "GreyBoxEstimate") -> bool:
+        """Return whether its further drift or initial transient shows in any CV."""
         further = self.baseline.drift - simple.baseline.drift
         further += (self.baseline.start - simple.baseline.start) * len(self.model.a)
         claims = (self.simulate(self.record)[1] - simple.simulate(self.record)[1]) / self.record.output_scales
+        by_output = zip(simple.residuals, self.residuals, self.noises, claims.T, strict=True)
         return self.cost < simple.cost and any(
             strength(before, after, noise, further) > baseline_hurdle(before, after, noise, claimed)
-            for before, after, noise, claimed in zip(
-                simple.residuals, self.residuals, self.noises, claims.T, strict=True
-            )
+            for before, after, noise, claimed in by_output
         )
 
 
-def estimate(box: GreyBox, record: Record, drift: bool | None, seed: int) -> Estimate:
-    """The best of several starts, with a drift and an unsettled start only where the log bears them out."""
+def estimate(box: GreyBox, record: Record, drift: bool | None, seed: int) -> GreyBoxEstimate:
+    """Return the best of several starts, with a drift and an initial transient only if the log supports them."""
     plain = _multi_start(box, record, Baseline(drift is True), seed)
     full = _multi_start(box, record, Baseline(drift is not False, 1), seed, plain.values)
     between = [Baseline(True), Baseline(False, 1)] if drift is None else []
-    singles = [_lowest([_descend(box, record, each, fit.values) for fit in (plain, full)]) for each in between]
-    best = _lowest([each for each in singles if each.bears_out(plain)] or [plain])
+    singles = [best_of(_descend(box, record, each, fit.values) for fit in (plain, full)) for each in between]
+    best = best_of([each for each in singles if each.is_significant(plain)] or [plain])
     if best is not plain and best.baseline.start and not best.cost < 0.9 * singles[0].cost:
         # Slow modes can mimic a drift, which is the simpler account.
         best = singles[0]
-    return full if full.bears_out(best) else best
+    return full if full.is_significant(best) else best
 
 
-def rounded_estimate(found: Estimate, digits: int) -> Estimate:
-    values = np.array([significant(value, digits) for value in found.values])
-    return replace(found, values=np.clip(values, found.box.low, found.box.high))
-
-
-def _lowest(estimates: list[Estimate]) -> Estimate:
-    return min(estimates, key=lambda each: each.cost)
-
-
-def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *known: Array) -> Estimate:
-    """It ends when two starts agree on the best."""
+def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *known: Array) -> GreyBoxEstimate:
+    """Descend from several starts, until two agree on the best."""
     random = np.random.default_rng(seed)
     starts = [*known, box.initial, *(box.random_start(random) for _ in range(_MOST_STARTS - 1))]
     best = _descend(box, record, baseline, starts[0])
@@ -144,10 +135,11 @@ def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *k
     return best
 
 
-def _descend(box: GreyBox, record: Record, baseline: Baseline, start: Array) -> Estimate:
+def _descend(box: GreyBox, record: Record, baseline: Baseline, start: Array) -> GreyBoxEstimate:
     moved, scales = record.outputs - record.outputs[0], record.output_scales
 
     def residuals(scaled: Array) -> Array:
+        checkpoint()
         try:
             with np.errstate(all="ignore"):
                 model = box.model(scaled * box.scales)
@@ -161,10 +153,9 @@ def _descend(box: GreyBox, record: Record, baseline: Baseline, start: Array) -> 
     with np.errstate(all="ignore"):
         found = least_squares(residuals, start / box.scales, bounds=bounds, x_scale="jac", max_nfev=_ITERATIONS)
     shape = moved.T.shape
-    slopes = np.asarray(found.jac, float).T.reshape(-1, *shape)
-    return Estimate(
-        box, record, baseline, np.clip(found.x * box.scales, box.low, box.high), found.fun.reshape(shape), slopes
-    )
+    jacobian = np.asarray(found.jac, float).T.reshape(-1, *shape)
+    values = np.clip(found.x * box.scales, box.low, box.high)
+    return GreyBoxEstimate(box, record, baseline, values, found.fun.reshape(shape), jacobian)
 
 
 def _response(model: SampledModel, record: Record) -> Array:
@@ -174,11 +165,11 @@ def _response(model: SampledModel, record: Record) -> Array:
 
 
 def _baseline_signals(model: SampledModel, baseline: Baseline, rows: int) -> Array:
-    return np.array([*baseline.trends(rows), *(_leftovers(model, rows) if baseline.start else [])])
+    return np.array([*baseline.trends(rows), *(_transients(model, rows) if baseline.start else [])])
 
 
-def _leftovers(model: SampledModel, rows: int) -> Iterator[Array]:
-    """Each mode from the first row, and the response to a move of each input just before it."""
+def _transients(model: SampledModel, rows: int) -> Iterator[Array]:
+    """Yield each mode from the first row, and the response to a move of each input just before it."""
     time = np.arange(float(rows))
     for root in np.unique(np.round(np.linalg.eigvals(model.a), 12)):
         if root.imag >= 0 and 1e-9 < abs(root) <= 1:

@@ -28,19 +28,20 @@ class Span:
         self._root: Array = (directions / np.sqrt(np.maximum(strengths, 0.0) + _RIDGE)).T / sizes
 
     def weights(self, targets: Array) -> Array:
-        weights: Array = targets @ self.signals.T @ self._root.T @ self._root
-        return weights
+        return np.asarray(targets @ self.signals.T @ self._root.T @ self._root)
 
     def remainder(self, targets: Array) -> Array:
         return targets - self.weights(targets) @ self.signals
+
+    def unexplained(self, target: Array) -> float:
+        return float(np.sum(self.remainder(target) ** 2))
 
     def basis(self) -> Array:
         return self._root @ self.signals
 
     def influence(self, combination: Array) -> Array:
-        """How much each row counts in this combination of the weights."""
-        influence: Array = combination @ self._root.T @ self._root @ self.signals
-        return influence
+        """Return how much each row counts in this combination of the weights."""
+        return np.asarray(combination @ self._root.T @ self._root @ self.signals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,11 +70,11 @@ class Noise:
         return bool(self.spectrum.max() < 3 * self.spectrum.mean())
 
     def variance(self, influence: Array) -> float:
-        """Of the sum of the noise, weighted row by row."""
+        """Return the variance of the sum of the noise, weighted row by row."""
         return float(_cosines(influence) ** 2 @ self.spectrum)
 
     def evidence(self, simple: Array, rich: Array) -> float:
-        """The fall in the sum of squares between two residuals, over what noise would give for one parameter."""
+        """Return the fall in the sum of squares, over what noise would give for one parameter."""
         change = simple - rich
         fall = float(simple @ simple - rich @ rich)
         return fall * float(change @ change) / self.variance(change) if fall > 0 else 0.0
@@ -93,7 +94,7 @@ def _band_starts(freedom: Array) -> list[int]:
 
 
 def _slow_shape(power: Array, freedom: Array) -> Array:
-    """The rise towards the slowest cosines, which decide a gain and are too few to be averaged.
+    """Return the rise towards the slowest cosines, which decide a gain and are too few to be averaged.
 
     Of the first-order spectra that the slow cosines allow, this is the one that goes on rising for longest.
     """
@@ -103,5 +104,4 @@ def _slow_shape(power: Array, freedom: Array) -> Array:
     misfits = np.log(shapes) @ freedom[:count] + freedom[:count].sum() * np.log((1 / shapes) @ power[:count] + 1e-30)
     if misfits[-1] < misfits.min() + 4:
         return np.ones(len(power))
-    shape: Array = np.pad(shapes[np.argmax(misfits < misfits.min() + 2)], (0, len(power) - count), mode="edge")
-    return shape
+    return np.pad(shapes[np.argmax(misfits < misfits.min() + 2)], (0, len(power) - count), mode="edge")

@@ -5,17 +5,16 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from loopwright.identification.elements import SLOWEST_MODE, Lags, Modes
+from loopwright.identification.elements import SLOWEST_MODE, Lags, Modes, with_conjugate
 from loopwright.identification.evidence import preferred
-from loopwright.identification.poles import modes_of, with_best_delay, without_needless_fractions
+from loopwright.identification.poles import with_best_delay, without_needless_fractions
 from loopwright.identification.process_models import could_improve
-from loopwright.identification.regression import FINE, OutputFit, best_of
+from loopwright.identification.regression import FINE, OutputFit, best_of, lags_of, modes_of
 from loopwright.identification.settings import HIGHEST_ORDERS
-from loopwright.identification.shapes import lags_of
 
 
 def output_error(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
-    """The fit, and whether `order` is more than the log bears out. It starts from the elements of `guide`."""
+    """Return the fit, and whether `order` is more than the log supports. It starts from the elements of `guide`."""
     starts = [_sampled(each, order, guide.trace.rows) for each in lags_of(guide)]
     fit = OutputFit(guide.trace, starts, guide.baseline).refined()
     highest = order or HIGHEST_ORDERS["oe"]
@@ -26,11 +25,11 @@ def output_error(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
             if preferred(fit, richer) is fit:
                 break
             fit = richer
-    surplus = False
-    for source in [each.source for each in starts if order]:
-        while _order(fit, source) < highest:
-            fit, surplus = _raised(fit, source), True
-    return without_needless_fractions(fit).refined(FINE), surplus
+    overfitted = False
+    for start in starts:
+        while order and _order(fit, start.source) < order:
+            fit, overfitted = _raised(fit, start.source), True
+    return without_needless_fractions(fit).refined(FINE), overfitted
 
 
 def _order(fit: OutputFit, source: int) -> int:
@@ -43,7 +42,7 @@ def _sampled(element: Lags, order: int | None, rows: int) -> Modes:
         poles = [-abs(poles[0])]
     # Tustin's map takes these to exp(pole).
     warped = [2 * cmath.tanh(pole / 2) for pole in poles]
-    both = [each for pole in warped for each in (pole, pole.conjugate())[: 1 + bool(pole.imag)]]
+    both = [each for pole in warped for each in with_conjugate(pole)]
     return Modes(element.source, _section(both), int(element.delay) + 1, True)
 
 
@@ -57,7 +56,7 @@ def _section(poles: Sequence[complex]) -> tuple[float, ...]:
 
 
 def _raised(fit: OutputFit, source: int) -> OutputFit:
-    """With one more pole in this element."""
+    """Return the fit with one more pole in this element."""
     (element,) = (each for each in modes_of(fit) if each.source == source)
     starts = sorted(map(fit.having, _with_further_pole(element, fit.trace.rows)), key=lambda each: each.cost)
     return with_best_delay(best_of(each.refined() for each in starts[:2]), source, max(element.samples // 4, 1))

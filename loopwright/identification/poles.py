@@ -7,10 +7,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from loopwright.identification.elements import SLOWEST_MODE, Modes, order_of
+from loopwright.identification.elements import SLOWEST_MODE, order_of
 from loopwright.identification.evidence import preferred, strength
-from loopwright.identification.regression import OutputFit, best_of
-from loopwright.identification.shapes import lags_of
+from loopwright.identification.regression import OutputFit, best_of, lags_of, modes_of
 
 _PATIENCE = 3
 _SUSPECTS = 3
@@ -40,7 +39,7 @@ class SharedPoles:
         )
 
     def weakest(self) -> list[int]:
-        """The places of the roots that add least to any output."""
+        """Return the places of the roots that add least to any output."""
         sizes = np.zeros(len(self.roots))
         for fit in self.fits:
             for element in modes_of(fit):
@@ -48,13 +47,11 @@ class SharedPoles:
         return [int(k) for k in np.argsort(sizes)[:_SUSPECTS]]
 
 
-Shared = TypeVar("Shared", bound=SharedPoles)
+Model = TypeVar("Model", bound=SharedPoles)
 
 
-def supported(
-    orders: Iterable[int], estimate: Callable[[int], Shared], drop: Callable[[Shared, int], Shared]
-) -> Shared:
-    """The lowest order that no higher one beats, less any poles that a zero all but cancels."""
+def supported(orders: Iterable[int], estimate: Callable[[int], Model], drop: Callable[[Model, int], Model]) -> Model:
+    """Return the lowest order that no higher one beats, less any poles that a zero all but cancels."""
     first, *higher = orders
     best, misses = estimate(first), 0
     for order in higher:
@@ -71,12 +68,8 @@ def supported(
     return best
 
 
-def modes_of(fit: OutputFit) -> list[Modes]:
-    return [each for each in fit.elements if isinstance(each, Modes)]
-
-
 def strides(guides: Sequence[OutputFit]) -> list[int]:
-    """Rates to estimate poles at. Where a plant is sampled fast, what it does in one sample is lost in the noise."""
+    """Return the decimations to estimate poles at. Sampled fast, a plant's change per sample is lost in the noise."""
     rows = guides[0].trace.rows
     lags = [min(each.slowest, rows / 10) for fit in guides for each in lags_of(fit)] or [1.0]
     typical = math.exp(np.mean(np.log(lags)))
@@ -84,24 +77,23 @@ def strides(guides: Sequence[OutputFit]) -> list[int]:
 
 
 def at_full_rate(root: complex, stride: int, rows: int) -> complex:
-    """A pole of the averaged log as one of the log itself. One that would not settle is put on the bound."""
+    """Map a pole of the averaged log to the log's own rate. One that would not settle is put on the bound."""
     if stride > 1:
         root = root ** (1 / stride) if root.imag else complex(abs(root) ** (1 / stride))
     return root * min(1.0, math.exp(-1 / (SLOWEST_MODE * rows)) / max(abs(root), 0.5))
 
 
 def with_best_delay(fit: OutputFit, source: int, step: int = 1) -> OutputFit:
-    """A pattern search over one element's whole dead time."""
-    tried = set()
+    """Return the fit after a pattern search over one element's whole dead time."""
+    tried, longest = set(), fit.trace.longest_delays[source]
     while step:
         (element,) = (each for each in modes_of(fit) if each.source == source)
         tried.add(element.samples)
-        longest = fit.trace.longest_delays[source]
+
         near = {max(element.samples - step, int(element.direct)), element.samples + step} - tried
         tried |= near
-        best = best_of(
-            [fit, *(fit.having(replace(element, samples=k)).refined() for k in sorted(near) if k <= longest)]
-        )
+        trials = (fit.having(replace(element, samples=k)).refined() for k in sorted(near) if k <= longest)
+        best = best_of([fit, *trials])
         fit, step = (best, step) if best.cost < 0.999 * fit.cost else (fit, step // 2)
     return fit
 

@@ -10,6 +10,7 @@ import numpy as np
 from loopwright.errors import InputError
 from loopwright.logs.joins import segment_rows, spread, stitched
 from loopwright.support.arrays import Array
+from loopwright.support.numbers import significant
 
 MOST_SEGMENTS = 12
 
@@ -20,7 +21,7 @@ _NEVER_ZERO = 1e-20
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """A row for each sample, in engineering units. `inputs` has `controlled` manipulated ones, then disturbances.
+    """A row for each sample, in engineering units. `inputs` has `controlled` MVs, then the DVs.
 
     A segment begins at each of the `joins`, from a state and a level of its own.
     """
@@ -51,13 +52,11 @@ class Record:
     @property
     def moves(self) -> Array:
         """The inputs as deviations from their first row."""
-        moves: Array = self.steady_inputs - self.inputs[0]
-        return moves
+        return np.asarray(self.steady_inputs - self.inputs[0])
 
     @property
     def input_scales(self) -> Array:
-        spans: Array = np.ptp(self.inputs, axis=0)
-        return spans
+        return np.asarray(np.ptp(self.inputs, axis=0))
 
     @property
     def output_scales(self) -> Array:
@@ -68,7 +67,7 @@ class Record:
         return replace(self, inputs=self.inputs[:rows], outputs=self.outputs[:rows], joins=joins)
 
     def longest_segments(self) -> "Record":
-        """Each adds unknowns to every fit, and a short one tells little more than those."""
+        """Keep only the longest segments. Each adds unknowns to every fit, and a short one tells little more."""
         if not self.joins:
             return self
         ranked = sorted(segment_rows(self.joins, self.rows), key=lambda rows: rows.start - rows.stop)
@@ -79,7 +78,7 @@ class Record:
         return replace(self, inputs=inputs, outputs=outputs, joins=joins)
 
     def duration(self, samples: float) -> str:
-        return f"{float(f'{samples * self.sample_time:.3g}'):g} {self.time_unit}".rstrip()
+        return f"{significant(samples * self.sample_time, 3):g} {self.time_unit}".rstrip()
 
     def traces(self) -> list["Trace"]:
         inputs = np.ascontiguousarray((self.moves / self.input_scales).T) + _NEVER_ZERO
@@ -89,16 +88,14 @@ class Record:
     def check(self) -> None:
         if self.rows < self.fewest_rows:
             raise InputError(
-                f"{self.name} has {self.rows} rows, and a model of its inputs needs at least {self.fewest_rows}.\n"
+                f"{self.name} has {self.rows} rows, and a model of its signals needs at least {self.fewest_rows}.\n"
                 "Record for longer, or sample faster."
             )
-        for name, values in zip(
-            [*self.input_names, *self.output_names], [*self.inputs.T, *self.outputs.T], strict=True
-        ):
-            for row in np.flatnonzero(~np.isfinite(values))[:1]:
-                raise InputError(
-                    f"{name} is {values[row]} in row {row + 1} of {self.name}. Fill the gap, or cut it out."
-                )
+        names = [*self.input_names, *self.output_names]
+        for name, values in zip(names, [*self.inputs.T, *self.outputs.T], strict=True):
+            if not np.isfinite(values).all():
+                k = np.isfinite(values).argmin()
+                raise InputError(f"{name} is {values[k]} in row {k + 1} of {self.name}. Fill the gap, or cut it out.")
         for j, name in enumerate(self.input_names):
             # A move in the last rows has no response to show.
             if is_constant(self.steady_inputs[:-3, j]):
@@ -111,8 +108,8 @@ class Record:
         for name, values in zip(self.output_names, stitched(self.outputs, self.joins).T, strict=True):
             if is_constant(values):
                 raise InputError(
-                    f"{name} never changes in {self.name}, so it shows no response to the inputs.\n"
-                    "Check its `column` and its sensor, or move the inputs further."
+                    f"{name} never changes in {self.name}, so it shows no response to the MVs.\n"
+                    "Check its `column` and its sensor, or move the MVs further."
                 )
 
 
@@ -121,7 +118,7 @@ def is_constant(values: Array) -> bool:
 
 
 def move_rows(signal: Array) -> list[int]:
-    """Where a signal has gone a fifth of its span from where it last moved to. Noise on a position is no move."""
+    """Return the rows where a signal is a fifth of its span from where it last moved to, so that noise is no move."""
     threshold, level = 0.2 * float(np.ptp(signal)), float(signal[0])
     rows = []
     for row, value in enumerate(signal.tolist()):
@@ -161,12 +158,11 @@ class Trace:
 
 def block_means(signals: Array, stride: int) -> Array:
     blocks = signals.shape[-1] // stride
-    means: Array = signals[..., : blocks * stride].reshape(*signals.shape[:-1], blocks, stride).mean(axis=-1)
-    return means
+    return np.asarray(signals[..., : blocks * stride].reshape(*signals.shape[:-1], blocks, stride).mean(axis=-1))
 
 
 def delayed(signal: Array, samples: int) -> Array:
-    """Along the last axis, from rest."""
+    """Delay along the last axis, from rest."""
     shifted = np.zeros_like(signal)
     shifted[..., samples:] = signal[..., : max(signal.shape[-1] - samples, 0)]
     return shifted

@@ -8,22 +8,26 @@ from collections.abc import Callable, Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
+from operator import attrgetter
+from typing import TypeVar
 
 import numpy as np
 
-from loopwright.identification.elements import Element, Modes
-from loopwright.identification.filters import mode, parts
+from loopwright.identification.elements import ElementForm, Lags, Modes, mode, parts
 from loopwright.identification.noise import Noise, Span
 from loopwright.identification.record import Trace
 from loopwright.logs.joins import segment_rows
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 
 ROUGH = 3e-4
 FINE = 1e-9
 _NUDGE = 1e-6
 _JOIN_PIECES = 2
-_EXACT = 1e-15
-"""A mean square error that is mere rounding."""
+_EXACT = 1e-15  # a mean square error that is mere rounding
+
+Fitted = TypeVar("Fitted")
 
 
 @dataclass(frozen=True)
@@ -34,18 +38,19 @@ class Baseline:
     start: int = 0
 
     def trends(self, rows: int, joins: Sequence[int] = ()) -> list[Array]:
-        """The offset, that of each later segment, and last the drift."""
+        """Return the offset, that of each later segment, and last the drift."""
         levels = _in_later_segments(lambda count: [np.ones(count)], rows, joins)
-        return [np.ones(rows), *levels, *[np.arange(float(rows))] * self.drift]
+        drifts = [np.arange(float(rows))] if self.drift else []
+        return [np.ones(rows), *levels, *drifts]
 
-    def leftovers(self, element: Element, rows: int, joins: Sequence[int]) -> list[Array]:
-        """A segment after a gap is never taken to start at rest."""
-        later = _in_later_segments(lambda count: element.leftovers(count, max(self.start, _JOIN_PIECES)), rows, joins)
-        return (element.leftovers(rows, self.start) if self.start else []) + later
+    def transients(self, element: ElementForm, rows: int, joins: Sequence[int]) -> list[Array]:
+        """Return the element's initial transients. A segment after a gap is never taken to start at rest."""
+        later = _in_later_segments(lambda count: element.transients(count, max(self.start, _JOIN_PIECES)), rows, joins)
+        return (element.transients(rows, self.start) if self.start else []) + later
 
 
 def _in_later_segments(signals: Callable[[int], list[Array]], rows: int, joins: Sequence[int]) -> list[Array]:
-    """The signals, begun anew in each segment but the first, and zero outside it."""
+    """Return the signals, begun anew in each segment but the first, and zero outside it."""
     later = segment_rows(joins, rows)[1:]
     shapes = signals(max(each.stop - each.start for each in later)) if later else []
     placed = np.zeros((len(later), len(shapes), rows))
@@ -58,26 +63,24 @@ class OutputFit:
     """The best weights for these elements. A `parent` lends the responses of the elements that it shares."""
 
     def __init__(
-        self, trace: Trace, elements: Iterable[Element], baseline: Baseline, parent: "OutputFit | None" = None
+        self, trace: Trace, elements: Iterable[ElementForm], baseline: Baseline, parent: "OutputFit | None" = None
     ) -> None:
+        # Every search passes through here at each trial.
+        checkpoint()
         self.trace, self.baseline = trace, baseline
         self.elements = tuple(sorted(elements, key=lambda element: element.source))
         known = parent._blocks if parent and parent.baseline.start == baseline.start else {}
-        self._blocks: dict[Element, list[Array]] = {
-            each: known.get(each) or self._block(each) for each in self.elements
-        }
-        blocks = list(self._blocks.values())
+        blocks = [known.get(each) or self._block(each) for each in self.elements]
+        self._blocks: dict[ElementForm, list[Array]] = dict(zip(self.elements, blocks, strict=True))
         self._starts = np.cumsum([0, *map(len, blocks)])
-        self.span = Span(
-            np.array([signal for block in (*blocks, baseline.trends(trace.rows, trace.joins)) for signal in block])
-        )
+        self.span = Span(np.array([*chain(*blocks), *baseline.trends(trace.rows, trace.joins)]))
         self.weights = self.span.weights(trace.output)
         self.residual: Array = trace.output - self.weights @ self.span.signals
         self.cost = float(self.residual @ self.residual)
 
-    def _block(self, element: Element) -> list[Array]:
-        leftovers = self.baseline.leftovers(element, self.trace.rows, self.trace.joins)
-        return element.responses(self.trace.inputs[element.source]) + leftovers
+    def _block(self, element: ElementForm) -> list[Array]:
+        transients = self.baseline.transients(element, self.trace.rows, self.trace.joins)
+        return element.responses(self.trace.inputs[element.source]) + transients
 
     @property
     def size(self) -> int:
@@ -90,30 +93,30 @@ class OutputFit:
         """As a share of the output's spread."""
         return float(np.sqrt(self.cost / self.trace.rows))
 
-    def element(self, source: int) -> Element | None:
+    def element(self, source: int) -> ElementForm | None:
         return next((each for each in self.elements if each.source == source), None)
 
-    def places(self, element: Element) -> slice:
-        """Where the element's responses are among the weights."""
+    def places(self, element: ElementForm) -> slice:
+        """Return where the element's responses are among the weights."""
         start = int(self._starts[self.elements.index(element)])
         return slice(start, start + len(element.gains))
 
-    def gain(self, element: Element) -> float:
+    def gain(self, element: ElementForm) -> float:
         return float(self.weights[self.places(element)] @ element.gains)
 
-    def response(self, element: Element) -> Array:
+    def response(self, element: ElementForm) -> Array:
         return self.weights[self.places(element)] @ self.span.signals[self.places(element)]
 
     @property
-    def own_movement(self) -> Array:
+    def free_response(self) -> Array:
         """The part of the simulation that the inputs do not cause."""
         return self.trace.output - self.residual - sum(map(self.response, self.elements))
 
-    def without(self, element: Element | None) -> "OutputFit":
+    def without(self, element: ElementForm | None) -> "OutputFit":
         return OutputFit(self.trace, [each for each in self.elements if each != element], self.baseline, self)
 
-    def having(self, *elements: Element) -> "OutputFit":
-        """With these elements in the place of any from the same inputs."""
+    def having(self, *elements: ElementForm) -> "OutputFit":
+        """Return the fit with these elements in the place of any from the same inputs."""
         by_source = {each.source: each for each in (*self.elements, *elements)}
         return OutputFit(self.trace, by_source.values(), self.baseline, self)
 
@@ -121,7 +124,7 @@ class OutputFit:
         return OutputFit(self.trace, self.elements, baseline, self)
 
     def holding(self, places: list[int], values: Array) -> "OutputFit":
-        """With these weights fixed, and the others fitted around them."""
+        """Return the fit with these weights fixed, and the others fitted around them."""
         fit, free = copy(self), np.delete(np.arange(len(self.weights)), places)
         target = self.trace.output - values @ self.span.signals[places]
         fit.weights = np.empty(len(self.weights))
@@ -131,19 +134,19 @@ class OutputFit:
         return fit
 
     def baseline_signals(self, rows: int, joins: Sequence[int]) -> Array:
-        """The trends and then the leftovers, for any number of rows."""
-        leftovers = [signal for each in self.elements for signal in self.baseline.leftovers(each, rows, joins)]
-        return np.array(self.baseline.trends(rows, joins) + leftovers)
+        """Return the trends and then the initial transients, for any number of rows."""
+        transients = [signal for each in self.elements for signal in self.baseline.transients(each, rows, joins)]
+        return np.array(self.baseline.trends(rows, joins) + transients)
 
     @cached_property
-    def slopes(self) -> Array:
+    def jacobian(self) -> Array:
         """[parameter][row]: how the simulation changes with each parameter."""
-        slopes = []
+        jacobian = []
         for element, start, stop in zip(self.elements, self._starts, self._starts[1:], strict=False):
             for nudge in _NUDGE * np.eye(len(element.parameters)):
                 nudged = np.array(self._block(element.at((element.parameters + nudge).tolist())))
-                slopes.append(self.weights[start:stop] @ (nudged - self.span.signals[start:stop]) / _NUDGE)
-        return np.array(slopes).reshape(-1, self.trace.rows)
+                jacobian.append(self.weights[start:stop] @ (nudged - self.span.signals[start:stop]) / _NUDGE)
+        return np.array(jacobian).reshape(-1, self.trace.rows)
 
     @cached_property
     def tangent(self) -> Span:
@@ -154,26 +157,24 @@ class OutputFit:
                 residues = each.residues(self.weights[self.places(each)])
                 signals = iter(self.span.signals[self.places(each)])
                 for root, residue in zip(each.roots, residues, strict=True):
-                    share = (
-                        residue * (next(signals) + 1j * next(signals)) if root.imag else residue.real * next(signals)
-                    )
-                    shares[root] = shares.get(root, 0.0) + share
+                    response = next(signals) + 1j * next(signals) if root.imag else next(signals)
+                    shares[root] = shares.get(root, 0.0) + (residue if root.imag else residue.real) * response
         shifts = [part for root, share in shares.items() for part in parts(mode(root, share) - share)]
-        return Span(np.vstack([self.span.signals, self.slopes, *shifts]))
+        return Span(np.vstack([self.span.signals, self.jacobian, *shifts]))
 
     @cached_property
     def noise(self) -> Noise:
         return Noise.of(self.residual, self.tangent)
 
     def standard_error(self, combination: Array) -> float:
-        """Of a combination of the weights and then the parameters."""
+        """Return the standard error of a combination of the weights and then the parameters."""
         padded = np.pad(combination, (0, len(self.tangent.signals) - len(combination)))
         return float(np.sqrt(self.noise.variance(self.tangent.influence(padded))))
 
-    def gain_error(self, element: Element) -> float:
+    def gain_error(self, element: ElementForm) -> float:
         return self.standard_error(np.append(np.zeros(self.places(element).start), element.gains))
 
-    def parameter_error(self, element: Element, combination: list[float]) -> float:
+    def parameter_error(self, element: ElementForm, combination: list[float]) -> float:
         before = sum(len(each.parameters) for each in self.elements[: self.elements.index(element)])
         return self.standard_error(np.append(np.zeros(len(self.weights) + before), combination))
 
@@ -183,7 +184,7 @@ class OutputFit:
         return OutputFit(self.trace, elements, self.baseline, self)
 
     def refined(self, tolerance: float = ROUGH) -> "OutputFit":
-        """The nearest minimum. It stops where a step lowers the cost by less than this share."""
+        """Return the nearest minimum. It stops where a step lowers the cost by less than this share."""
         bounds = [bound for each in self.elements for bound in each.bounds(self.trace)]
         if not bounds:
             return self
@@ -193,15 +194,15 @@ class OutputFit:
         fit, point, damping = self if np.array_equal(point, inside) else self.at(inside), inside, 1e-4
         for _ in range(30 if tolerance >= ROUGH else 60):
             reach = np.array([stride for each in fit.elements for stride in each.strides(fit.trace)])
-            slopes = fit.span.remainder(fit.slopes)
-            pull, curvature = slopes @ fit.residual, slopes @ slopes.T
-            free = ~((point <= low) & (pull < 0) | (point >= high) & (pull > 0))
-            pull, curvature = pull * free, curvature * free * free[:, None]
+            jacobian = fit.span.remainder(fit.jacobian)
+            gradient, hessian = jacobian @ fit.residual, jacobian @ jacobian.T
+            free = ~((point <= low) & (gradient < 0) | (point >= high) & (gradient > 0))
+            gradient, hessian = gradient * free, hessian * free * free[:, None]
             # The second term holds back a parameter that hardly matters, so that it cannot spoil the step.
-            scale = np.diag(curvature) + 10 * fit.cost / reach**2 + 1e-30
+            scale = np.diag(hessian) + 10 * fit.cost / reach**2 + 1e-30
             while True:
-                step = np.linalg.solve(curvature + np.diag(damping * scale), pull)
-                if step @ pull < 0.1 * tolerance * fit.cost + _EXACT * fit.trace.rows or damping > 1e4:
+                step = np.linalg.solve(hessian + np.diag(damping * scale), gradient)
+                if step @ gradient < 0.1 * tolerance * fit.cost + _EXACT * fit.trace.rows or damping > 1e4:
                     return fit
                 moved = np.clip(point + np.clip(step, -reach, reach), low, high)
                 trial = fit.at(moved)
@@ -215,5 +216,13 @@ class OutputFit:
         return fit
 
 
-def best_of(fits: Iterable[OutputFit]) -> OutputFit:
-    return min(fits, key=lambda fit: fit.cost)
+def best_of(fits: Iterable[Fitted]) -> Fitted:
+    return min(fits, key=attrgetter("cost"))
+
+
+def lags_of(fit: OutputFit) -> list[Lags]:
+    return [each for each in fit.elements if isinstance(each, Lags)]
+
+
+def modes_of(fit: OutputFit) -> list[Modes]:
+    return [each for each in fit.elements if isinstance(each, Modes)]

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from loopwright.identification.elements import Element, Lags
-from loopwright.identification.evidence import bears_out, needed
+from loopwright.identification.elements import ElementForm, Lags
+from loopwright.identification.evidence import is_significant, needed
 from loopwright.identification.record import Trace
 from loopwright.identification.regression import Baseline, OutputFit, best_of
 
@@ -20,14 +20,14 @@ _SAME_MINIMUM = 2e-3
 
 
 def search(trace: Trace, baseline: Baseline, random: np.random.Generator) -> OutputFit:
-    """An element for each input that seems to act."""
+    """Fit a first-order element for each input that seems to act."""
     if trace.rows <= 2 * _SEARCHED_ROWS:
         return _multi_start(trace, baseline, random)
     return best_of(OutputFit(trace, each, baseline).refined() for each in _from_excerpts(trace, baseline, random))
 
 
-def _from_excerpts(trace: Trace, baseline: Baseline, random: np.random.Generator) -> Iterator[list[Element]]:
-    """A long log shows a slow plant when averaged, and a fast one in its busiest stretch."""
+def _from_excerpts(trace: Trace, baseline: Baseline, random: np.random.Generator) -> Iterator[list[ElementForm]]:
+    """Yield starts for a long log, which shows a slow plant when averaged, and a fast one in its busiest stretch."""
     stride = math.ceil(trace.rows / _SEARCHED_ROWS)
     slow = _multi_start(trace.averaged(stride), baseline, random).elements
     yield [each.at([each.delay * stride, each.parameters[1] + math.log(stride)]) for each in slow]
@@ -39,7 +39,7 @@ def _from_excerpts(trace: Trace, baseline: Baseline, random: np.random.Generator
 
 
 def _multi_start(trace: Trace, baseline: Baseline, random: np.random.Generator) -> OutputFit:
-    """Starts differ in their order, their lags and their longest dead time.
+    """Search from starts that differ in their order, their lags and their longest dead time.
 
     It ends when one finds the best again, or fails to improve a fit that leaves only white noise.
     """
@@ -62,7 +62,7 @@ def _multi_start(trace: Trace, baseline: Baseline, random: np.random.Generator) 
 
 
 def shortened(fit: OutputFit, random: np.random.Generator) -> OutputFit:
-    """Where inputs repeat one another's moves, a response belongs to the input that moved last before it."""
+    """Shorten dead times: where inputs repeat one another's moves, a response belongs to the one that moved last."""
     for element in sorted(fit.elements, key=lambda each: -each.source):
         own = fit.element(element.source)
         if own and own.delay > min(own.slowest, _FIRST_REACHES[0] * fit.trace.rows):
@@ -73,18 +73,18 @@ def shortened(fit: OutputFit, random: np.random.Generator) -> OutputFit:
             far = sooner.source != own.source or own.delay - sooner.delay > 3 * sooner.slowest + 3
             if far and cost - fit.cost < 0.3 * (others.cost - fit.cost):
                 trial = others.having(sooner).refined()
-                fit = fit if bears_out(fit, trial) else trial
+                fit = fit if is_significant(fit, trial) else trial
     return fit
 
 
 def _improves(new: OutputFit, old: OutputFit) -> bool:
-    """A much longer dead time needs evidence, where any other change needs only to lower the cost."""
+    """Return whether `new` is better. A much longer dead time needs evidence, any other change only a lower cost."""
     if new.cost >= (1 - _SAME_MINIMUM) * old.cost:
         return False
     delays = {each.source: each.delay for each in old.elements}
     leap = _FIRST_REACHES[0] * new.trace.rows
     leaps = any(each.delay > delays.get(each.source, 0.0) + leap for each in new.elements)
-    return not leaps or bears_out(new, old)
+    return not leaps or is_significant(new, old)
 
 
 def swept(fit: OutputFit, random: np.random.Generator, reach: float = 1.0, sweeps: int = _SWEEPS) -> OutputFit:
@@ -104,7 +104,7 @@ def swept(fit: OutputFit, random: np.random.Generator, reach: float = 1.0, sweep
 
 
 def scan(others: OutputFit, source: int, random: np.random.Generator, reach: float = 1.0) -> tuple[Lags, float]:
-    """The best further element on a grid of lags and at every whole dead time, with the cost that it promises.
+    """Return the best further element on a grid of lags and whole dead times, and the cost that it promises.
 
     One cross-correlation gives all the dead times of a lag. The other elements may adjust to first order.
     """

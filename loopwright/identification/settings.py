@@ -33,7 +33,7 @@ class Settings:
                 raise InputError(f"`order` is {self.order!r}. Give a whole number from 1 to {highest}.")
         if not (self.drift is None or isinstance(self.drift, bool)):
             raise InputError(f"`drift` is {self.drift!r}. Give true or false, or leave it out.")
-        if not (_is_number(self.held_out) and 0 <= self.held_out <= MOST_HELD_OUT):
+        if not (isinstance(self.held_out, Real) and 0 <= self.held_out <= MOST_HELD_OUT):
             raise InputError(f"`held_out` is {self.held_out!r}. Give a share of the rows from 0 to {MOST_HELD_OUT}.")
         if not (_is_whole(self.seed) and self.seed >= 0):
             raise InputError(f"`seed` is {self.seed!r}. Give a whole number, 0 or more.")
@@ -41,7 +41,3 @@ class Settings:
 
 def _is_whole(value: object) -> bool:
     return isinstance(value, Integral) and not isinstance(value, bool)
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, Real)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from loopwright.identification.elements import Element, Lags, Modes
+from loopwright.identification.elements import Lags, Modes
 from loopwright.identification.record import Record
 from loopwright.identification.regression import OutputFit
 from loopwright.identification.subspace import StateModel
@@ -19,10 +19,6 @@ from loopwright.support.numbers import significant
 
 DIGITS = 6
 _FAITHFUL = 1e-5
-
-
-def rounded(value: float, digits: int = DIGITS) -> float:
-    return significant(value, digits)
 
 
 def model_of(keys: dict[str, Any], record: Record) -> SampledModel:
@@ -38,7 +34,11 @@ def transfer_keys(fits: Sequence[OutputFit], record: Record) -> dict[str, Any]:
     for row, fit, scale in zip(matrix, fits, record.output_scales, strict=True):
         for element in fit.elements:
             weights = fit.weights[fit.places(element)] * scale / record.input_scales[element.source]
-            row[element.source] = _expression(element, weights, record.sample_time)
+            if isinstance(element, Modes):
+                row[element.source] = _in_z(element, weights)
+            else:
+                assert isinstance(element, Lags)
+                row[element.source] = _in_s(element, weights, record.sample_time)
     return {"transfer": matrix}
 
 
@@ -58,23 +58,18 @@ def state_keys(model: StateModel, record: Record) -> dict[str, Any]:
 
 
 def _rows(matrix: Array, digits: int = DIGITS + 2) -> list[list[float]]:
-    return [[rounded(value, digits) for value in row] for row in matrix.tolist()]
-
-
-def _expression(element: Element, weights: Array, period: float) -> str:
-    if isinstance(element, Modes):
-        return _in_z(element, weights)
-    assert isinstance(element, Lags)
-    return _in_s(element, weights / (period if element.integrating else 1.0), period)
+    return [[significant(value, digits) for value in row] for row in matrix.tolist()]
 
 
 def _in_s(element: Lags, weights: Array, period: float) -> str:
+    if element.integrating:
+        weights = weights / period
     top = f"{weights[0]:.{DIGITS}g}"
     if element.zero:
         top += f"*({weights[1] / weights[0] * period:.{DIGITS}g}*s+1)"
     if delay := round(element.delay, 4):
         top += f"*exp(-{delay * period:.{DIGITS}g}*s)"
-    factors = ["s"] * element.integrating
+    factors = ["s"] if element.integrating else []
     for pole in filter(None, element.poles):
         time = period / abs(pole)
         quadratic = f"({time**2:.{DIGITS}g}*s^2+{-2 * pole.real / abs(pole) * time:.{DIGITS}g}*s+1)"
@@ -92,19 +87,19 @@ def _in_z(element: Modes, weights: Array) -> str:
     top = bottom * (weights[-1] if element.direct else 0.0) + 0j
     for k, (_, share) in enumerate(terms):
         top[1:] += share * np.poly(roots[:k] + roots[k + 1 :])
-    delay = element.samples + (not element.direct)
+    delay = element.samples if element.direct else element.samples + 1
     numerator = _polynomial(top.real if element.direct else top.real[1:])
     return f"({numerator})*z^-{delay}/({_polynomial(np.asarray(bottom.real, float))})"
 
 
 def _polynomial(coefficients: Array) -> str:
-    """In powers of 1/z, with the fewest digits that keep its shape near z = 1, where slow poles are."""
+    """Write it in powers of 1/z, with the fewest digits that keep its shape near z = 1, where slow poles are."""
 
     def near_one(values: Array) -> Array:
         return np.pad(shifted := Polynomial(values)(Polynomial([1.0, 1.0])).coef, (0, len(values) - len(shifted)))
 
     for digits in range(DIGITS, 18):
-        kept = np.array([rounded(value, digits) for value in coefficients])
+        kept = np.array([significant(value, digits) for value in coefficients])
         if np.allclose(near_one(kept), near_one(coefficients), rtol=_FAITHFUL, atol=0):
             break
     terms = (f"{value:+.{digits}g}" + (f"*z^-{power}" if power else "") for power, value in enumerate(coefficients))

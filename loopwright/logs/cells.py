@@ -16,14 +16,15 @@ _NO_VALUE = re.compile(
     r"(?i)[-–—?*.#]*|#[a-z#/0]+[!?]?|[-+]?1[.,]#\w+|-?nan(\(\w*\))?|n[./]?a\.?|nat|null|none|nil|missing"
     r"|(bad|err|invalid|uncertain|no data|i/o timeout|comm fail).*"
 )
-_KNOWN_UNIT = re.compile(
+_SHORT_WORD = re.compile(r"\D{0,5}|1|[a-z]+\d")
+_UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|\S*[/%°]\S*|-|[mµu]?s|sec|seconds|min|minutes|h|hours|percent|units?"
     r"|[mck]?m|m?bar|[kmh]?pa|psi|deg ?[cf]?|[mk]?[vaw]|volts?|rpm|hz|kg|m?l|ph|[hmsdy:. -]{5,}"
 )
 
 
 def is_datum(cell: str) -> bool:
-    """A number, a date or a time."""
+    """Return whether the cell is a number, a date or a time."""
     return _DATUM.fullmatch(cell) is not None
 
 
@@ -42,20 +43,16 @@ def count_data(cells: Sequence[str]) -> int:
 
 
 def could_be_units(cells: Sequence[str]) -> bool:
-    return all(len(cell) < 40 and (re.fullmatch(r"\D{0,5}|1|[a-z]+\d", cell) or _is_unit(cell)) for cell in cells)
+    return all(len(each) < 40 and (_SHORT_WORD.fullmatch(each) or _UNIT.fullmatch(each)) for each in cells)
 
 
 def are_units(cells: Sequence[str]) -> bool:
-    """Short names such as "level" could be units too, so at least one must be nothing else."""
-    return could_be_units(cells) and any(map(_is_unit, cells))
-
-
-def _is_unit(cell: str) -> bool:
-    return _KNOWN_UNIT.fullmatch(cell) is not None
+    """Return whether the cells are units. So could short names such as "level" be, so one must be nothing else."""
+    return could_be_units(cells) and any(map(_UNIT.fullmatch, cells))
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:
-    """Without surrounding spaces, and without empty cells at the end."""
+    """Strip the spaces round each cell, and the empty cells at the end."""
     stripped = [cell.strip() for cell in cells]
     while stripped and not stripped[-1]:
         stripped.pop()

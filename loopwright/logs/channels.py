@@ -8,13 +8,13 @@ import numpy as np
 
 from loopwright.errors import InputError, located
 from loopwright.logs.cells import TIME_NAME
-from loopwright.logs.clock_reader import ClockReader, parts_of
-from loopwright.logs.clocks import Clock, is_period, usual_step
-from loopwright.logs.form import LogFormat, Named, Remarks, counted
+from loopwright.logs.clocks import ClockReader, TimeAxis, is_period, parts_of, usual_step
+from loopwright.logs.form import LogFormat, Named, Remarks, count_of
 from loopwright.logs.numbers import NumberReader
 from loopwright.logs.quality import good_rows, is_quality, warn_of_unused
-from loopwright.logs.table import Table, folded, without_unit
+from loopwright.logs.table import LogTable, folded, without_unit
 from loopwright.support.arrays import Array, Flags, Indices
+from loopwright.support.findings import Finding
 
 _FURTHER_TIME = re.compile(r"(^|[\W_])(time|timestamp|zeit)\d*($|[\W_])|^t(_\w+|\d+)$")
 _OVERLAP = 0.5
@@ -25,15 +25,19 @@ class Channel:
     """One signal, in the file's order. `rows` pick its own from the clock's; channels that share both share times."""
 
     unit: str
-    clock: Clock
+    clock: TimeAxis
     values: Array
     faulty: Flags
     rows: Indices | None = None
     words: tuple[str, ...] = ()
 
+    def note_words(self, subject: str, remarks: Remarks) -> None:
+        if self.words:
+            remarks.note(f"In {subject}, these count as missing: {', '.join(map(repr, self.words))}.")
 
-def time_candidates(table: Table) -> list[int]:
-    """The columns that look like time: stamps first, then by name."""
+
+def time_candidates(table: LogTable) -> list[int]:
+    """Return the columns that look like time: stamps first, then by name."""
     stamped = [k for k in range(len(table.columns)) if any(parts_of(table, k))]
     stamped.sort(key=lambda k: not parts_of(table, k)[1])
     return stamped + [k for k, name in enumerate(table.names) if TIME_NAME.search(folded(name)) and k not in stamped]
@@ -42,28 +46,21 @@ def time_candidates(table: Table) -> list[int]:
 class WideTable:
     noun = "column"
 
-    def __init__(self, table: Table, form: LogFormat, remarks: Remarks) -> None:
+    def __init__(self, table: LogTable, form: LogFormat, remarks: Remarks) -> None:
         self.table, self._form, self._remarks = table, form, remarks
         self.numbers = NumberReader(table, form, remarks)
         self._reader = ClockReader(table, form, self.numbers, remarks)
-        self._clocks: dict[int, Clock] = {}
+        self._clocks: dict[int, TimeAxis] = {}
         self._good: dict[int, Flags] = {}
         self.signals: set[int] = set()
         self.time_columns: set[int] = set()
-
-    @property
-    def titles(self) -> list[str]:
-        return [self.table.title(k) for k in range(len(self.table.columns))]
-
-    @property
-    def rows(self) -> int:
-        return self.table.rows
+        self.titles, self.rows = table.titles, table.rows
 
     def find(self, column: Named) -> int:
         return self.table.find(column)
 
     def channel(self, index: int, own_time: Named | None = None) -> Channel:
-        """Set `signals` first, so that none of them is taken for a time or a quality."""
+        """Read a column. Set `signals` first, so that none of them is taken for a time or a quality."""
         table, numbers = self.table, self.numbers.read(index)
         clock = self.clock_of(index) if own_time is None else self._clock_in(table.find(own_time))
         if len(numbers.values) != len(clock.seconds):
@@ -102,11 +99,11 @@ class WideTable:
         named = [k for k in self._qualities if stem.fullmatch(names[k])]
         return next(iter(named or [k for k in self._qualities if k == index + 1]), None)
 
-    def clock_of(self, index: int) -> Clock:
+    def clock_of(self, index: int) -> TimeAxis:
         stated = self.table.columns[index].clock
         if self._form.period is not None:
             return self._by_rows
-        if stated is not None and not self._names_another_time:
+        if stated is not None and all(self.table.columns[k].clock == k for k in self._named_time):
             return self._clock_in(stated)
         main = self._main
         return next((clock for k, clock in reversed(self._further.items()) if k < index), main)
@@ -116,11 +113,7 @@ class WideTable:
         with located("`time`"):
             return [self.table.find(each) for each in self._form.time_columns]
 
-    @property
-    def _names_another_time(self) -> bool:
-        return any(self.table.columns[k].clock != k for k in self._named_time)
-
-    def _clock_in(self, *indices: int) -> Clock:
+    def _clock_in(self, *indices: int) -> TimeAxis:
         if indices[0] not in self._clocks:
             columns = self._reader.columns_with(indices[0]) if len(indices) == 1 else list(indices)
             clock = self._reader.read(columns)
@@ -130,7 +123,7 @@ class WideTable:
         return self._clocks[indices[0]]
 
     @cached_property
-    def _main(self) -> Clock:
+    def _main(self) -> TimeAxis:
         if self._named_time:
             return self._clock_in(*self._named_time)
         index = next((k for k in time_candidates(self.table) if k not in self.signals), None)
@@ -142,7 +135,7 @@ class WideTable:
         return self._clock_in(index) if self._form.sample_time is None else self._unnamed(index)
 
     def _first_column_rises(self) -> bool:
-        """A count of the rows does so too, but says nothing of time."""
+        """Return whether it rises as steadily as time. A count of the rows does so too, but says nothing of time."""
         try:
             steps = np.diff(self.numbers.read(0).values)
         except InputError:
@@ -150,8 +143,8 @@ class WideTable:
         steady = len(steps) > 3 and np.mean(steps > 0) > 0.99 and np.std(steps) < 0.2 * np.mean(steps)
         return bool(steady and np.any(steps != 1) and len(self.table.columns) > 1)
 
-    def _unnamed(self, index: int) -> Clock:
-        """Without `time`, the rows are `sample_time` apart. A time column that agrees still shows gaps and order."""
+    def _unnamed(self, index: int) -> TimeAxis:
+        """Take the rows to be `sample_time` apart, but go by this column if it agrees, as it shows gaps and order."""
         form, table = self._form, self.table
         unset = f"`time` is not set, so the rows of {table.source} are taken to be `sample_time` apart. However"
         remarks = Remarks()
@@ -159,7 +152,8 @@ class WideTable:
         try:
             clock = reader.read(columns := reader.columns_with(index))
         except InputError as error:
-            self._remarks.warn(f"{unset}: {error}")
+            remedy = "Check that the rows are that far apart."
+            self._remarks.warn(Finding("unreadable-time-column", f"{unset}: {error}", remedy, "time"))
             return self._by_rows
         step, steps = usual_step(clock.seconds), np.diff(clock.seconds[~np.isnan(clock.seconds)])
         if is_period(step, form.sample_seconds) and np.mean(np.abs(np.abs(steps) / step - 1) < 0.9) > 0.6:
@@ -167,36 +161,34 @@ class WideTable:
             self.time_columns.update(columns)
             return clock
         pace = f"{form.duration(step)} apart" if step > 0 else "all at one time"
-        pace += ", and often less" if is_period(step, form.sample_seconds) else ""
-        self._remarks.warn(
-            f"{unset}, {clock.name!r} has them {pace}. To go by that column, name it as `time` under [data]."
-        )
+        if is_period(step, form.sample_seconds):
+            pace += ", and often less"
+        remedy = "To go by that column, name it as `time` under [data]."
+        self._remarks.warn(Finding("unused-time-column", f"{unset}, {clock.name!r} has them {pace}.", remedy, "time"))
         if np.sum(steps < 0) > 9 * np.sum(steps > 0):
             return replace(self._by_rows, seconds=self._by_rows.seconds[-1] - self._by_rows.seconds)
         return self._by_rows
 
     @cached_property
-    def _by_rows(self) -> Clock:
+    def _by_rows(self) -> TimeAxis:
         form, table = self._form, self.table
-        lengths = [
-            len(each.numbers) for k, each in enumerate(table.columns) if each.numbers is not None and k in self.signals
-        ]
-        steps = np.ones(max(lengths, default=table.rows))
+        vectors = (table.columns[k].numbers for k in self.signals)
+        steps = np.ones(max((len(each) for each in vectors if each is not None), default=table.rows))
         for row, absent in table.holes.items():
             steps[row : row + 1] += min(absent, 10 * table.rows + 100)
         if holes := [row for row in table.holes if row < table.rows]:
-            self._remarks.warn(
-                f"{table.source} has empty rows or a second header in {counted(len(holes), 'place')}, first above "
-                f"{table.row_word} {table.lines[holes[0]]}. Without a time column, those count as gaps."
+            text = (
+                f"{table.source} has empty rows or a second header in {count_of(len(holes), 'place')}, first above "
+                f"{table.line(holes[0])}. Without a time column, those count as gaps."
             )
+            self._remarks.warn(Finding("empty-rows", text, "Remove them if no sample is missing there.", "file"))
         period = form.period or form.sample_time
-        self._remarks.note(
-            f"The rows are taken to be {f'{period:g} {form.time_unit}' if period else '`sample_time`'} apart."
-        )
-        return Clock("the rows", (np.cumsum(steps) - steps[0]) * form.seconds(period or 1.0))
+        apart = f"{period:g} {form.time_unit}" if period else "`sample_time`"
+        self._remarks.note(f"The rows are taken to be {apart} apart.")
+        return TimeAxis("the rows", (np.cumsum(steps) - steps[0]) * form.seconds(period or 1.0))
 
     @cached_property
-    def _further(self) -> dict[int, Clock]:
+    def _further(self) -> dict[int, TimeAxis]:
         """Trend exports give each channel, or each group of them, a time column of its own to its left."""
         main, table, found = self._main, self.table, {}
         if not self.time_columns:
@@ -218,17 +210,16 @@ class WideTable:
                     found[k] = self._clock_in(k)
                     self._remarks.note(f"The columns to the right of {table.title(k)!r} go by its times.")
                 elif k + 1 in self.signals:
-                    self._remarks.warn(
-                        f"{table.title(k + 1)!r} in {table.source} goes by {main.name!r}, though {table.title(k)!r} "
-                        "beside it may be a time too. To choose, set `time` in that signal's own table."
-                    )
+                    used = f"{table.title(k + 1)!r} in {table.source} goes by {main.name!r}"
+                    text = f"{used}, though {table.title(k)!r} beside it may be a time too."
+                    remedy = "To choose, set `time` in that signal's own table."
+                    self._remarks.warn(Finding("second-time-column", text, remedy, "time"))
         return dict(sorted((found | {own: main}).items()))
 
     def _stem(self, index: int) -> set[str]:
-        """The words of a time column's name, without those of the signal to its right."""
-        own, signal = (
-            set(re.findall(r"[^\W\d_]+", without_unit(name))) for name in [*self.table.names, ""][index:][:2]
-        )
+        """Return the words of a time column's name, without those of the signal to its right."""
+        names = [*self.table.names, ""][index : index + 2]
+        own, signal = (set(re.findall(r"[^\W\d_]+", without_unit(name))) for name in names)
         return own - signal
 
 

@@ -19,7 +19,7 @@ def moving_in_step(moves: Array) -> list[int]:
 
 
 def weakest_combination(columns: Array) -> tuple[Array, list[int]]:
-    """The smallest combination of the columns, with weights of unit length, and the columns that take part."""
+    """Return the smallest combination of the columns, with weights of unit length, and the columns in it."""
     weights = np.linalg.svd(np.linalg.qr(columns, mode="r"))[2][-1]
     return columns @ weights, taking_part(weights)
 

@@ -8,7 +8,7 @@ from loopwright.logs.cells import count_data, is_datum, trimmed
 from loopwright.logs.form import Remarks
 from loopwright.logs.layout import HEAD_ROWS, tabulate
 from loopwright.logs.limits import MOST_CELLS, MOST_COLUMNS, check_limit
-from loopwright.logs.table import TRAILING_UNIT, Rows, Table
+from loopwright.logs.table import TRAILING_UNIT, LogTable, Rows
 from loopwright.logs.text_file import TextFile, split_rows
 
 # A comma comes after the others because it may also be a decimal mark.
@@ -18,7 +18,7 @@ _DATE_THEN_TIME = re.compile(r"\d+[-./]\w+[-./]\d+ \d+:\d\d")
 _TWO_NUMBERS = re.compile(r"\d+\s+-?\d+|\d{3}\.\d+\s+-?[\d.]+")
 
 
-def read_delimited(file: TextFile, names: Collection[str], remarks: Remarks) -> Table:
+def read_delimited(file: TextFile, names: Collection[str], remarks: Remarks) -> LogTable:
     sample = [line for line in file.head if re.search(r"\d", line)][: 2 * HEAD_ROWS]
     separator = _separator(sample[len(sample) // 2 :])
     kind = f"text in {file.encoding.removesuffix('-sig')}, separated by {_SEPARATORS[separator]}"
@@ -59,7 +59,7 @@ def _spaced_rows(file: TextFile, sample: list[str]) -> Iterator[Rows]:
 
 
 def _names(line: str, words: list[str], width: int, stamps: list[int]) -> list[str]:
-    """A line of text as a name for each column, if there is a way to read it so."""
+    """Split a line of text into a name for each column, if there is a way to read it so."""
     prefix = words[0] if words[0] in ("#", "%") else ""
     words, line = words[len(prefix) :], line.strip().removeprefix(prefix).strip()
     for names in (words, _with_units_joined(words), re.split(r"\s{2,}", line)):

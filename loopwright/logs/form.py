@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, time
 from typing import Literal
 
+from loopwright.support.findings import Finding
 from loopwright.support.units import SECONDS, TimeUnit
 
 Decimal = Literal[".", ","]
@@ -63,14 +64,16 @@ class Remarks:
     """Notes say what was assumed. Warnings are about values that were changed or left out, or are in doubt."""
 
     notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[Finding] = field(default_factory=list)
 
     def note(self, text: str) -> None:
-        self.notes += [text] * (text not in self.notes)
+        if text not in self.notes:
+            self.notes.append(text)
 
-    def warn(self, text: str) -> None:
-        self.warnings += [text] * (text not in self.warnings)
+    def warn(self, finding: Finding) -> None:
+        if finding not in self.warnings:
+            self.warnings.append(finding)
 
 
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
+def count_of(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"

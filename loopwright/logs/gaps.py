@@ -8,9 +8,7 @@ import numpy as np
 
 from loopwright.support.arrays import Array, Flags
 
-SHORT_GAP = 10
-"""In samples, or in periods of a slower channel."""
-
+SHORT_GAP = 10  # samples, or periods of a slower channel
 _FEW_MOVES = 30
 
 
@@ -57,7 +55,7 @@ class Coverage:
 
 
 def is_on_change(series: Series, measured: Series) -> bool:
-    """Whether a held signal has rows only where it changes, to judge by those of a measurement."""
+    """Return whether a held signal has rows only where it changes, to judge by those of a measurement."""
     values, period, pace = series.known[1], series.period, measured.period
     if np.count_nonzero(np.diff(values)[:-1] == 0) > 0.2 * len(values) >= 1:
         return False
@@ -71,13 +69,12 @@ def is_on_change(series: Series, measured: Series) -> bool:
 
 
 def with_outages(series: Series, outages: Array) -> Series:
-    """Nobody knows a held value after the logger was down, until its next row. `outages` is [outage][start, end]."""
+    """Mark a held value as unknown from each of the logger's `outages` [outage][start, end] until its next row."""
     silent = np.searchsorted(series.logged, outages[:, 0], "right") == np.searchsorted(series.logged, outages[:, 1])
     starts = np.nextafter(outages[silent, 0] + 1, math.inf)
     at = np.searchsorted(series.times, starts)
-    return Series(
-        np.insert(series.times, at, starts), np.insert(series.values, at, np.nan), np.insert(series.faulty, at, True)
-    )
+    times, values = np.insert(series.times, at, starts), np.insert(series.values, at, np.nan)
+    return Series(times, values, np.insert(series.faulty, at, True))
 
 
 def _is_regular(steps: Array, period: float) -> bool:
@@ -85,7 +82,7 @@ def _is_regular(steps: Array, period: float) -> bool:
 
 
 def coverage(series: Series, sample: float, max_gap: float | None, *, held: bool, on_change: bool = False) -> Coverage:
-    """All times are in one unit."""
+    """Find the spans in which the series is known, and the short gaps in them. All times are in one unit."""
     (times, values), period = series.known, series.period
     steps, faults, logged = np.diff(times), series.times[series.faulty], np.diff(series.logged)
     regular = _is_regular(logged, period)
@@ -97,9 +94,8 @@ def coverage(series: Series, sample: float, max_gap: float | None, *, held: bool
     is_long = absent > longest + 0.5 * min(usual, sample)
     is_short = ~is_long & ((fails[:-1] < times[1:]) | (regular and not on_change) & (steps > 1.9 * period))
     ends = np.append(np.flatnonzero(is_long), len(times) - 1)
-    stays = (
-        np.maximum(fails[ends] - sample, times[ends]) if on_change else times[ends] + held * max(usual - sample, 0.0)
-    )
+    hold = max(usual - sample, 0.0) if held else 0.0
+    stays = np.maximum(fails[ends] - sample, times[ends]) if on_change else times[ends] + hold
     spans = np.column_stack([times[np.append(0, ends[:-1] + 1)], stays])
     spans[:-1, 1] = np.minimum(spans[:-1, 1], spans[1:, 0] - 1.5 * sample)
     marked = np.diff(np.searchsorted(faults, times))[is_short]
@@ -109,11 +105,11 @@ def coverage(series: Series, sample: float, max_gap: float | None, *, held: bool
         filled += int(np.searchsorted(faults, times[0])) or int(regular and period <= sample)
         spans[0, 0], short_gaps = series.times[0], np.append(series.times[0], short_gaps)
     moves = np.abs(np.diff(values))[is_short] > 0.1 * np.ptp(values)
-    return Coverage(period, on_change, spans, short_gaps, filled, int(held and moves.sum()))
+    return Coverage(period, on_change, spans, short_gaps, filled, int(moves.sum()) if held else 0)
 
 
 def common_spans(spans: list[Array], slack: float) -> Array:
-    """Where all signals are known. Ends that are `slack` apart count as the same."""
+    """Return where all signals are known. Ends that are `slack` apart count as the same."""
     starts, ends = (np.concatenate([each[:, k] for each in spans]) for k in (0, 1))
     edges = np.concatenate([starts - slack, np.maximum(ends, starts) + slack])
     order = np.argsort(edges, kind="stable")

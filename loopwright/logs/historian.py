@@ -9,14 +9,13 @@ import numpy as np
 
 from loopwright.errors import InputError, located
 from loopwright.logs.channels import Channel, WideTable, time_candidates
-from loopwright.logs.clock_reader import EXCEL_1970, ClockReader
-from loopwright.logs.clocks import Clock
+from loopwright.logs.clocks import EXCEL_1970, ClockReader, TimeAxis
 from loopwright.logs.form import LogFormat, Named, Remarks
 from loopwright.logs.limits import MOST_COLUMNS, check_limit
 from loopwright.logs.numbers import NumberReader
 from loopwright.logs.quality import QUALITY_NAME, good_rows, is_quality, warn_of_unused
 from loopwright.logs.stamps import DAY, read_stamps
-from loopwright.logs.table import Column, Table, find_name, folded, matching, without_unit
+from loopwright.logs.table import Column, LogTable, find_name, folded, matching, without_unit
 from loopwright.support.arrays import Flags, Indices
 
 _TAG = re.compile(
@@ -29,11 +28,11 @@ _MARKER = re.compile(r"\$RT_\w+\$")
 _WINCC_TIME = "time_ms"
 
 
-def signals_in(table: Table, form: LogFormat, wanted: Collection[Named], remarks: Remarks) -> "WideTable | LongTable":
-    """Whichever way the table is laid out."""
-    tag, value = (
-        _column(table, key, getattr(form, key), pattern) for key, pattern in (("tag", _TAG), ("value", _VALUE))
-    )
+def signals_in(
+    table: LogTable, form: LogFormat, wanted: Collection[Named], remarks: Remarks
+) -> "WideTable | LongTable":
+    """Return the table's signals, whether it has a column for each tag or a row for each tag and time."""
+    tag, value = _column(table, "tag", form.tag, _TAG), _column(table, "value", form.value, _VALUE)
     if form.tag is not None or form.value is not None:
         if tag is None or value is None or tag == value:
             raise InputError(f"`tag` and `value` are two columns of {table.source}. Name both under [data].")
@@ -42,7 +41,7 @@ def signals_in(table: Table, form: LogFormat, wanted: Collection[Named], remarks
     return LongTable(table, form, remarks, tag, value)
 
 
-def _column(table: Table, key: str, stated: Named | None, pattern: re.Pattern[str]) -> int | None:
+def _column(table: LogTable, key: str, stated: Named | None, pattern: re.Pattern[str]) -> int | None:
     if stated is not None:
         with located(f"`{key}`"):
             return table.find(stated)
@@ -53,7 +52,7 @@ def _column(table: Table, key: str, stated: Named | None, pattern: re.Pattern[st
 class LongTable:
     noun = "tag"
 
-    def __init__(self, table: Table, form: LogFormat, remarks: Remarks, tag: int, value: int) -> None:
+    def __init__(self, table: LogTable, form: LogFormat, remarks: Remarks, tag: int, value: int) -> None:
         self.table, self._form, self._remarks, self._tag, self._value = table, form, remarks, tag, value
         self.signals: set[int] = set()
         known: dict[str, int] = {}
@@ -63,15 +62,11 @@ class LongTable:
         if not self._tags:
             raise InputError(f"{table.source} has no tags in its column {table.title(tag)!r}. Correct `tag`.")
         # A marker's other cells are not what their columns say.
-        table.damaged = (
-            np.union1d(table.damaged, np.flatnonzero(~np.isin(self._codes, list(self._tags)))).astype(int).tolist()
-        )
+        markers = np.flatnonzero(~np.isin(self._codes, list(self._tags)))
+        table.damaged = sorted({*table.damaged, *markers.tolist()})
+        self.titles = [column.name for column in self._tags.values()]
         self.numbers = NumberReader(table, form, remarks)
         remarks.note(f"There is a row for each tag and time, with {table.title(tag)!r} and {table.title(value)!r}.")
-
-    @cached_property
-    def titles(self) -> list[str]:
-        return [column.name for column in self._tags.values()]
 
     @property
     def rows(self) -> int:
@@ -87,14 +82,14 @@ class LongTable:
         code = list(self._tags)[index]
         rows, column = self._rows_of(code), self._tags[code]
         # Only this tag's cells are read: another's may be text.
-        own = Table(self.table.source, "", [Column()] * self._value + [self._cells_of(rows)], self.table.lines[rows])
+        own = LogTable(self.table.source, "", [Column()] * self._value + [self._cells_of(rows)], self.table.lines[rows])
         form = replace(self._form, decimal=self.numbers.decimal(self._value))
         numbers = NumberReader(own, form, self._remarks).read(self._value)
         values = np.where(self._good[rows], numbers.values, np.nan)
         return Channel(column.unit or numbers.unit, self.clock, values, np.isnan(values), rows, numbers.words)
 
     def _rows_of(self, code: int) -> Indices:
-        """With those of a name that differs only in letter case, unless both were logged at the same time."""
+        """Return a tag's rows, with those of a name that differs only in case, unless both were logged at once."""
         own, seconds = self._codes == code, self.clock.seconds
         for other, column in self._tags.items():
             if other != code and folded(column.name) == folded(self._tags[code].name):
@@ -127,7 +122,7 @@ class LongTable:
         return good_rows(self.table, index, self._form, self._remarks)
 
     @cached_property
-    def clock(self) -> Clock:
+    def clock(self) -> TimeAxis:
         table = self.table
         reader = ClockReader(table, self._form, self.numbers, self._remarks)
         with located("`time`"):
@@ -141,8 +136,8 @@ class LongTable:
         pace = self._codes == np.bincount(self._codes).argmax()
         return reader.read(named if len(named) > 1 else reader.columns_with((named or found)[0]), pace)
 
-    def _from_serial(self, index: int, stamped: int, is_named: bool) -> Clock | None:
-        """WinCC's Time_ms is a million times an Excel serial date. A spreadsheet that saves the file ruins it."""
+    def _from_serial(self, index: int, stamped: int, is_named: bool) -> TimeAxis | None:
+        """Read WinCC's Time_ms, a million times an Excel serial date, unless saving in a spreadsheet has ruined it."""
         table = self.table
         try:
             seconds = np.round((self.numbers.read(index).values / 1e6 - EXCEL_1970 / DAY) * DAY, 3)
@@ -158,4 +153,4 @@ class LongTable:
             if np.isnan(apart).all() or np.nanmax(apart) > 60 or np.ptp(seconds[seconds > 0]) < 1e-3:
                 return None
         self._remarks.note(f"{table.title(index)!r} is read as WinCC writes it: a million times an Excel serial date.")
-        return Clock(table.title(index), seconds, dated=True, is_local=True)
+        return TimeAxis(table.title(index), seconds, dated=True, is_local=True)

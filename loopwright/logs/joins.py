@@ -13,7 +13,7 @@ def segment_rows(joins: Sequence[int], rows: int) -> list[slice]:
 
 
 def stitched(values: Array, joins: Sequence[int]) -> Array:
-    """With each segment shifted to go on from the one before, so that a gap shows no step."""
+    """Shift each segment to go on from the one before, so that a gap shows no step."""
     shifted = values.copy() if joins else values
     for rows in segment_rows(joins, len(values))[1:]:
         shifted[rows] = values[rows] - values[rows.start] + shifted[rows.start - 1]
@@ -21,8 +21,7 @@ def stitched(values: Array, joins: Sequence[int]) -> Array:
 
 
 def spread(values: Array, joins: Sequence[int]) -> Array:
-    """The standard deviation of each column about the means of its segments."""
+    """Return the standard deviation of each column about the means of its segments."""
     parts = [values[rows] - values[rows.start] for rows in segment_rows(joins, len(values))]
-    return np.asarray(
-        np.std(np.concatenate([each - each.mean(axis=0) for each in parts]) if joins else parts[0], axis=0)
-    )
+    deviations = np.concatenate([each - each.mean(axis=0) for each in parts]) if joins else parts[0]
+    return np.asarray(np.std(deviations, axis=0))

@@ -8,7 +8,7 @@ from loopwright.errors import InputError
 from loopwright.logs.cells import is_datum
 from loopwright.logs.form import LogFormat
 from loopwright.logs.stamps import iso_seconds
-from loopwright.logs.table import Column, Rows, Table, no_numbers
+from loopwright.logs.table import Column, LogTable, Rows, no_numbers
 from loopwright.logs.text_file import TextFile
 
 _MARK = "LabVIEW Measurement"
@@ -20,9 +20,9 @@ def is_labview(file: TextFile) -> bool:
     return bool(file.head) and file.head[0].startswith(_MARK)
 
 
-def read_labview(file: TextFile, form: LogFormat) -> Table:
+def read_labview(file: TextFile, form: LogFormat) -> LogTable:
     separator = "," if any(line.startswith("Separator,") for line in file.head[:20]) else "\t"
-    segments = _Segments(file, separator)
+    segments = _LabviewSegments(file, separator)
     rows = segments.rows()
     first = list(islice(rows, 1))
     if not first:
@@ -33,7 +33,7 @@ def read_labview(file: TextFile, form: LogFormat) -> Table:
         clock = k if name == _TIME else clock
         unit = "s" if name == _TIME else "".join(units[k : k + 1])
         columns.append(Column(re.sub(r"\\(09|2C)", lambda code: chr(int(code[1], 16)), name), unit, clock=clock))
-    table = Table(file.path.name, f"a LabVIEW measurement file in {file.encoding}", columns)
+    table = LogTable(file.path.name, f"a LabVIEW measurement file in {file.encoding}", columns)
     table.decimal = "," if segments.stated("Decimal_Separator") == "," else "."
     table.fill(_in_blocks(chain(first, rows)))
     if segments.pace_is_default and form.time is None and form.period is None and form.sample_seconds not in (None, 1):
@@ -49,7 +49,7 @@ def _in_blocks(rows: Iterator[tuple[int, list[str]]]) -> Iterator[Rows]:
         yield [line for line, _ in block], [cells for _, cells in block]
 
 
-class _Segments:
+class _LabviewSegments:
     """Gives every row its time in seconds, on one axis for all segments."""
 
     def __init__(self, file: TextFile, separator: str) -> None:
@@ -103,7 +103,7 @@ class _Segments:
         return self._number(self.stated("X0") or "0"), steps.pop()
 
     def _shift(self, start: float, latest: float | None) -> float:
-        """A segment whose times start again is placed by its date and time."""
+        """Return the shift of a segment's times. If they start again, it is placed by its date and time."""
         stamp = iso_seconds(f"{self.stated('Date').replace('/', '-')} {self.stated('Time').replace(',', '.')}")
         if latest is None or self._first_start is None:
             self._first_start, self._previous_shift = (stamp or 0.0) - start, 0.0

@@ -1,37 +1,201 @@
-"""Finding the table among the rows of a file or a sheet: its header, its units and its first sample."""
+"""Finding the table among the rows of a file or a sheet: its header, its units, and which rows are samples."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
 from itertools import chain, zip_longest
+from operator import itemgetter
 
 from loopwright.errors import InputError
-from loopwright.logs.body import Body, Layout, titles
-from loopwright.logs.cells import TIME_NAME, are_units, could_be_units, count_data, is_datum, says_no_value, trimmed
-from loopwright.logs.form import Remarks
+from loopwright.logs.cells import (
+    TIME_NAME,
+    are_units,
+    could_be_units,
+    count_data,
+    is_comment,
+    is_datum,
+    says_no_value,
+    trimmed,
+)
+from loopwright.logs.form import Remarks, count_of
 from loopwright.logs.limits import MOST_COLUMNS, check_limit
-from loopwright.logs.table import Column, Rows, Table, folded, no_numbers, without_unit
+from loopwright.logs.table import Column, LogTable, Rows, folded, no_numbers, without_unit
+from loopwright.support.findings import Finding
 
+_END_ROWS = 8
+_RAGGED = 0.1
+"""Where more than this share of the rows are short, that is how the file leaves out its last cells."""
+_FEWEST_ABSENT = 3
+_NO_NUMBER = re.compile(r"\n(?![ +-]*\d)")
 HEAD_ROWS = 400
 _LONGEST_TITLE = 5000
 _COUNTER = re.compile(r"[#%/].*|[ikn]|no\.?|nr\.?|id|index|row|sample|scan|step")
 
+_Head = list[tuple[int, list[str], int]]
+"""The first rows that are not empty: the line, the cells, and how many cells were written."""
+
+
+@dataclass(frozen=True)
+class RowLayout:
+    """Of a usual row: `width` counts cells up to the last filled one, and `extent` up to the last number."""
+
+    header: list[str]
+    units: list[str]
+    first_line: int
+    width: int
+    extent: int
+    written_width: int
+    first_number: int
+
+
+def titles(cells: list[str]) -> list[str]:
+    return [name.lstrip("#% ") for name in cells]
+
+
+class Body:
+    """Gives each row below the header a cell for each column, and passes over those that are no samples."""
+
+    def __init__(self, table: LogTable, layout: RowLayout) -> None:
+        self._table, self._layout = table, layout
+        self._rows = self._empty = 0
+        self._short: list[int] = []
+        self._labelled: dict[int, str] = {}
+        self._remarks: list[int] = []
+        self._uneven: tuple[int, int] | None = None
+
+    def samples(self, blocks: Iterator[Rows]) -> Iterator[Rows]:
+        layout, width = self._layout, len(self._table.columns)
+        probe, written = layout.first_number, layout.written_width
+        for numbers, rows in blocks:
+            if self._is_plain(numbers, rows):
+                self._rows += len(rows)
+                yield numbers, rows
+                continue
+            lines: list[int] = []
+            kept: list[list[str]] = []
+            for line, row in zip(numbers, rows, strict=True):
+                if not (
+                    len(row) == written
+                    and line >= layout.first_line
+                    and row[probe].lstrip(" -+")[:1].isdigit()
+                    and not (probe and row[0].startswith(("#", "%", "//")))
+                    and not (written > width and "".join(row[width:]).strip())
+                ):
+                    mended = self._mended(line, row, self._rows + len(kept))
+                    if mended is None:
+                        continue
+                    row = mended
+                if self._empty or self._uneven:
+                    self._before_sample(self._rows + len(kept))
+                lines.append(line)
+                kept.append(row if len(row) == width else (row + [""] * width)[:width])
+            self._rows += len(kept)
+            yield lines, kept
+
+    def _is_plain(self, numbers: Sequence[int], rows: list[list[str]]) -> bool:
+        """Return whether every row is whole and begins with a number, which can be seen for a block at once."""
+        if self._empty or self._uneven or not rows or numbers[0] < self._layout.first_line or self._layout.first_number:
+            return False
+        is_whole = set(map(len, rows)) == {len(self._table.columns)} == {self._layout.written_width}
+        return is_whole and not _NO_NUMBER.search("\n" + "\n".join(map(itemgetter(0), rows)))
+
+    def _before_sample(self, index: int) -> None:
+        if self._uneven:
+            raise self._wrong_length(*self._uneven)
+        if self._empty >= _FEWEST_ABSENT and index:
+            self._table.holes.setdefault(index, self._empty)
+        self._empty = 0
+
+    def _mended(self, line: int, row: list[str], index: int) -> list[str] | None:
+        layout, cells = self._layout, trimmed(row)
+        if line < layout.first_line:
+            return None
+        if not cells:
+            if len(row) > 1:
+                self._empty += 1
+            return None
+        if titles(cells) == layout.header or cells == layout.units:
+            self._table.holes[index] = math.inf
+            return None
+        if sum(name in layout.header for name in titles(cells) if name) > 1 and not any(map(is_datum, cells)):
+            raise InputError(
+                f"{self._table.source}, {self._table.row_word} {line}, is a second header, which differs from the "
+                "first. Put each export in a file of its own, and list them as `file` under [data]."
+            )
+        if is_comment(cells):
+            return None
+        is_text = not any(is_datum(cell) or (cell and says_no_value(cell)) for cell in cells)
+        if is_text and (len(cells) == 1 or self._table.separator == " " or len(row) < layout.extent):
+            self._remarks.append(line)
+            return None
+        width = len(self._table.columns)
+        if len(cells) > (width if layout.header else layout.width) and (layout.header or len(row) > width):
+            beyond = next(filter(None, cells[layout.extent :]))
+            if is_datum(beyond) or says_no_value(beyond):
+                raise self._wrong_length(line, len(cells))
+        if len(row) < layout.extent:
+            if self._table.separator == " ":
+                # A missing cell moves the ones after it. Only the last line may be cut short.
+                self._before_sample(index)
+                self._uneven = (line, len(cells))
+                return None
+            self._short.append(index)
+        is_label = not (any(map(str.isdigit, cells[0])) or is_datum(cells[0]) or says_no_value(cells[0]))
+        if is_label and not layout.first_number:
+            self._labelled[index] = cells[0]
+        return cells
+
+    def _wrong_length(self, line: int, count: int) -> InputError:
+        table = self._table
+        remedy = " A missing value needs a word such as NaN." if self._table.separator == " " else ""
+        return InputError(
+            f"{table.source}, {table.row_word} {line}, has {count} cells where the table has {len(table.columns)}. "
+            f"Correct or remove that {table.row_word}.{remedy}"
+        )
+
+    def finish(self, remarks: Remarks) -> None:
+        table, word = self._table, self._table.row_word
+        if self._uneven:
+            text = f"The last line of {table.source}, {self._uneven[0]}, is cut short, and is left out."
+            remarks.warn(Finding("truncated-log", text, "Check that the export is complete.", "file"))
+        if self._remarks:
+            remarks.note(f"Passed over: {count_of(len(self._remarks), word)} of text, from {word} {self._remarks[0]}.")
+        if self._short and len(self._short) <= max(_RAGGED * table.rows, 1):
+            table.damaged += self._short
+            text = (
+                f"{table.source} has {count_of(len(self._short), word)} with too few cells, first "
+                f"{table.line(self._short[0])}. Nothing shows which cell is lost, so their values are not used."
+            )
+            remarks.warn(Finding("short-rows", text, "Complete or remove them.", "file"))
+        # Rows such as Min, Max or Total stand at either end, with a label where the others have a number.
+        if ends := [row for row in self._labelled if not _END_ROWS <= row < table.rows - _END_ROWS]:
+            table.damaged += ends
+            text = (
+                f"{table.place(ends[0])}, begins with {self._labelled[ends[0]]!r} where the others have a number or a "
+                f"time. {count_of(len(ends), f'such {word}')} at the ends: not used."
+            )
+            remarks.warn(Finding("summary-rows", text, "Remove them, or correct them if they are samples.", "file"))
+        table.damaged = sorted(set(table.damaged))
+
 
 def tabulate(
     source: str, kind: str, blocks: Iterator[Rows], names: Collection[str], remarks: Remarks, separator: str | None
-) -> Table:
-    """The `names` that the caller will look for tell the header from the lines around it. A sheet has no separator."""
+) -> LogTable:
+    """Build the table. The wanted `names` tell the header from the lines around it. A sheet has no separator."""
     seen, head = _head(source, blocks)
     if _name_the_index(head, separator):
-        remarks.warn(
+        text = (
             f"The header of {source} is one name short, and its first column counts the rows. "
             "The names are taken to begin at the second column."
         )
+        remarks.warn(Finding("unnamed-index-column", text, "To confirm it, give the first column a name.", "file"))
     layout = _layout(source, head, names, separator)
     width = max(len(layout.header), layout.width) if layout.header else max(layout.written_width, layout.width)
-    pairs = list(zip_longest(layout.header, layout.units[:width], range(width), fillvalue=""))
+    pairs = zip_longest(layout.header, layout.units[:width], range(width), fillvalue="")
     columns = [Column(str(name), str(unit)) for name, unit, _ in pairs]
-    table = Table(source, kind, columns, row_word="line" if separator else "row", separator=separator)
+    table = LogTable(source, kind, columns, row_word="line" if separator else "row", separator=separator)
     body = Body(table, layout)
     table.fill(body.samples(chain(seen, blocks)))
     while len(columns) > 1 and not (columns[-1].name or columns[-1].sample(1)):
@@ -42,8 +206,8 @@ def tabulate(
     return table
 
 
-def _head(source: str, blocks: Iterator[Rows]) -> tuple[list[Rows], list[tuple[int, list[str], int]]]:
-    """The blocks that were taken, and their first rows that are not empty: line, cells, and cells as written."""
+def _head(source: str, blocks: Iterator[Rows]) -> tuple[list[Rows], _Head]:
+    """Return the blocks that were taken, and their first rows."""
     seen, head, numeric = [], [], 0
     for numbers, rows in blocks:
         seen.append((numbers, rows))
@@ -59,8 +223,8 @@ def _head(source: str, blocks: Iterator[Rows]) -> tuple[list[Rows], list[tuple[i
     return seen, head
 
 
-def _name_the_index(head: list[tuple[int, list[str], int]], separator: str | None) -> bool:
-    """R and pandas write the rows' numbers without a cell above them."""
+def _name_the_index(head: _Head, separator: str | None) -> bool:
+    """Name the first column if it numbers the rows with no cell above it, as R and pandas write it, and say if so."""
     if len(head) < 4 or count_data(header := head[0][1]) or len(header) < 2 or _COUNTER.fullmatch(folded(header[0])):
         return False
     rows = [cells for _, cells, _ in head[1:]]
@@ -74,9 +238,7 @@ def _name_the_index(head: list[tuple[int, list[str], int]], separator: str | Non
     return True
 
 
-def _layout(
-    source: str, head: list[tuple[int, list[str], int]], names: Collection[str], separator: str | None
-) -> Layout:
+def _layout(source: str, head: _Head, names: Collection[str], separator: str | None) -> RowLayout:
     rows = [cells for _, cells, _ in head]
     shapes = [(len(cells), count_data(cells)) for cells in rows]
     tally = Counter(shape for shape in shapes if shape[1])
@@ -104,7 +266,7 @@ def _layout(
             "are both separator and decimal mark, export with semicolons; if that line is a title, remove it."
         )
     units = [] if all(map(says_no_value, units)) else units
-    return Layout(header, units, head[first][0], width, extent, written, numbers[0])
+    return RowLayout(header, units, head[first][0], width, extent, written, numbers[0])
 
 
 def _fits(header: list[str], width: int, extent: int) -> bool:
@@ -115,7 +277,7 @@ def _fits(header: list[str], width: int, extent: int) -> bool:
 def _locate(
     rows: list[list[str]], shapes: list[tuple[int, int]], usual: tuple[int, int], extent: int, names: Collection[str]
 ) -> tuple[int | None, int]:
-    """The header's row, if there is one, and the first row of numbers."""
+    """Return the header's row, if there is one, and the first row of numbers."""
     wanted = set(map(folded, names))
     numeric = [2 * data > usual[1] for _, data in shapes]
     # The rows of a historian's export hold the names too, beside their numbers.
@@ -125,7 +287,7 @@ def _locate(
         if len(cells) >= extent and (row < 20 or not numeric[row])
     }
     most = max(matches.values(), default=0)
-    best = [row for row, count in matches.items() if count == most > (numeric[row] and len(wanted) > 1)]
+    best = [row for row, count in matches.items() if count == most > (1 if numeric[row] and len(wanted) > 1 else 0)]
     if best and any(numeric[best[0] + 1 :]):
         first = numeric.index(True, best[0] + 1)
         return max(row for row in best if row < first), first
@@ -144,4 +306,4 @@ def _locate(
 
 
 def _is_sample_with_gaps(cells: list[str], below: list[str]) -> bool:
-    return is_datum(cells[0]) == is_datum(below[0]) is True and all(says_no_value(cell) for cell in cells[1:])
+    return is_datum(cells[0]) and is_datum(below[0]) and all(says_no_value(cell) for cell in cells[1:])

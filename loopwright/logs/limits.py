@@ -3,8 +3,7 @@
 from loopwright.errors import InputError
 from loopwright.support.text import MEGABYTE
 
-LARGEST_FILE = 500 * MEGABYTE
-"""In bytes; for a workbook or a MAT-file, once it is unpacked."""
+LARGEST_FILE = 500 * MEGABYTE  # for a workbook or a MAT-file, once it is unpacked
 MOST_ROWS = 5_000_000
 MOST_COLUMNS = 2000
 MOST_CELLS = 100_000_000

@@ -12,9 +12,10 @@ from loopwright.logs.form import LogFormat, Named, Remarks
 from loopwright.logs.gaps import SHORT_GAP
 from loopwright.logs.limits import MOST_FILES, MOST_SAMPLES, MOST_SEGMENTS, check_bytes, check_limit
 from loopwright.logs.recordings import read_recordings
-from loopwright.logs.segments import segments_of
+from loopwright.logs.segments import Resampler
 from loopwright.logs.sources import check_file
 from loopwright.support.arrays import Array, Indices
+from loopwright.support.findings import Finding
 
 __all__ = ["Log", "LogFormat", "read_log"]
 
@@ -31,7 +32,7 @@ class Log:
     signals: dict[str, Array]
     samples: Indices
     restarts: tuple[int, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
     is_cut: bool = False
 
@@ -51,7 +52,7 @@ class Log:
 
 
 def joins_of(samples: Indices) -> tuple[int, ...]:
-    """The first row of each segment but the first."""
+    """Return the first row of each segment but the first."""
     return tuple((np.flatnonzero(np.diff(samples) != 1) + 1).tolist())
 
 
@@ -69,8 +70,9 @@ def read_log(
     remarks = Remarks()
     segments, samples, restarts, rows, clock = [], [], [], 0, 0
     for recording in read_recordings(paths, columns, held, form, remarks):
-        own = segments_of(recording, held, form, remarks)
-        restarts += [rows] * bool(rows)
+        own = Resampler(recording, held, form, remarks).segments()
+        if rows:
+            restarts.append(rows)
         origin = clock
         for segment in own:
             first = max(origin + round(segment.first - own[0].first), clock)
@@ -83,6 +85,5 @@ def read_log(
         remarks.note(f"The log has {len(restarts) + 1} separate tests, which are used as segments.")
     is_cut = form.start is not None or segments[0].first > SHORT_GAP
     signals = {signal: np.concatenate([each.signals[signal] for each in segments]) for signal in columns}
-    return Log(
-        name, signals, np.concatenate(samples), tuple(restarts), tuple(remarks.warnings), tuple(remarks.notes), is_cut
-    )
+    warnings, notes = tuple(remarks.warnings), tuple(remarks.notes)
+    return Log(name, signals, np.concatenate(samples), tuple(restarts), warnings, notes, is_cut)

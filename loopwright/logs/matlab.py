@@ -4,6 +4,7 @@ import struct
 import warnings
 import zlib
 from collections.abc import Iterator
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,27 +14,27 @@ from scipy.io import loadmat
 from loopwright.errors import InputError
 from loopwright.logs.form import Remarks
 from loopwright.logs.limits import MOST_COLUMNS, MOST_ROWS, MOST_SHEET_CELLS, check_bytes, check_limit
-from loopwright.logs.table import Column, Table
+from loopwright.logs.table import Column, LogTable
+from loopwright.support.progress import checkpoint
 from loopwright.support.text import opened
 
 _HEADER_BYTES = 128
 _MATRIX, _COMPRESSED = 14, 15
 _PLAIN_TYPES = {1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18}
-_CONTAINERS = (1, 2, 3)
-"""The classes cell, struct and object."""
+_CONTAINERS = (1, 2, 3)  # the classes cell, struct and object
 _DEEPEST = 20
 _MOST_VALUES = 4 * MOST_SHEET_CELLS
 _RESAVE = "In MATLAB, put each signal in a vector and call save('log.mat', 't', 'u', 'y', '-v7')."
 
 
-def read_matlab(path: Path, remarks: Remarks) -> Table:
+def read_matlab(path: Path, remarks: Remarks) -> LogTable:
     with opened(path) as stream:
         header = stream.read(_HEADER_BYTES)
         if header.startswith(b"MATLAB 7.3"):
             raise InputError(f"{path.name} is a MAT-file of version 7.3, which cannot be read. {_RESAVE}")
         try:
             if header.startswith(b"MATLAB"):
-                _Structure(path.name, "<" if header[126:] == b"IM" else ">").check_file(stream)
+                _MatChecker(path.name, "<" if header[126:] == b"IM" else ">").check_file(stream)
             with warnings.catch_warnings(action="ignore"):
                 variables = loadmat(str(path), appendmat=False, simplify_cells=True)
         except InputError:
@@ -41,17 +42,16 @@ def read_matlab(path: Path, remarks: Remarks) -> Table:
         # The library has no error of its own for a damaged file.
         except Exception as error:
             raise InputError(f"{path.name} is damaged, or is no MAT-file ({error}). {_RESAVE}") from None
-    columns: list[Column] = []
-    for name, value in variables.items():
-        for column in () if name.startswith("__") else _columns(name, value, path.name, remarks):
-            columns.append(column)
-            check_limit(path.name, len(columns), MOST_COLUMNS, "columns")
+
+    found = (_columns(name, value, path.name, remarks) for name, value in variables.items() if name[:2] != "__")
+    columns = list(islice(chain.from_iterable(found), MOST_COLUMNS + 1))
+    check_limit(path.name, len(columns), MOST_COLUMNS, "columns")
     if not columns:
         raise InputError(
             f"{path.name} holds no vector or matrix of numbers. A table, timeseries or iddata cannot be read. {_RESAVE}"
         )
     rows = max(len(column.numbers) for column in columns if column.numbers is not None)
-    return Table(path.name, "a MAT-file", columns, np.arange(1, rows + 1), "element")
+    return LogTable(path.name, "a MAT-file", columns, np.arange(1, rows + 1), "element")
 
 
 def _columns(name: str, value: Any, source: str, remarks: Remarks) -> Iterator[Column]:
@@ -74,7 +74,7 @@ def _columns(name: str, value: Any, source: str, remarks: Remarks) -> Iterator[C
         remarks.note(f"Passed over: {'an object' if name == 'None' else name}, which is no real vector or matrix.")
 
 
-class _Structure:
+class _MatChecker:
     """Walks the elements of a file before the library does, which trusts their sizes and types."""
 
     def __init__(self, source: str, order: str) -> None:
@@ -89,6 +89,7 @@ class _Structure:
             self._walk(memoryview(content), 0)
 
     def _count(self, size: int) -> None:
+        checkpoint()
         self._bytes += size
         check_bytes(self._source, self._bytes)
 
@@ -101,7 +102,7 @@ class _Structure:
         return content
 
     def _walk(self, content: memoryview, depth: int) -> list[memoryview]:
-        """The data of each element in `content`."""
+        """Return the data of each element in `content`."""
         parts = []
         while len(content):
             self._elements += 1
@@ -125,6 +126,6 @@ class _Structure:
         count = np.prod(np.frombuffer(parts[1], f"{self._order}u4"), dtype=float)
         self._values += int(count)
         check_limit(self._source, self._values, _MOST_VALUES, "values")
-        expected = len(parts) if kind in _CONTAINERS else (6 if kind == 5 else 4) + is_complex
+        expected = len(parts) if kind in _CONTAINERS else (6 if kind == 5 else 4) + int(is_complex)
         if len(parts) != expected or (kind in _CONTAINERS and count > len(parts)):
             raise ValueError("a variable does not have the size that it states")

@@ -13,8 +13,10 @@ import numpy as np
 from loopwright.errors import InputError
 from loopwright.logs.cells import says_no_value
 from loopwright.logs.form import Decimal, LogFormat, Remarks
-from loopwright.logs.table import Column, Table, folded
+from loopwright.logs.table import Column, LogTable, folded
 from loopwright.support.arrays import Array, Flags
+from loopwright.support.findings import Finding
+from loopwright.support.progress import checkpoint
 from loopwright.support.units import LARGEST
 
 _OTHER: dict[Decimal, Decimal] = {".": ",", ",": "."}
@@ -46,7 +48,7 @@ class Numbers:
 
 
 def parse_number(cell: str, decimal: Decimal) -> float | None:
-    """The number in a cell, which may be NaN or infinite, or None where it holds no number."""
+    """Return the number in a cell, which may be NaN or infinite, or None where it holds no number."""
     if _OTHER[decimal] in cell or "_" in cell:
         return None
     try:
@@ -56,7 +58,7 @@ def parse_number(cell: str, decimal: Decimal) -> float | None:
 
 
 def _with_unit(cell: str, decimal: Decimal) -> tuple[float, str] | None:
-    """For what `parse_number` leaves: thousands separators, and a unit after the number."""
+    """Parse what `parse_number` leaves: thousands separators, and a unit after the number."""
     found = _NUMBER[decimal].fullmatch(unicodedata.normalize("NFKC", cell[:80]).replace("−", "-"))
     if not found or len(cell) > 80:
         return None
@@ -66,7 +68,7 @@ def _with_unit(cell: str, decimal: Decimal) -> tuple[float, str] | None:
 
 
 def _own_mark(column: Column) -> Decimal | None:
-    """The decimal mark that the column's own cells prove."""
+    """Return the decimal mark that the column's own cells prove."""
     marked = (block for block in column.blocks if "," in block or "." in block)
     cells = islice((cell[0].strip() for block in marked for cell in _TELLING.finditer(block)), _VOTES)
     votes = Counter(mark for cell in cells for mark in _OTHER if _with_unit(cell, mark))
@@ -74,7 +76,7 @@ def _own_mark(column: Column) -> Decimal | None:
 
 
 class NumberReader:
-    def __init__(self, table: Table, form: LogFormat, remarks: Remarks) -> None:
+    def __init__(self, table: LogTable, form: LogFormat, remarks: Remarks) -> None:
         self._table, self._form, self._remarks = table, form, remarks
 
     @cached_property
@@ -82,7 +84,7 @@ class NumberReader:
         return {mark for column in self._table.columns if (mark := _own_mark(column))}
 
     def decimal(self, index: int) -> Decimal:
-        """Where a mark could as well group thousands, other columns may settle it. Else the user must."""
+        """Return the column's decimal mark. If it could group thousands, other columns or the user must settle it."""
         table, column = self._table, self._table.columns[index]
         if mark := self._form.decimal or table.decimal or _own_mark(column):
             return mark
@@ -99,21 +101,22 @@ class NumberReader:
                 return used
             # Semicolons, and dates with points, come from where a point groups thousands.
             if not (self._form.time_columns and any(map(_DOTTED_DATE.match, table.columns[0].sample(1)))):
-                self._remarks.warn(
-                    f"In {table.source}, {subject} is taken to mark decimals, but in a file with semicolons it may "
-                    'group thousands. Under [data], set `decimal` to "." for decimals, or to "," for thousands.'
-                )
+                doubt = "is taken to mark decimals, but in a file with semicolons it may group thousands"
+                remedy = 'Under [data], set `decimal` to "." for decimals, or to "," for thousands.'
+                self._warn_of_mark(f"{subject} {doubt}", remedy)
                 return used
         if self._marks != {_OTHER[used]}:
             raise InputError(
                 f"in {table.source}, {subject} may mark decimals or thousands. "
                 f'Under [data], set `decimal` to "{used}" for decimals, or to "{_OTHER[used]}" for thousands.'
             )
-        self._remarks.warn(
-            f"In {table.source}, {subject} is taken to group thousands, since other columns have {_OTHER[used]!r} as "
-            "their decimal mark. To confirm it, set `decimal` under [data]."
-        )
+        reason = f"since other columns have {_OTHER[used]!r} as their decimal mark"
+        remedy = "To confirm it, set `decimal` under [data]."
+        self._warn_of_mark(f"{subject} is taken to group thousands, {reason}", remedy)
         return _OTHER[used]
+
+    def _warn_of_mark(self, doubt: str, remedy: str) -> None:
+        self._remarks.warn(Finding("assumed-decimal-mark", f"In {self._table.source}, {doubt}.", remedy, "decimal"))
 
     def read(self, index: int) -> Numbers:
         column = self._table.columns[index]
@@ -131,9 +134,10 @@ class NumberReader:
         if decimal == ",":
             self._remarks.note("The decimal mark is a comma.")
         missing = {folded(each) for each in self._form.missing if isinstance(each, str)}
-        cells = _Cells(decimal, missing, either_mark=self._table.separator is None)
+        cells = _CellReader(decimal, missing, either_mark=self._table.separator is None)
         values, empty, row = np.empty(self._table.rows), np.zeros(self._table.rows, bool), 0
         for block in self._table.columns[index].blocks:
+            checkpoint()
             count = block.count("\n") + 1
             try:
                 if cells.missing or _OTHER[decimal] in block or "_" in block:
@@ -142,19 +146,17 @@ class NumberReader:
                 cells.units.setdefault("", row)
             except ValueError:
                 texts = [cell.strip() for cell in block.split("\n")]
-                values[row : row + count] = [
-                    cells.value(text, k) if text else math.nan for k, text in enumerate(texts, row)
-                ]
+                values[row : row + count] = [cells.value(text, k) for k, text in enumerate(texts, row)]
                 empty[row : row + count] = [not text for text in texts]
             row += count
         self._check(index, cells)
         words = tuple(word[:30] for word, _ in cells.words.most_common(3))
         return Numbers(values, np.isnan(values) & ~empty, next(iter(cells.units), ""), words)
 
-    def _check(self, index: int, cells: "_Cells") -> None:
-        """A cell with digits was meant as a number, so it is not passed off as a gap."""
-        table = self._table
-        unread = [row for row in cells.unread if row not in set(table.damaged)] if table.damaged else cells.unread
+    def _check(self, index: int, cells: "_CellReader") -> None:
+        """Refuse mixed units, and unread cells with digits: those were meant as numbers, and are no gaps."""
+        table, damaged = self._table, set(self._table.damaged)
+        unread = [row for row in cells.unread if row not in damaged]
         if rows := unread[:1] or list(cells.units.values())[1:2]:
             cell = next(islice(table.columns[index].cells(), rows[0], None))
             fault = f"is not a number (the decimal mark is {cells.decimal!r})" if unread else "has another unit"
@@ -166,7 +168,7 @@ class NumberReader:
 
 
 @dataclass
-class _Cells:
+class _CellReader:
     """Reads cells one by one. `units` has the first row with each. A sheet may have `either_mark`."""
 
     decimal: Decimal
@@ -177,6 +179,8 @@ class _Cells:
     unread: list[int] = field(default_factory=list)
 
     def value(self, cell: str, row: int) -> float:
+        if not cell:
+            return math.nan
         if cell not in self.words and not (self.missing and folded(cell) in self.missing):
             plain = parse_number(cell, self.decimal)
             if plain is None and self.either_mark and not _AMBIGUOUS.match(cell):

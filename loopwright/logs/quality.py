@@ -8,8 +8,9 @@ import numpy as np
 
 from loopwright.errors import InputError
 from loopwright.logs.form import LogFormat, Remarks
-from loopwright.logs.table import Table, folded
+from loopwright.logs.table import LogTable, folded
 from loopwright.support.arrays import Flags
+from loopwright.support.findings import Finding
 
 QUALITY_NAME = re.compile(r"qualit(y|ät|é)|validity|status|qcode")
 
@@ -19,27 +20,26 @@ _BAD = re.compile(r"bad|schlecht|uncertain|unsicher|invalid|false|falsch|questio
 _USUAL = 0.9
 
 
-def is_quality(table: Table, index: int) -> bool:
-    """In a table with a column for each tag, "Quality" may as well be that of the product."""
+def is_quality(table: LogTable, index: int) -> bool:
+    """Return whether a column holds quality codes. Its name is not enough: "Quality" may be that of the product."""
     column = table.columns[index]
-    known = re.compile(r"(good|bad|uncertain)\w*\b.*|192|0xc0")
+    known = r"(good|bad|uncertain)\w*\b.*|192|0xc0"
     cells = [folded(cell) for cell in column.sample()]
     named = QUALITY_NAME.search(folded(column.name))
     if named and named[0] != "status":
-        known = re.compile(f"{known.pattern}|ok|(in)?valid" + "|0|1" * (folded(column.name) == "validity"))
-    return bool(named and 2 * sum(bool(known.fullmatch(cell)) for cell in cells) > len(cells))
+        known += "|ok|(in)?valid|0|1" if folded(column.name) == "validity" else "|ok|(in)?valid"
+    return bool(named and 2 * sum(bool(re.fullmatch(known, cell)) for cell in cells) > len(cells))
 
 
-def warn_of_unused(table: Table, indices: Iterable[int], remarks: Remarks) -> None:
+def warn_of_unused(table: LogTable, indices: Iterable[int], remarks: Remarks) -> None:
     for index in indices:
         if _PERHAPS.search(folded(table.columns[index].name)) and 1 < len(set(table.columns[index].cells())) <= 8:
-            remarks.warn(
-                f"{table.title(index)!r} in {table.source} may say which rows are good, and is not used. If it does, "
-                "name it as `quality` under [data], and list its `good` values."
-            )
+            text = f"{table.title(index)!r} in {table.source} may say which rows are good, and is not used."
+            remedy = "If it does, name it as `quality` under [data], and list its `good` values."
+            remarks.warn(Finding("unused-quality-column", text, remedy, "quality"))
 
 
-def good_rows(table: Table, index: int, form: LogFormat, remarks: Remarks) -> Flags:
+def good_rows(table: LogTable, index: int, form: LogFormat, remarks: Remarks) -> Flags:
     cells = list(table.columns[index].cells())
     tally = Counter(cells)
     codes = {cell: _code(cell) for cell in tally}
@@ -49,10 +49,9 @@ def good_rows(table: Table, index: int, form: LogFormat, remarks: Remarks) -> Fl
     else:
         good = _judged(table, index, codes, tally, remarks)
         if 2 * sum(tally[cell] for cell in good) < len(cells):
-            remarks.warn(
-                f"{table.title(index)!r} in {table.source} is taken to call most rows bad. If its codes mean something "
-                "else, list the `good` ones under [data]."
-            )
+            text = f"{table.title(index)!r} in {table.source} is taken to call most rows bad."
+            remedy = "If its codes mean something else, list the `good` ones under [data]."
+            remarks.warn(Finding("mostly-bad-quality", text, remedy, "good"))
     if bad := [cell for cell in tally if cell not in good]:
         remarks.note(f"In {table.title(index)!r}, these mark a bad sample: {', '.join(map(repr, bad[:8]))}.")
     return np.array([cell in good for cell in cells]) if cells else np.ones(table.rows, bool)
@@ -66,7 +65,9 @@ def _code(cell: str) -> int | str:
         return text
 
 
-def _judged(table: Table, index: int, codes: dict[str, int | str], tally: Counter[str], remarks: Remarks) -> set[str]:
+def _judged(
+    table: LogTable, index: int, codes: dict[str, int | str], tally: Counter[str], remarks: Remarks
+) -> set[str]:
     numbers = {code for code in codes.values() if isinstance(code, int)}
     words = [code for code in codes.values() if isinstance(code, str) and code]
 
@@ -88,10 +89,9 @@ def _judged(table: Table, index: int, codes: dict[str, int | str], tally: Counte
     if len(tally) <= 1:
         return set(tally)
     ((usual, count),) = tally.most_common(1)
-    subject = (
-        f"{table.title(index)!r} in {table.source} has the codes {', '.join(repr(each) for each in list(tally)[:8])}"
-    )
+    subject = f"{table.title(index)!r} in {table.source} has the codes {', '.join(map(repr, list(tally)[:8]))}"
     if count < _USUAL * table.rows:
         raise InputError(f"{subject}, and nothing says which mean good. List those as `good` under [data].")
-    remarks.warn(f"{subject}. The usual one, {usual!r}, is taken to mean good. To confirm it, set `good` under [data].")
+    text = f"{subject}. The usual one, {usual!r}, is taken to mean good."
+    remarks.warn(Finding("assumed-quality-code", text, "To confirm it, set `good` under [data].", "good"))
     return {usual}

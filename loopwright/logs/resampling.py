@@ -10,19 +10,17 @@ from loopwright.support.arrays import Array
 _JITTER = 0.45
 _FASTER = 0.9
 _FINER = 4
-_REACH = 10
-"""Of the filter, each way."""
-_CUT_OFF = 0.8
-"""As a share of the Nyquist frequency."""
+_REACH = 10  # samples of the filter, each way
+_CUT_OFF = 0.8  # a share of the Nyquist frequency
 
 
 def phase_of(times: Array) -> float:
-    """How far the rows lie from whole samples, as a mean around the circle."""
+    """Return how far the rows lie from whole samples, as a mean around the circle."""
     return float(np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi))
 
 
 def without_jitter(times: Array, origin: float | None = None) -> Array | None:
-    """Whole samples, for rows that were meant to be that far apart; else None.
+    """Return the times as whole samples, if the rows were meant to be that far apart.
 
     An `origin` is a time that must stay a whole sample, because other channels go by it.
     """
@@ -40,18 +38,14 @@ def without_jitter(times: Array, origin: float | None = None) -> Array | None:
         return np.asarray(slots + (origin or 0.0))
     usual = usual_step(times)
     counts = np.round(steps / usual)
-    if (
-        origin is None
-        and is_period(usual, 1.0)
-        and counts.min() > 0
-        and np.mean(np.abs(steps / usual - 1) < 0.3) >= 0.8
-    ):
+    mostly_usual = np.mean(np.abs(steps / usual - 1) < 0.3) >= 0.8
+    if origin is None and is_period(usual, 1.0) and counts.min() > 0 and mostly_usual:
         return np.asarray(round(times[0]) + np.append(0.0, np.cumsum(counts)))
     return None
 
 
 def held(times: Array, values: Array, grid: Array) -> Array:
-    """The mean of the held value over each sample, so that a move between two samples keeps its effect."""
+    """Return the mean of the held value over each sample, so that a move between two samples keeps its effect."""
     first = np.maximum(np.searchsorted(times, grid + 1e-6) - 1, 0)
     last = np.maximum(np.searchsorted(times, grid + 1 - 1e-6) - 1, 0)
     moves = np.append(0, np.cumsum(np.diff(values) != 0))
@@ -74,7 +68,7 @@ def is_thinned(period: float) -> bool:
 
 
 def interpolated(times: Array, values: Array, grid: Array, period: float) -> Array:
-    """A faster signal first passes a low-pass filter without delay, so that what is too fast does not alias."""
+    """Interpolate onto the grid. A faster signal first passes a zero-phase anti-aliasing filter."""
     if is_thinned(period):
         return _filtered(times, values, grid, period)
     result = np.asarray(np.interp(grid, times, values))

@@ -9,15 +9,16 @@ import numpy as np
 from loopwright.errors import InputError
 from loopwright.logs import resampling
 from loopwright.logs.clocks import is_period, usual_step
-from loopwright.logs.form import LogFormat, Remarks, counted
+from loopwright.logs.form import LogFormat, Remarks, count_of
 from loopwright.logs.gaps import SHORT_GAP, Coverage, Series, common_spans, coverage, is_on_change, with_outages
 from loopwright.logs.limits import MOST_SAMPLES, MOST_SEGMENTS
 from loopwright.logs.recordings import Recording
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
+from loopwright.support.progress import checkpoint
 
 _SLACK = 0.499
-_MOST_BETWEEN = 20.5
-"""Samples from one measurement to the next."""
+_MOST_BETWEEN = 20.5  # samples from one measurement to the next
 _LATEST = 1e12
 """In samples. Beyond it, a float64 time no longer tells one sample from the next well."""
 
@@ -33,12 +34,8 @@ class Segment:
         return len(next(iter(self.signals.values())))
 
 
-def segments_of(recording: Recording, held: Collection[str], form: LogFormat, remarks: Remarks) -> list[Segment]:
-    return _Resampler(recording, held, form, remarks).segments()
-
-
-class _Resampler:
-    """Time is counted in samples since the recording's start."""
+class Resampler:
+    """Turns a recording into `segments`. Time is counted in samples since the recording's start."""
 
     def __init__(self, recording: Recording, held: Collection[str], form: LogFormat, remarks: Remarks) -> None:
         assert form.sample_seconds
@@ -119,7 +116,7 @@ class _Resampler:
         return [Segment(grid[0], {name: each[k] for name, each in columns.items()}) for k, grid in enumerate(grids)]
 
     def _moves_at_once(self, first: float) -> bool:
-        """The first row has to show the inputs at rest, and not their mean over a sample in which they step."""
+        """Return whether an MV steps within the first sample, whose row has to show it at rest and not its mean."""
         for name in self._held:
             times, values = self._series[name].known
             early = values[: np.searchsorted(times, first + 0.999)]
@@ -128,17 +125,15 @@ class _Resampler:
         return False
 
     def _resampled(self, name: str, grids: list[Array]) -> list[Array]:
+        checkpoint()
         times, values = self._series[name].known
         if name in self._held:
             return np.split(resampling.held(times, values, np.concatenate(grids)), np.cumsum([*map(len, grids)])[:-1])
-        period = self._coverage[name].period
-        near = [
-            slice(max(np.searchsorted(times, each[0]) - 1, 0), np.searchsorted(times, each[-1]) + 1) for each in grids
-        ]
-        return [
-            resampling.interpolated(times[own], values[own], grid, period)
-            for own, grid in zip(near, grids, strict=True)
-        ]
+        pieces = []
+        for grid in grids:
+            near = slice(max(np.searchsorted(times, grid[0]) - 1, 0), np.searchsorted(times, grid[-1]) + 1)
+            pieces.append(resampling.interpolated(times[near], values[near], grid, self._coverage[name].period))
+        return pieces
 
     def _check_amount(self, counts: Array) -> None:
         if not len(counts):
@@ -158,32 +153,28 @@ class _Resampler:
             )
 
     def _remark_on(self, name: str, found: Coverage) -> None:
-        period, subject = self._duration(found.period), f"{name} in {self._source}"
+        period, subject, is_held = self._duration(found.period), f"{name} in {self._source}", name in self._held
         if found.on_change:
             self._remarks.note(f"{subject} is logged only when it changes, and is held in between.")
         elif not is_period(found.period, 1.0) and math.isfinite(found.period):
-            way = (
-                "held"
-                if name in self._held
-                else "filtered and thinned"
-                if resampling.is_thinned(found.period)
-                else "interpolated"
-            )
-            self._remarks.note(f"{subject} has a sample about every {period}, and is {way}.")
-            if name not in self._held and found.period > 1.5:
-                self._remarks.warn(
+            way = "filtered and thinned" if resampling.is_thinned(found.period) else "interpolated"
+            self._remarks.note(f"{subject} has a sample about every {period}, and is {'held' if is_held else way}.")
+            if not is_held and found.period > 1.5:
+                text = (
                     f"{subject} is {period} apart, and `sample_time` is {self._duration(1)}. It is interpolated, so "
                     "whatever is faster than that is not in the log."
                 )
+                self._remarks.warn(Finding("slow-logging", text, "Log it faster, or raise `sample_time`.", "file"))
         if found.filled:
-            way = "holding" if name in self._held else "interpolation"
-            steps = f" It steps within {found.hidden_moves} of them, at a time that is not known." * bool(
-                found.hidden_moves
+            way = "holding" if is_held else "interpolation"
+            text = (
+                f"{subject} lacks {count_of(found.filled, 'value')} in {count_of(len(found.short_gaps), 'short gap')}, "
+                f"the first at {self._shown(found.short_gaps[0])}, filled by {way}."
             )
-            self._remarks.warn(
-                f"{subject} lacks {counted(found.filled, 'value')} in {counted(len(found.short_gaps), 'short gap')}, "
-                f"the first at {self._shown(found.short_gaps[0])}, filled by {way}.{steps}"
-            )
+            if found.hidden_moves:
+                text += f" It steps within {found.hidden_moves} of them, at a time that is not known."
+            remedy = "To split the log at such gaps instead, lower `max_gap` under [data]."
+            self._remarks.warn(Finding("gaps-filled", text, remedy, "max_gap"))
 
     def _remark_on_losses(self, firsts: Array, lasts: Array) -> None:
         def lacking(time: float) -> str:
@@ -193,22 +184,25 @@ class _Resampler:
 
         def hint(time: float) -> str:
             may_apply = (name := lacking(time)) in self._held and not self._coverage[name].on_change
-            return f" If {name} is logged only when it changes, set on_change = true under [data]." * may_apply
+            return f" If {name} is logged only when it changes, set on_change = true under [data]." if may_apply else ""
 
         if len(firsts) > 1:
-            self._remarks.warn(
-                f"{self._source} has {counted(len(firsts) - 1, 'long gap')}. It lacks {lacking(lasts[0] + 1)} from "
-                f"{self._shown(lasts[0])} to {self._shown(firsts[1])}. Its {len(firsts)} segments are used separately. "
-                "`max_gap` under [data] sets how long a gap is filled." + hint(lasts[0] + 1)
+            text = (
+                f"{self._source} has {count_of(len(firsts) - 1, 'long gap')}. It lacks {lacking(lasts[0] + 1)} from "
+                f"{self._shown(lasts[0])} to {self._shown(firsts[1])}. Its {len(firsts)} segments are used separately."
             )
+            remedy = f"`max_gap` under [data] sets how long a gap is filled.{hint(lasts[0] + 1)}"
+            self._remarks.warn(Finding("long-gaps", text, remedy, "max_gap"))
         end = max(each.times[-1] for each in self._series.values())
-        for word, lost, edge, beyond in (
-            ("before", firsts[0], firsts[0], -1),
-            ("after", end - lasts[-1], lasts[-1], 1),
+        for word, lost, edge, beyond, advice in (
+            ("before", firsts[0], firsts[0], -1, ""),
+            ("after", end - lasts[-1], lasts[-1], 1, hint(lasts[-1] + 1)),
         ):
             if lost >= 1:
-                say = self._remarks.warn if lost > SHORT_GAP else self._remarks.note
-                say(
-                    f"{self._source} lacks {lacking(edge + beyond)} {word} {self._shown(edge)}, "
-                    f"so {self._duration(lost)} of it is not used.{hint(edge + beyond) * (beyond > 0)}"
-                )
+                absent = f"{lacking(edge + beyond)} {word} {self._shown(edge)}"
+                text = f"{self._source} lacks {absent}, so {self._duration(lost)} of it is not used."
+                if lost > SHORT_GAP:
+                    remedy = advice.strip() or "Export every signal for the whole test."
+                    self._remarks.warn(Finding("incomplete-log-ends", text, remedy, "file"))
+                else:
+                    self._remarks.note(text + advice)

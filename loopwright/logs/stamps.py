@@ -1,15 +1,20 @@
-"""Time stamps as text. Cells of one shape are read together, which is far quicker than one by one."""
+"""Time stamps and dates as text. Cells of one shape are read together, which is far quicker than one by one."""
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 
 import numpy as np
+from dateutil import parser
 
+from loopwright.errors import InputError
 from loopwright.logs.cells import says_no_value
+from loopwright.logs.form import DateOrder
+from loopwright.logs.limits import check_limit
 from loopwright.support.arrays import Array, Indices
+from loopwright.support.progress import checkpoint
 
 DAY = 86400.0
 HOUR = 3600.0
@@ -28,6 +33,9 @@ _PATTERNS = [
         r"(?P<date>0+([-./])\w+\2 ?0+|0+\.?[ -]?[A-Z]{3,9}\.?[ -]?0+|[A-Z]{3,9}\.? 0+,? 0+)",
     )
 ]
+_FORMS: dict[DateOrder, str] = {"day_first": "%d %m %Y", "month_first": "%m %d %Y", "year_first": "%Y %m %d"}
+_NUMERIC = re.compile(r"(\d+)([-./]) ?(\d\d?)\2 ?(\d+)\.?")
+_MOST_DATES = 20_000
 
 
 @dataclass(eq=False)
@@ -47,7 +55,7 @@ class Stamps:
 
 
 def iso_seconds(text: str) -> float | None:
-    """Since 1970, by the clock that wrote it."""
+    """Return the seconds since 1970, by the clock that wrote the text."""
     try:
         return datetime.fromisoformat(text).replace(tzinfo=UTC).timestamp()
     except ValueError:
@@ -55,7 +63,7 @@ def iso_seconds(text: str) -> float | None:
 
 
 def stamp_parts(cell: str) -> tuple[bool, bool]:
-    """Whether it has a date, and whether a time of day."""
+    """Return whether it has a date, and whether a time of day."""
     found = _match(cell[: _LONGEST + 1].translate(_TO_SHAPE))
     groups = found.groupdict() if found else {}
     return bool(groups.get("date") or groups.get("after")), bool(groups.get("h"))
@@ -68,6 +76,7 @@ def _match(shape: str) -> re.Match[str] | None:
 def read_stamps(blocks: Iterable[list[str]], rows: int) -> Stamps:
     stamps, first = Stamps(np.full(rows, np.nan), np.full(rows, -1), np.full(rows, np.nan)), 0
     for cells in blocks:
+        checkpoint()
         by_shape = defaultdict(list)
         for k, shape in enumerate("\n".join(cells).translate(_TO_SHAPE).split("\n")):
             by_shape[shape].append(k)
@@ -95,7 +104,7 @@ def _read_alike(stamps: Stamps, rows: Indices, texts: list[str], shape: re.Match
     date = next((name for name in ("date", "after") if name in has), None)
     wrong = (minutes > 59) | (seconds > 60) | (hours > (12 if "half" in has else 24 if date else np.inf))
     if "half" in has:
-        hours = hours % 12 + 12 * (shape["half"].upper() == "P")
+        hours = hours % 12 + (12 if shape["half"].upper() == "P" else 0)
     if "s" not in has and "h" in has:
         stamps.pairs |= not (date or "half" in has)
         stamps.pairs_have_fractions |= "f" in has
@@ -112,7 +121,7 @@ def _read_alike(stamps: Stamps, rows: Indices, texts: list[str], shape: re.Match
 
 
 def _read_iso(stamps: Stamps, row: int, cell: str) -> None:
-    """The rarer forms of ISO 8601."""
+    """Read the rarer forms of ISO 8601."""
     try:
         moment = datetime.fromisoformat(cell)
     except ValueError:
@@ -122,3 +131,59 @@ def _read_iso(stamps: Stamps, row: int, cell: str) -> None:
     stamps.seconds[row] = HOUR * moment.hour + 60 * moment.minute + moment.second + moment.microsecond / 1e6
     if (offset := moment.utcoffset()) is not None:
         stamps.offsets[row] = offset.total_seconds()
+
+
+def dated_seconds(stamps: Stamps, stated: DateOrder | None, place: Callable[[int], str]) -> tuple[Array, str]:
+    """Return seconds since 1970, and any doubt about day and month that has no effect on the time between rows."""
+    texts = list(stamps.dates)
+    check_limit(place(0), len(texts), _MOST_DATES, "different dates")
+    orders = [stated] if stated else _orders(texts)
+    days = {order: np.array([_day(text, order) for text in texts]) for order in orders}
+    possible = {order: found for order, found in days.items() if not np.isnan(found).any()}
+    if not possible:
+        first = max(int(np.isnan(found).argmax()) for found in days.values())
+        raise InputError(
+            f"{place(int(np.argmax(stamps.day == first)))}: {texts[first]!r} is not a date in the order of the others. "
+            "Correct it, or `date_order` under [data]. Names of months must be English."
+        )
+    readings = {order: np.append(found, np.nan)[stamps.day] + stamps.seconds for order, found in possible.items()}
+    order, *others = possible
+    others = [each for each in others if not np.array_equal(possible[each], possible[order])]
+    if not others:
+        return readings[order], ""
+    choices = " or ".join(f'"{each}"' for each in (order, *others))
+    doubt = f"{texts[0]!r} can be read in more than one way. Set `date_order` under [data] to {choices}."
+    # A test runs on through midnight, where the wrong order has it stop for a month.
+    longest = {each: np.diff(np.unique(readings[each][~np.isnan(readings[each])])).max(initial=0) for each in readings}
+    order = min(readings, key=longest.__getitem__)
+    alike = [each for each in readings if np.array_equal(*(possible[k] - possible[k][0] for k in (each, order)))]
+    if any(longest[order] > DAY or longest[each] < 20 * DAY for each in readings if each not in alike):
+        raise InputError(f"{place(int(np.argmax(stamps.day == 0)))}: {doubt}")
+    return readings[order], doubt if len(alike) > 1 else ""
+
+
+def _orders(texts: list[str]) -> list[DateOrder]:
+    numeric = [found for text in texts if (found := _NUMERIC.fullmatch(text)) and len(found[1]) < 4]
+    # Nobody writes the month first with points.
+    if not numeric or numeric[0][2] == ".":
+        return ["day_first"]
+    # 13/04/25 is far more often in 2025 than in 2013, so the year comes first only where nothing else fits.
+    usual: list[DateOrder] = ["day_first", "month_first"]
+    fits = any(not np.isnan([_day(text, order) for text in texts]).any() for order in usual)
+    return usual if fits and (len(numeric[0][4]) == 4 or len({each[4] for each in numeric}) == 1) else list(_FORMS)
+
+
+def _day(text: str, order: DateOrder) -> float:
+    """Return its midnight in seconds since 1970, or NaN."""
+    try:
+        if numeric := _NUMERIC.fullmatch(text):
+            form = _FORMS["year_first" if len(numeric[1]) == 4 else order]
+            form = form if 4 in (len(numeric[1]), len(numeric[4])) else form.replace("Y", "y")
+            moment = datetime.strptime(" ".join(numeric.group(1, 3, 4)), form)
+        elif re.search(r"[A-Za-z]{3}", text):
+            moment = parser.parse(text, default=datetime(2000, 1, 1), dayfirst=order == "day_first", ignoretz=True)
+        else:
+            return np.nan if (seconds := iso_seconds(text)) is None else seconds
+    except (ValueError, OverflowError):
+        return np.nan
+    return moment.replace(tzinfo=UTC).timestamp()

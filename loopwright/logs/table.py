@@ -15,6 +15,7 @@ from loopwright.errors import InputError, nearest
 from loopwright.logs.form import Decimal, Named
 from loopwright.logs.limits import MOST_CELLS, MOST_COLUMNS, MOST_ROWS, check_limit
 from loopwright.support.arrays import Array, Indices
+from loopwright.support.progress import checkpoint
 
 Rows = tuple[Sequence[int], list[list[str]]]
 """A block of rows: their line numbers, and the cells of each."""
@@ -27,7 +28,7 @@ _MOST_LISTED = 30
 
 @contextmanager
 def _without_collection() -> Iterator[None]:
-    """A list for each row makes no cycles, but sets the garbage collector off again and again."""
+    """Pause the garbage collector. A list for each row makes no cycles, but sets it off again and again."""
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -51,16 +52,18 @@ class Column:
     clock: int | None = None
 
     def __post_init__(self) -> None:
-        self.name, self.unit = (printable(text)[:_LONGEST_NAME] for text in (self.name, self.unit))
+        printable = ("".join(each if each.isprintable() else " " for each in text) for text in (self.name, self.unit))
+        self.name, self.unit = (text.strip()[:_LONGEST_NAME] for text in printable)
         stated = TRAILING_UNIT.search(self.unit or self.name)
         self.unit = stated[1].strip() if stated and (not self.unit or not stated.start()) else self.unit
 
     def cells(self) -> Iterator[str]:
         for block in self.blocks:
+            checkpoint()
             yield from map(str.strip, block.split("\n"))
 
     def sample(self, count: int = 50) -> list[str]:
-        """Some of the cells that are not empty, from the start and from the middle."""
+        """Return some of the cells that are not empty, from the start and from the middle."""
         if self.numbers is not None:
             return [f"{value!r}" for value in self.numbers[:count].tolist()]
         filled = [block for block in self.blocks if block and not block.isspace()]
@@ -72,7 +75,7 @@ class Column:
 
 
 @dataclass(eq=False)
-class Table:
+class LogTable:
     """`holes` has, by row, how many samples may be absent before it. `damaged` rows have lost cells.
 
     A sheet's `separator` is None.
@@ -99,20 +102,26 @@ class Table:
     def names(self) -> list[str]:
         return [column.name for column in self.columns]
 
+    @property
+    def titles(self) -> list[str]:
+        return [self.title(k) for k in range(len(self.columns))]
+
     def title(self, index: int) -> str:
         return self.columns[index].name or f"column {index + 1}"
 
     @_without_collection()
     def fill(self, blocks: Iterator[Rows]) -> None:
-        """Every row must have a cell for each column."""
+        """Append the rows, each of which must have a cell for each column."""
         lines, count = [self.lines], 0
         for numbers, rows in blocks:
+            checkpoint()
             count += len(rows)
             check_limit(self.source, count, MOST_ROWS, "rows")
             check_limit(self.source, count * len(self.columns), MOST_CELLS, "cells")
-            lines.append(np.fromiter(numbers, int, len(numbers)))
-            for index, column in enumerate(self.columns if rows else ()):
-                column.blocks.append("\n".join(map(itemgetter(index), rows)))
+            if rows:
+                lines.append(np.fromiter(numbers, int, len(numbers)))
+                for index, column in enumerate(self.columns):
+                    column.blocks.append("\n".join(map(itemgetter(index), rows)))
         self.lines = np.concatenate(lines)
         if not self.rows:
             raise no_numbers(self.source)
@@ -123,11 +132,15 @@ class Table:
                 f"{self.source} has no header with a name for each of its {len(self.columns)} columns, "
                 f"so {column!r} cannot be found. Give the column's position."
             )
-        return find_name(column, [self.title(k) for k in range(len(self.columns))], self.source, "column")
+        return find_name(column, self.titles, self.source, "column")
 
-    def place(self, row: int, index: int) -> str:
-        column = repr(self.columns[index].name) if self.columns[index].name else index + 1
-        return f"{self.source}, {self.row_word} {self.lines[row]}, column {column}"
+    def line(self, row: int) -> str:
+        return f"{self.row_word} {self.lines[row]}"
+
+    def place(self, row: int, index: int | None = None) -> str:
+        if index is None:
+            return f"{self.source}, {self.line(row)}"
+        return f"{self.place(row)}, column {self.columns[index].name or index + 1!r}"
 
 
 class NotFoundError(InputError):
@@ -136,10 +149,6 @@ class NotFoundError(InputError):
 
 def no_numbers(source: str) -> InputError:
     return InputError(f"{source} has no rows of numbers. Export the log as a table, with a row for each sample.")
-
-
-def printable(text: str) -> str:
-    return "".join(each if each.isprintable() else " " for each in text).strip()
 
 
 def folded(name: str) -> str:
@@ -151,7 +160,7 @@ def without_unit(name: str) -> str:
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The names that are equal to it; else equal but for case and spaces; else but for a unit."""
+    """Return the names that are equal to it; else equal but for case and spaces; else but for a unit."""
     for form, target in ((str, wanted), (folded, folded(wanted)), (without_unit, folded(wanted))):
         if found := [k for k, name in enumerate(names) if form(name) == target]:
             return found
@@ -168,7 +177,7 @@ def find_name(wanted: Named, names: Sequence[str], source: str, noun: str) -> in
         positions = " and ".join(str(k + 1) for k in found[:_MOST_LISTED])
         raise InputError(f"{noun}s {positions} of {source} match {wanted!r}. Give a position.")
     if not found:
-        listed = ", ".join([*names[:_MOST_LISTED], *["…"] * (len(names) > _MOST_LISTED)])
+        listed = ", ".join([*names[:_MOST_LISTED], "…"] if len(names) > _MOST_LISTED else names)
         raise NotFoundError(
             f"{source} has no {noun} {wanted!r}. Its {noun}s are {listed}. "
             f"Did you mean {nearest(wanted[:_LONGEST_NAME], names)!r}? Give a header or a position."

@@ -6,7 +6,7 @@ import io
 import re
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
 from typing import BinaryIO
@@ -15,12 +15,12 @@ from loopwright.errors import InputError
 from loopwright.logs.limits import LONGEST_LINE, MOST_ROWS, check_limit
 from loopwright.logs.table import Rows
 from loopwright.support.encodings import detect_encoding
+from loopwright.support.progress import checkpoint
 from loopwright.support.text import opened
 
 _BLOCK = 2**18
 _HEAD_LINES = 5000
-_LONGEST_QUOTE = 20
-"""In lines."""
+_LONGEST_QUOTE = 20  # lines
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -31,7 +31,7 @@ class TextFile:
 
     @classmethod
     def open(cls, path: Path, names: Collection[str], encoding: str | None) -> "TextFile":
-        """The `names` that it should hold help to find its code page."""
+        """Check the file's length and find its encoding. The `names` that it should hold help to tell the code page."""
         with opened(path) as stream:
             lines = sum(max(block.count(b"\n"), block.count(b"\r")) for block in _blocks(stream))
             check_limit(path.name, lines, MOST_ROWS + _HEAD_LINES, "lines")
@@ -55,37 +55,38 @@ class TextFile:
         return head[:_HEAD_LINES]
 
     def lines(self) -> Iterator[tuple[int, list[str]]]:
-        """Blocks of lines, each with the number of its first."""
+        """Yield blocks of lines, each with the number of its first."""
         with opened(self.path) as raw, io.TextIOWrapper(raw, self.encoding, "replace") as stream:
-            number = 1
+            name, number = self.path.name, 1
+
             while block := stream.read(_BLOCK):
                 block += stream.readline(LONGEST_LINE)
                 if number == 1 and 20 * len(_CONTROLS.findall(start := block[:2000].rstrip("\0"))) > len(start):
-                    raise InputError(
-                        f"{self.path.name} is not a text file, a workbook or a MAT-file. Export it as CSV or xlsx."
-                    )
+                    raise InputError(f"{name} is not a text file, a workbook or a MAT-file. Export it as CSV or xlsx.")
                 for _ in range(_LONGEST_QUOTE):
                     block += stream.readline(LONGEST_LINE) if block.count('"') % 2 else ""
                 # A logger that lost its power leaves NULs, and joined files leave their byte order marks.
                 lines = block.replace("\0", "").replace("\ufeff", "").removesuffix("\n").split("\n")
-                check_limit(self.path.name, max(map(len, lines)) + 1, LONGEST_LINE, "characters in a line")
+                check_limit(name, max(map(len, lines)) + 1, LONGEST_LINE, "characters in a line")
                 yield number, lines
                 number += len(lines)
 
     def rows(self, separator: str, *, quoted: bool = True) -> Iterator[Rows]:
         for first, lines in self.lines():
-            if quoted:
-                yield split_rows(range(first, first + len(lines)), lines, separator)
-            else:
-                yield range(first, first + len(lines)), [line.split(separator) for line in lines]
+            numbers = range(first, first + len(lines))
+            yield (
+                split_rows(numbers, lines, separator) if quoted else (numbers, [row.split(separator) for row in lines])
+            )
 
 
 def _blocks(stream: BinaryIO) -> Iterator[bytes]:
-    return iter(partial(stream.read, _BLOCK), b"")
+    while block := stream.read(_BLOCK):
+        checkpoint()
+        yield block
 
 
 def split_rows(numbers: Sequence[int], lines: list[str], separator: str) -> Rows:
-    """A space stands for any run of them."""
+    """Split the lines into cells. A space as the separator stands for any run of them."""
     if not any('"' in line for line in lines):
         return numbers, [line.split(None if separator == " " else separator) for line in lines]
     numbers, lines = _with_quotes_closed(numbers, lines, separator)
@@ -106,7 +107,7 @@ def _split_line(line: str, separator: str) -> list[str]:
 
 
 def _with_quotes_closed(numbers: Sequence[int], lines: list[str], separator: str) -> tuple[Sequence[int], list[str]]:
-    """A cell in quotes may hold line breaks, unless what follows looks like further rows."""
+    """Join the lines of a quoted cell that holds line breaks, unless what follows looks like further rows."""
     uneven = [k for k, line in enumerate(lines) if line.count('"') % 2]
     if not uneven:
         return numbers, lines
@@ -128,7 +129,6 @@ def _known(encoding: str) -> str:
         if b"0;1".decode(encoding, "replace") != "0;1" and not codecs.lookup(encoding).name.endswith(("-le", "-be")):
             raise LookupError
     except (LookupError, ValueError):
-        raise InputError(
-            f'`encoding` is {encoding!r}. Give one such as "cp1250", "cp1251", "shift_jis" or "utf-16-le".'
-        ) from None
+        examples = '"cp1250", "cp1251", "shift_jis" or "utf-16-le"'
+        raise InputError(f"`encoding` is {encoding!r}. Give one such as {examples}.") from None
     return encoding

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from loopwright.errors import InputError
 from loopwright.logs.cells import is_datum, trimmed
-from loopwright.logs.table import Column, Rows, Table, no_numbers
+from loopwright.logs.table import Column, LogTable, Rows, no_numbers
 from loopwright.logs.text_file import TextFile
 
 _NAMES = re.compile(r"Name([\t;,: ])")
@@ -18,7 +18,7 @@ def is_twincat(file: TextFile) -> bool:
     return bool(head and _NAMES.match(head[0])) and any(map(_PROPERTY.match, head))
 
 
-def read_twincat(file: TextFile) -> Table:
+def read_twincat(file: TextFile) -> LogTable:
     source, separator = file.path.name, file.head[0][len("Name")]
     properties: dict[str, list[str]] = {}
     for line in file.head[:_HEAD_LINES]:
@@ -35,11 +35,10 @@ def read_twincat(file: TextFile) -> Table:
             f"{source} has {len(names)} names for {width} columns, so the separator {separator!r} is also part of a "
             "name or a number. Export it with tabs, and with the full header."
         )
+    whole = {key: row for key, row in properties.items() if len(row) == width}
     # A time column has the row's label where a channel has its property.
-    labels = next(
-        (properties[key] for key in ("SampleTime[ms]", "Data-Type") if len(properties.get(key, ())) == width), names
-    )
-    units = properties["Unit"] if len(properties.get("Unit", ())) == width else [""] * width
+    labels = whole.get("SampleTime[ms]") or whole.get("Data-Type") or names
+    units = whole.get("Unit", [""] * width)
     columns, clock = [], 0
     for k, (name, unit) in enumerate(zip(names, units, strict=True)):
         if labels[k] == labels[0]:
@@ -47,7 +46,7 @@ def read_twincat(file: TextFile) -> Table:
             columns.append(Column(f"time of {''.join(names[k + 1 : k + 2])}", "ms", clock=k))
         else:
             columns.append(Column(name, re.sub(r"\s*\(.*\)$", "", unit), clock=clock))
-    table = Table(source, f"a TwinCAT Scope export in {file.encoding.removesuffix('-sig')}", columns)
+    table = LogTable(source, f"a TwinCAT Scope export in {file.encoding.removesuffix('-sig')}", columns)
     table.fill(_samples(file, separator, width))
     table.decimal = "," if any("," in block for column in columns for block in column.blocks) else "."
     return table

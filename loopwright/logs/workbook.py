@@ -13,11 +13,13 @@ from typing import Any
 
 from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum
 
-from loopwright.errors import InputError, LoopwrightError
+from loopwright.errors import Cancelled, InputError, LoopwrightError
 from loopwright.logs.form import LogFormat, Remarks
 from loopwright.logs.layout import tabulate
 from loopwright.logs.limits import MOST_SHEET_CELLS, check_bytes, check_limit
-from loopwright.logs.table import Rows, Table, find_name, matching, no_numbers
+from loopwright.logs.table import LogTable, Rows, find_name, matching, no_numbers
+from loopwright.support.findings import Finding
+from loopwright.support.progress import checkpoint
 from loopwright.support.text import opened
 
 _CELLS_AT_ONCE = 100_000
@@ -28,8 +30,8 @@ _ROW = re.compile(rb" r=[\"'][A-Z]*(\d{4,})")
 _BEYOND_EXCEL = re.compile(rb" r=[\"'][A-Z]*([2-9]\d{6}|1[1-9]\d{5}|\d{8})")
 
 
-def read_workbook(path: Path, form: LogFormat, names: Collection[str], remarks: Remarks) -> Table:
-    """Without a `sheet`, it is the one that has the `names`."""
+def read_workbook(path: Path, form: LogFormat, names: Collection[str], remarks: Remarks) -> LogTable:
+    """Read the `sheet`, or else the one that has the `names`."""
     with _guarded(path), opened(path) as stream:
         if zipfile.is_zipfile(stream):
             _check_size(path.name, zipfile.ZipFile(stream))
@@ -37,7 +39,7 @@ def read_workbook(path: Path, form: LogFormat, names: Collection[str], remarks: 
         book = CalamineWorkbook.from_filelike(stream)
         sheets = [each.name for each in book.sheets_metadata if each.typ == SheetTypeEnum.WorkSheet]
 
-        def read(sheet: str, remarks: Remarks) -> Table:
+        def read(sheet: str, remarks: Remarks) -> LogTable:
             source = path.name if len(sheets) == 1 else f"{path.name}, sheet {sheet!r}"
             rows = _rows(book.get_sheet_by_name(sheet))
             return tabulate(source, f"a workbook, sheet {sheet!r}", rows, names, remarks, None)
@@ -60,7 +62,7 @@ def read_workbook(path: Path, form: LogFormat, names: Collection[str], remarks: 
 def _chosen(
     source: str, found: dict[str, tuple[int, int]], faults: list[InputError], form: LogFormat, remarks: Remarks
 ) -> str:
-    """`found` has the count of wanted names and of rows of each sheet that holds a table."""
+    """Choose the log's sheet. `found` has the count of wanted names and of rows of each that holds a table."""
     serious = [error for error in faults if "no rows of numbers" not in str(error)]
     if not found:
         raise (serious or faults)[0]
@@ -71,9 +73,11 @@ def _chosen(
     if len(rivals) > 1 and form.sample_time is not None:
         raise InputError(f"the sheets {listed} of {source} could each be the log. Name one as `sheet` under [data].")
     if len(rivals) > 1:
-        remarks.warn(f"The sheets {listed} of {source} each hold a table, and this is the first. Choose with `sheet`.")
+        text = f"The sheets {listed} of {source} each hold a table, and this is the first."
+        remarks.warn(Finding("several-sheets", text, "Choose with `sheet`.", "sheet"))
     for error in serious:
-        remarks.warn(f"Another sheet could not be read: {error}")
+        text = f"Another sheet could not be read: {error}"
+        remarks.warn(Finding("unreadable-sheet", text, "If it is not the log, name the log's `sheet`.", "sheet"))
     return rivals[0]
 
 
@@ -81,7 +85,7 @@ def _chosen(
 def _guarded(path: Path) -> Iterator[None]:
     try:
         yield
-    except (LoopwrightError, KeyboardInterrupt, SystemExit):
+    except (LoopwrightError, Cancelled, KeyboardInterrupt, SystemExit):
         raise
     # A panic in the library's Rust code is no Exception.
     except BaseException as error:
@@ -91,7 +95,7 @@ def _guarded(path: Path) -> Iterator[None]:
 
 
 def _check_size(source: str, archive: zipfile.ZipFile) -> None:
-    """The library reserves a whole rectangle of cells, so one stray cell far out would take all the memory."""
+    """Refuse a vast used range. The library reserves all of it, so one stray cell could take all the memory."""
     if "xl/workbook.xml" not in (name.lower().replace("\\", "/") for name in archive.namelist()):
         raise zlib.error("it is some other kind of zip file")
     check_bytes(source, sum(entry.file_size for entry in archive.infolist()))
@@ -100,6 +104,7 @@ def _check_size(source: str, archive: zipfile.ZipFile) -> None:
         with archive.open(name) as part:
             carried = b""
             for block in iter(partial(part.read, 2**22), b""):
+                checkpoint()
                 yield from set(pattern.findall(carried + block))
                 carried = block[-20:]
 
@@ -125,8 +130,9 @@ def _rows(sheet: CalamineSheet) -> Iterator[Rows]:
 
 def _text(cell: Any) -> str:
     if type(cell) is float:
+        text = repr(cell)
         # With a fourth decimal, the point cannot be taken for a thousands separator.
-        return (text := repr(cell)).removesuffix(".0") + "0" * (text[-4:-3] == "." and "e" not in text)
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text.removesuffix(".0")
     if isinstance(cell, timedelta):
         minutes, seconds = divmod(cell.total_seconds(), 60)
         return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"

@@ -14,7 +14,7 @@ from loopwright.models.transfer import Domain, TransferFunction
 
 
 def as_matrix(entries: Any, size: int, filler: Any) -> list[list[Any]]:
-    """A square matrix from one entry for the whole diagonal, a list for the diagonal, or the matrix itself."""
+    """Make a square matrix of one entry for the whole diagonal, a list for the diagonal, or the matrix itself."""
     if not _is_list(entries):
         entries = [entries] * size
     if not any(_is_list(row) for row in entries):

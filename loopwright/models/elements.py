@@ -18,22 +18,18 @@ _SAME_ROOT = 1e-5
 _DUST = 1e-11
 
 
-def _no_roots() -> Complex:
-    return np.zeros(0, complex)
-
-
 @dataclass(frozen=True, eq=False)
 class Element:
     """gain·Π(s − zero)/Π(s − pole)·exp(−delay·s)."""
 
     gain: float
-    zeros: Complex = field(default_factory=_no_roots)
-    poles: Complex = field(default_factory=_no_roots)
+    zeros: Complex = field(default_factory=lambda: np.zeros(0, complex))
+    poles: Complex = field(default_factory=lambda: np.zeros(0, complex))
     delay: float = 0.0
 
     @classmethod
     def cancelled(cls, gain: float, zeros: ArrayLike, poles: ArrayLike, delay: float) -> "Element":
-        """Without the poles that a zero cancels."""
+        """Return the element without the poles that a zero cancels."""
         if not gain:
             return cls(0.0)
         kept, left = [], _cleaned(poles).tolist()
@@ -87,12 +83,12 @@ Elements = Sequence[Sequence[Element]]
 
 
 def matrix_at(elements: Elements, points: ArrayLike) -> Complex:
-    """[point][output][input]."""
+    """Return the transfer matrix [point][output][input] at points of the s plane."""
     return np.array([[element.at(points) for element in row] for row in elements]).transpose(2, 0, 1)
 
 
 def slowest_rate(elements: Elements) -> float:
-    """The lowest frequency at which they do anything but integrate."""
+    """Return the lowest frequency at which they do anything but integrate."""
     every = [element for row in elements for element in row]
     roots = np.abs(np.concatenate([np.append(element.zeros, element.poles) for element in every]))
     return float(np.min(roots[roots > 0], initial=1 / (1 + max(element.delay for element in every))))
@@ -100,13 +96,12 @@ def slowest_rate(elements: Elements) -> float:
 
 @lru_cache(maxsize=8)
 def elements_of(model: SampledModel, inputs: int) -> Elements:
-    """From the first `inputs` inputs. They are exact for a model in s, and match one in z at low frequencies."""
+    """Return those of the first `inputs` inputs: exact for a model in s, and right at low frequencies for one in z."""
     parts = model.origin or [Part(*model.without_delay_lines(inputs), np.zeros(inputs), continuous=False)]
     matrix = [[Element(0.0)] * inputs for _ in range(model.outputs)]
     for part in parts:
-        for i, j in np.argwhere(
-            np.outer(part.c.any(axis=1), part.b.any(axis=0))[:, :inputs] | (part.d[:, :inputs] != 0)
-        ):
+        linked = np.outer(part.c.any(axis=1), part.b.any(axis=0)) | (part.d != 0)
+        for i, j in np.argwhere(linked[:, :inputs]):
             # Working on a − I keeps the digits of slow poles.
             a = part.a if part.continuous else part.a - np.eye(len(part.a))
             gain, zeros = _numerator(a, part.b[:, j], part.c[i], part.d[i, j])
@@ -116,18 +111,18 @@ def elements_of(model: SampledModel, inputs: int) -> Elements:
 
 
 def _cleaned(roots: ArrayLike) -> Complex:
-    """Rounding moves a root off the origin, and splits a repeated one into a complex pair."""
+    """Undo the rounding that moves a root off the origin, or splits a repeated one into a complex pair."""
     values = np.asarray(roots, complex)
     values = np.where(np.abs(values.imag) <= 10 * _SAME_ROOT * np.abs(values), values.real, values)
     return np.where(np.abs(values) < _ORIGIN, 0, values)
 
 
 def _numerator(a: Array, b: Array, c: Array, d: float) -> tuple[float, Complex]:
-    """The leading coefficient and the zeros. Each pass takes away the state that the input drives."""
+    """Return the leading coefficient and the zeros. Each pass takes away the state that the input drives."""
     gain, size, reach = 1.0, float(np.linalg.norm(c)), float(np.linalg.norm(a))
     while not d:
         if not (b.any() and c.any()):
-            return 0.0, _no_roots()
+            return 0.0, np.zeros(0, complex)
         basis = np.linalg.qr(b[:, None], mode="complete")[0]
         gain *= float(basis[:, 0] @ b)
         a, c = basis.T @ a @ basis, c @ basis
@@ -137,12 +132,12 @@ def _numerator(a: Array, b: Array, c: Array, d: float) -> tuple[float, Complex]:
 
 
 def slope_of(roots: Complex) -> Complex:
-    """(e^root − 1)/root: near s = 0, z − e^root is this times (s − root)·exp(s/2)."""
+    """Return (e^root − 1)/root: near s = 0, z − e^root is this times (s − root)·exp(s/2)."""
     return np.asarray(np.where(roots == 0, 1, np.expm1(roots) / np.where(roots == 0, 1, roots)), complex)
 
 
 def _from_samples(shifted: Element) -> Element:
-    """Matches the poles and zeros of an element in z − 1. Fast ones become dead time; the hold's is taken away."""
+    """Match the poles and zeros of an element in z − 1. Fast ones become dead time; the hold's is taken away."""
     gain, delay, slow = complex(shifted.gain), shifted.delay - 0.5, []
     for roots, power in ((shifted.zeros, 1), (shifted.poles, -1)):
         with np.errstate(divide="ignore"):

@@ -20,7 +20,7 @@ _VARIABLES: dict[str, Domain] = {"s": "s", "z": "z", "q": "z"}
 
 
 def parse_transfer(text: str) -> TransferFunction:
-    """The transfer function that `text` states, in s or in z.
+    """Return the transfer function that `text` states, in s or in z.
 
     >>> parse_transfer("2*exp(-3*s)/(5*s+1)").delay
     3.0
@@ -42,11 +42,10 @@ def parse_transfer(text: str) -> TransferFunction:
 
 
 def _check_rounding(denominator: Array, domain: Domain) -> None:
-    """Multiplying factors out rounds the last digits, on which the value near a cluster of poles depends."""
+    """Refuse a cluster of poles whose response depends on the last digits, which multiplying factors out rounds."""
     points = _PROBES[domain]
-    shares = (
-        np.finfo(float).eps * np.polyval(np.abs(denominator), np.abs(points)) / np.abs(np.polyval(denominator, points))
-    )
+    rounding = np.finfo(float).eps * np.polyval(np.abs(denominator), np.abs(points))
+    shares = rounding / np.abs(np.polyval(denominator, points))
     if shares[np.isfinite(shares)].max(initial=0) > _MOST_ROUNDING:
         raise InputError(
             "so many poles lie close together that rounding would change the response. "
@@ -136,10 +135,8 @@ class _Parser:
             return self.bracketed()
         if self.take(*_VARIABLES):
             return TransferFunction.variable(_VARIABLES[token])
-        if self.take("exp"):
-            return _dead_time(self.bracketed())
-        if self.take("e"):
-            if not self.take("^", "**"):
+        if self.take("exp", "e"):
+            if token == "e" and not self.take("^", "**"):
                 self.unexpected("^, as in e^(-3*s),")
             return _dead_time(self.bracketed())
         if re.match(r"\.?[0-9]", token):

@@ -19,7 +19,7 @@ _System = tuple[Array, Array, Array, float]
 
 
 def matched_filter(elements: Elements) -> SampledModel:
-    """A fraction of a sample is interpolated between two taps."""
+    """Sample the elements by pole-zero matching. A fraction of a sample is interpolated between two taps."""
     outputs, inputs = len(elements), len(elements[0])
     pieces = [(i, j, *_matched(each)) for i, row in enumerate(elements) for j, each in enumerate(row) if each.gain]
     order = sum(len(system[0]) for _, _, system, _ in pieces)
@@ -38,7 +38,7 @@ def matched_filter(elements: Elements) -> SampledModel:
 
 
 def _matched(element: Element) -> tuple[_System, float]:
-    """A system that answers within the sample, and the dead time that is left."""
+    """Return a system with direct feedthrough, and the dead time that is left."""
     gain, delay, slow = complex(element.gain), element.delay, []
     for roots, power in ((element.zeros, 1), (element.poles, -1)):
         fast = np.abs(roots) > FAST * (1 + 1e-9)
@@ -47,14 +47,12 @@ def _matched(element: Element) -> tuple[_System, float]:
         delay += power * np.sum(1 / roots[fast]).real
     spare = len(slow[1]) - len(slow[0])
     # Roots at z = 0 make up the numbers.
-    zeros, poles = (
-        np.array([*roots, *[-1] * more], complex) for roots, more in zip(slow, (spare, -spare), strict=True)
-    )
+    zeros, poles = np.array([*slow[0], *[-1] * spare], complex), np.array([*slow[1], *[-1] * -spare], complex)
     return _cascade(gain.real, zeros, poles), max(round(delay + spare / 2, 6), 0.0)
 
 
 def _cascade(gain: float, zeros: Complex, poles: Complex) -> _System:
-    """Sections of first and second order, in z − 1. A polynomial of high order would lose its roots in float32."""
+    """Chain sections of first and second order, in z − 1. A polynomial of high order loses its roots in float32."""
     a, b, c, d = np.zeros((0, 0)), np.zeros(0), np.zeros(0), 1.0
     for tops, bottoms in zip(_in_pairs(zeros), _in_pairs(poles), strict=True):
         next_a, next_b, next_c = _section(tops, bottoms)
@@ -71,7 +69,7 @@ def _in_pairs(roots: Complex) -> list[Complex]:
 
 
 def _section(zeros: Complex, poles: Complex) -> tuple[Array, Array, Array]:
-    """a − I, b and c, where d is 1."""
+    """Return a − I, b and c, where d is 1."""
     first, last = poles[0], poles[-1]
     # With these drives a lag's state settles at the size of its input.
     drive, onward = abs(first) or 1.0, abs(last) or 1.0

@@ -45,7 +45,7 @@ class Network:
         return sum(link.model.longest_delay for link in self._links)
 
     def response_at(self, points: Complex) -> Complex:
-        """[point][output][input], at points of the z plane."""
+        """Return the transfer matrix [point][output][input] at points of the z plane."""
         balance = np.tile(np.eye(self._size, dtype=complex), (len(points), 1, 1))
         for link in self._links:
             balance[:, np.array(link.target)[:, None], link.source] -= link.model.response_at(points)

@@ -16,9 +16,7 @@ from loopwright.support.arrays import Array
 Tap = tuple[int, int]
 """An input, and how many samples ago."""
 
-LONGEST_DELAY = 100_000
-"""In samples."""
-
+LONGEST_DELAY = 100_000  # samples
 MARGINAL = 1e-7
 """A pole this near the unit circle counts as on it."""
 
@@ -56,7 +54,7 @@ class SampledModel:
 
     @classmethod
     def static(cls, gains: Array, delays: Sequence[int] | None = None) -> "SampledModel":
-        """A matrix of gains, after a dead time on each input."""
+        """Return a matrix of gains, after a dead time on each input."""
         outputs, inputs = gains.shape
         columns = {(j, delays[j] if delays else 0): gains[:, j] for j in range(inputs)}
         return cls.from_taps(np.zeros((0, 0)), np.zeros((outputs, 0)), {}, columns, inputs)
@@ -65,7 +63,7 @@ class SampledModel:
     def from_taps(
         cls, a: Array, c: Array, b: Mapping[Tap, Array], d: Mapping[Tap, Array], inputs: int
     ) -> "SampledModel":
-        """The model whose columns of b and d are given by tap."""
+        """Return the model whose columns of b and d are given by tap."""
         taps = sorted({tap for columns in (b, d) for tap, column in columns.items() if column.any()})
 
         def gather(columns: Mapping[Tap, Array], rows: int) -> Array:
@@ -87,7 +85,7 @@ class SampledModel:
 
     @property
     def spectral_radius(self) -> float:
-        return float(np.max(np.abs(np.linalg.eigvals(self.a)), initial=0.0))
+        return spectral_radius(self.a)
 
     @property
     def growth(self) -> float:
@@ -111,7 +109,7 @@ class SampledModel:
         return np.asarray(by_tap @ np.eye(self.inputs)[[source for source, _ in self.taps]], float)
 
     def fits(self, outputs: int, inputs: int) -> bool:
-        """Whether it is a well-formed model of this size."""
+        """Return whether it is a well-formed model of this size."""
         order, taps = len(self.a), len(self.taps)
         matrices = ((self.a, order, order), (self.b, order, taps), (self.c, outputs, order), (self.d, outputs, taps))
         return (
@@ -121,7 +119,7 @@ class SampledModel:
         )
 
     def of_inputs(self, inputs: Sequence[int]) -> "SampledModel":
-        """The model from these inputs alone, in this order."""
+        """Return the model from these inputs alone, in this order."""
         used = [index for index, (source, _) in enumerate(self.taps) if source in inputs]
         taps = tuple((inputs.index(self.taps[index][0]), self.taps[index][1]) for index in used)
         return SampledModel(self.a, self.b[:, used], self.c, self.d[:, used], taps, len(inputs))
@@ -130,11 +128,11 @@ class SampledModel:
         return RunningModel(self)
 
     def depths(self, inputs: int) -> list[int]:
-        """How many past values of each of the first `inputs` inputs the model uses."""
+        """Return how many past values of each of the first `inputs` inputs the model uses."""
         return [max((delay for source, delay in self.taps if source == j), default=0) for j in range(inputs)]
 
     def response_at(self, points: ArrayLike) -> NDArray[np.complex128]:
-        """The transfer matrix [point][output][input] at points of the z plane."""
+        """Return the transfer matrix [point][output][input] at points of the z plane."""
         z = np.atleast_1d(np.asarray(points, dtype=complex))
         a, b, c = self._triangular
         response = np.zeros((len(z), self.outputs, self.inputs), dtype=complex)
@@ -146,7 +144,7 @@ class SampledModel:
         return response
 
     def _driven(self, source: int, b: NDArray[Any], z: NDArray[np.complex128]) -> list[NDArray[np.complex128]]:
-        """[state][point] and [output][point]: what all the taps of one input add up to."""
+        """Return what all the taps of one input add up to, as [state][point] and [output][point]."""
         used = np.flatnonzero([each == source for each, _ in self.taps])
         columns, total = np.vstack([b, self.d]), np.zeros((len(b) + self.outputs, len(z)), complex)
         for some in np.array_split(used, len(used) * len(z) // _VALUES_AT_ONCE + 1):
@@ -154,7 +152,7 @@ class SampledModel:
         return np.split(total, [len(b)])
 
     def filter(self, signal: Array) -> Array:
-        """The response from rest to `signal`, which has a row for each sample."""
+        """Return the response from rest to `signal`, which has a row for each sample."""
         response = np.zeros((self.outputs, len(signal))).T
         for source, column in enumerate(signal.T):
             if column.any():
@@ -162,12 +160,12 @@ class SampledModel:
         return response
 
     def step_responses(self, samples: int) -> Array:
-        """[step][output][source], from one sample after the step."""
+        """Return the step responses [step][output][source], from one sample after the step."""
         with np.errstate(all="ignore"):
             return np.stack([self.filter_input(j, np.ones(samples + 1))[1:] for j in range(self.inputs)], axis=2)
 
     def filter_input(self, source: int, signal: Array) -> Array:
-        """The response from rest to `signal` on one input alone."""
+        """Return the response from rest to `signal` on one input alone."""
         used = [index for index, tap in enumerate(self.taps) if tap[0] == source]
         past = np.zeros((len(used), len(signal)))
         for row, index in zip(past, used, strict=True):
@@ -193,7 +191,7 @@ class SampledModel:
         return a, basis.conj().T @ self.b, self.c @ basis
 
     def without_delay_lines(self, inputs: int) -> tuple[Array, Array, Array, Array]:
-        """Plain a, b, c, d from the first `inputs` inputs, with the past inputs as further states."""
+        """Return plain a, b, c, d from the first `inputs` inputs, with the past inputs as further states."""
         depths = self.depths(inputs)
         order = len(self.a)
         starts = order + np.cumsum([0, *depths])
@@ -215,12 +213,15 @@ class SampledModel:
         return system[:size, :size], system[:size, size:], system[size:, :size], system[size:, size:]
 
 
+def spectral_radius(matrix: Array) -> float:
+    return float(np.max(np.abs(np.linalg.eigvals(matrix)), initial=0.0))
+
+
 def velocity_form(a: Array, c: Array) -> tuple[Array, Array]:
-    """a and c of the velocity form, whose state is the change of the model's state, and then the outputs."""
+    """Return a and c of the velocity form, whose state is the change of the model's state, and then the outputs."""
     order, outputs = len(a), len(c)
-    return np.block([[a, np.zeros((order, outputs))], [c @ a, np.eye(outputs)]]), np.eye(
-        outputs, order + outputs, order
-    )
+    augmented = np.block([[a, np.zeros((order, outputs))], [c @ a, np.eye(outputs)]])
+    return augmented, np.eye(outputs, order + outputs, order)
 
 
 class RunningModel:
@@ -234,7 +235,7 @@ class RunningModel:
         self._sample = 0
 
     def output(self, inputs: Array) -> Array:
-        """This sample's output. Of `inputs`, only those that act without delay matter."""
+        """Return this sample's output. Of `inputs`, only those that act without delay matter."""
         return self._model.c @ self._state + self._model.d @ self._taps(inputs)
 
     def advance(self, inputs: Array, leaks: Sequence[float] = ()) -> None:
@@ -244,5 +245,4 @@ class RunningModel:
     def _taps(self, inputs: Array) -> Array:
         depth = len(self._history)
         self._history[self._sample % depth] = inputs
-        taps: Array = self._history[(self._sample - self._delays) % depth, self._sources]
-        return taps
+        return np.asarray(self._history[(self._sample - self._delays) % depth, self._sources])

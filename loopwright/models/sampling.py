@@ -9,8 +9,8 @@ import numpy as np
 from scipy.linalg import block_diag, expm, matrix_balance
 
 from loopwright.errors import InputError
-from loopwright.models.minimal import without_hidden_unstable_modes
-from loopwright.models.sampled import LONGEST_DELAY, Part, SampledModel, Tap
+from loopwright.models.reduction import without_hidden_unstable_modes
+from loopwright.models.sampled import LONGEST_DELAY, Part, SampledModel, Tap, spectral_radius
 from loopwright.models.transfer import Domain, TransferFunction
 from loopwright.support.arrays import Array
 
@@ -21,7 +21,7 @@ _MOST_FAST_POLES = 40
 def sample_transfer(
     matrix: Sequence[Sequence[TransferFunction]], sample_time: float, *, controlled: int = 0
 ) -> SampledModel:
-    """Sample a transfer matrix [output][input]. The first `controlled` inputs are driven by a controller."""
+    """Sample a transfer matrix [output][input]. The first `controlled` inputs are MVs."""
     outputs, inputs = len(matrix), len(matrix[0])
     parts = []
     for i, row in enumerate(matrix):
@@ -55,7 +55,7 @@ def sample_state_space(
 
 
 def _realise(element: TransferFunction, sample_time: float) -> tuple[Array, Array, Array, float, float]:
-    """A balanced companion form, with time counted in samples, and its dead time."""
+    """Return a balanced companion form, with time counted in samples, and its dead time."""
     top, bottom = element.numerator, element.denominator
     order = element.order
     if element.domain == "z":
@@ -83,7 +83,7 @@ def _realise(element: TransferFunction, sample_time: float) -> tuple[Array, Arra
 
 
 def _balance(companion: Array) -> Array:
-    """Balancing stalls along a long chain of states, unless it starts from the mean size of the poles."""
+    """Return the states' scales. Balancing stalls along a long chain, unless it starts from the poles' mean size."""
     start, known = np.ones(len(companion)), np.flatnonzero(companion[0])
     if len(companion) > _SHORT_CHAIN and len(known):
         doublings = np.log2(abs(companion[0, known[-1]])) / (known[-1] + 1)
@@ -97,7 +97,7 @@ def _check_finite(*arrays: Array) -> None:
 
 
 def _hold(a: Array, b: Array, duration: float) -> tuple[Array, Array]:
-    """The transition over `duration`, and the effect of an input held for that long."""
+    """Return the transition over `duration`, and the effect of an input held for that long."""
     order = len(a)
     with np.errstate(all="ignore"):
         both = np.asarray(expm(np.block([[a, b], [np.zeros((b.shape[1], order + b.shape[1]))]]) * duration), float)
@@ -106,7 +106,7 @@ def _hold(a: Array, b: Array, duration: float) -> tuple[Array, Array]:
 
 
 def _split(delay: float, continuous: bool) -> tuple[int, float]:
-    """A dead time as whole samples and a fraction of one."""
+    """Split a dead time into whole samples and a fraction of one."""
     if delay > LONGEST_DELAY:
         raise InputError(f"a dead time is {delay:g} samples, above {LONGEST_DELAY}. Raise `sample_time`.")
     if math.isclose(delay, round(delay), rel_tol=1e-12, abs_tol=1e-9):
@@ -117,7 +117,7 @@ def _split(delay: float, continuous: bool) -> tuple[int, float]:
 
 
 def assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
-    """Åström and Wittenmark's sampling with a time delay: a fraction splits an input over two taps."""
+    """Sample the parts with their dead times (Åström and Wittenmark). A fraction splits an input over two taps."""
     order, (outputs, inputs) = sum(len(part.a) for part in parts), parts[0].d.shape
     b: dict[Tap, Array] = defaultdict(lambda: np.zeros(order))
     d: dict[Tap, Array] = defaultdict(lambda: np.zeros(outputs))
@@ -135,7 +135,7 @@ def assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
             instant = j < controlled and not whole and part.d[:, j].any()
             if instant and not part.continuous:
                 raise InputError(
-                    f"input {j + 1} reaches an output within the same sample, before the controller has "
+                    f"MV {j + 1} reaches a CV within the same sample, before the controller has "
                     "computed it. Give that path a sample of delay (z^-1)."
                 )
             # A controller reads before it writes, so it sees a direct path one sample later.
@@ -148,15 +148,11 @@ def assemble(parts: Sequence[Part], controlled: int) -> SampledModel:
 
 
 def slowed(part: Part, factor: float) -> Part:
-    """With every time constant `factor` times as long, and the same steady gains."""
+    """Make every time constant `factor` times as long, with the same steady-state gains."""
     if part.continuous:
         return replace(part, a=part.a / factor, b=part.b / factor)
     identity = np.eye(len(part.a))
     # A sampled pole that rings would leave the unit circle if it were made quicker.
-    if _radius(identity + (part.a - identity) / factor) >= 1 > _radius(part.a):
+    if spectral_radius(identity + (part.a - identity) / factor) >= 1 > spectral_radius(part.a):
         factor = 1.0
     return replace(part, a=identity + (part.a - identity) / factor, b=part.b / factor)
-
-
-def _radius(matrix: Array) -> float:
-    return float(np.max(np.abs(np.linalg.eigvals(matrix)), initial=0.0))

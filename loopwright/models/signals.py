@@ -57,7 +57,7 @@ def _plain(value: Any) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class Signal:
-    """What inputs, outputs and disturbances have in common. `nominal` is the operating point.
+    """What MVs, CVs and DVs have in common. `nominal` is the operating point.
 
     `tag` is what the plant calls the signal, where that could not be its `name`.
     """
@@ -91,7 +91,7 @@ class Signal:
 
 @dataclass(frozen=True, kw_only=True)
 class Input(Signal):
-    """A manipulated variable. `max_move` is its largest change per sample."""
+    """A manipulated variable (MV). `max_move` is its rate limit, per sample."""
 
     min: float
     max: float
@@ -108,12 +108,12 @@ class Input(Signal):
 
     @property
     def start(self) -> float:
-        """The command that a block holds until it has had a good track value."""
+        """The value that a block holds until it has had a good track value."""
         return float(min(max(self.nominal, self.min), self.max))
 
     @property
     def span(self) -> float:
-        """max − min. An input with an open end has none, so the size of its own numbers stands in."""
+        """max − min. An MV with an open end has none, so the size of its own numbers stands in."""
         if math.isfinite(self.max - self.min):
             return self.max - self.min
         return max(abs(value) for value in (1.0, self.nominal, self.min, self.max) if math.isfinite(value))
@@ -121,7 +121,7 @@ class Input(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Measurement(Signal):
-    """A signal that the block reads. A reading outside `valid` is bad."""
+    """A signal that the block reads. A PV outside `valid` is bad."""
 
     valid: tuple[float, float] = (-math.inf, math.inf)
 
@@ -137,7 +137,7 @@ class Measurement(Signal):
 
 @dataclass(frozen=True, kw_only=True)
 class Output(Measurement):
-    """A controlled variable. `min` and `max` are soft limits, which a PID law does not use."""
+    """A controlled variable (CV). `min` and `max` are soft limits, which a PID law does not use."""
 
     min: float = -math.inf
     max: float = math.inf
@@ -153,7 +153,7 @@ class Output(Measurement):
 
 @dataclass(frozen=True, kw_only=True)
 class Disturbance(Measurement):
-    """A measured disturbance."""
+    """A measured disturbance (DV)."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -170,7 +170,7 @@ class SignalSet:
         check_sample_time(self.sample_time)
         check_distinct(self.signals)
         if not (self.inputs and self.outputs):
-            raise InputError("a law needs at least one input and one output. Add the missing signals.")
+            raise InputError("a law needs at least one MV and one CV. Add the missing signals.")
         if self.time_unit not in SECONDS:
             raise InputError(f"`time_unit` is {self.time_unit!r}. Choose one of {', '.join(SECONDS)}.")
 

@@ -1,6 +1,7 @@
 """The Python functions."""
 
 import math
+from threading import Event
 
 import control
 import numpy as np
@@ -8,7 +9,7 @@ import pytest
 
 import loopwright as lw
 from loopwright import fit_grey_box, identify
-from loopwright.errors import InputError
+from loopwright.errors import Cancelled, InputError
 from tests.rigs.logged_plants import WOOD_BERRY, binary, lag, noisy, respond, steps
 
 MOVES = binary(400, 1, 20)
@@ -42,7 +43,36 @@ def test_an_identified_plant_controls_the_true_one(structure):
 def test_doubts_are_raised_as_warnings():
     u = steps(300, [20])
     with pytest.warns(UserWarning, match="beyond the record for output 1 from input 1"):
-        identify(u, noisy(respond([[lag(2, 900)]], u), 0.005), sample_time=1.0, held_out=0)
+        found = identify(u, noisy(respond([[lag(2, 900)]], u), 0.005), sample_time=1.0, held_out=0)
+    assert found.warnings == [f"{each.text} {each.remedy}" for each in found.findings]
+    assert [each.code for each in found.findings] == ["extrapolated-gain"]
+
+
+def test_progress_names_each_structure_as_it_is_validated():
+    told = []
+    identify(MOVES, LEVEL, sample_time=1.0, progress=lambda *step: told.append(step))
+    assert [step[:2] for step in told] == [(number, 8) for number in range(1, 9)]
+    assert [title.split()[-1] for _, _, title in told[1:6]] == ["fopdt", "sopdt", "oe", "arx", "subspace"]
+
+
+class CancelledLater(Event):
+    """Is set from the time that it has been asked `patience` times, which is in the middle of a search."""
+
+    def __init__(self, patience):
+        super().__init__()
+        self.patience = patience
+
+    def is_set(self):
+        self.patience -= 1
+        return self.patience < 0
+
+
+@pytest.mark.parametrize("fit", [grey, lambda **keys: identify(MOVES, LEVEL, sample_time=1.0, **keys)])
+def test_a_cancel_stops_a_fit_within_its_first_step(fit):
+    told, cancel = [], CancelledLater(10)
+    with pytest.raises(Cancelled):
+        fit(held_out=0.3, cancel=cancel, progress=lambda *step: told.append(step))
+    assert (len(told), cancel.patience) == (1, -1)
 
 
 def test_standard_errors_are_those_of_least_squares_theory():

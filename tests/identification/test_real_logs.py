@@ -7,7 +7,7 @@ from loopwright.models.expression import parse_transfer
 from tests.rigs.logged_plants import identified
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def pilot(shared_log):
     rows = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)
     return rows[:, 2:], rows[:, :2]
@@ -37,5 +37,5 @@ def test_tclab_fits_and_its_cross_terms_are_doubted(shared_log, structure):
     assert found.fit["y1"] > 95.0 - 1
     assert found.fit["y2"] > 94.6 - 1
     assert found.model.response_at(1).real.min() >= 0
-    assert all(path in " ".join(found.warnings) for path in ("y1 from u2", "y2 from u1"))
-    assert any("depends on whether the log drifts" in warning for warning in found.warnings)
+    assert all(path in " ".join(map(str, found.warnings)) for path in ("y1 from u2", "y2 from u1"))
+    assert any("depends on whether the log drifts" in warning.text for warning in found.warnings)

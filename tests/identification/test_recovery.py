@@ -99,7 +99,7 @@ def test_a_level_that_is_out_of_balance_integrates():
     assert step_errors(found.model, plant, 300).max() < 0.005
 
 
-def test_six_by_six_with_its_zero_elements_where_each_input_repeats_the_one_before():
+def test_six_by_six_with_its_zero_elements_where_each_mv_repeats_the_one_before():
     u = steps(2200, *([30 + 180 * j, 1110 + 180 * j] for j in range(6)))
     plant = random_plant(np.random.default_rng(1), 6, 6, scale=20)
     found = identified(u, noisy(respond(plant, u), 0.03), held_out=0)
@@ -115,7 +115,7 @@ def test_six_by_six_with_its_zero_elements_where_each_input_repeats_the_one_befo
 
 
 @pytest.mark.parametrize("structure", ["fopdt", "subspace"])
-def test_a_disturbance_column_of_a_plant_that_is_not_square(structure):
+def test_a_dv_column_of_a_plant_that_is_not_square(structure):
     plant, u = (
         [[lag(1, 10, 2), lag(0.5, 25, 6)], [lag(-2, 18, 0), None], [lag(1, 6, 9), lag(1, 14, 1)]],
         binary(900, 2, 15),

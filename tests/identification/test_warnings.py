@@ -12,7 +12,7 @@ TANK = [[lag(2, 20, 3)]]
 
 
 def warned(found, *words):
-    return any(all(word in warning for word in words) for warning in found.warnings)
+    return any(all(word in str(warning) for word in words) for warning in found.warnings)
 
 
 def run(plant, u, noise=0.02, structure="fopdt", held_out=0, **settings):
@@ -63,7 +63,7 @@ def test_noise_of_one_size_makes_a_gain_uncertain_only_if_it_wanders(pole, fires
 
 
 @pytest.mark.parametrize(("own", "fires"), [(0.0, True), (0.1, True), (2.0, False)])
-def test_inputs_that_move_together(own, fires):
+def test_mvs_that_move_together(own, fires):
     u = binary(800, 2, 20) @ [[1, 1], [0, own]]
     assert warned(run(WOOD_BERRY, u), "u1 and u2", "move together") == fires
 
@@ -83,6 +83,14 @@ def test_a_closed_loop(closed):
         u[k] = 0.8 * error + 0.04 * total
         level = 0.95 * level + 0.1 * u[k - 3]
     assert warned(identified(u[:, None], y[:, None], held_out=0), "closed loop", "u1") == closed
+
+
+def test_only_a_doubt_about_a_gain_is_a_caution():
+    slow, quick = run([[lag(2, 600, 3)]], steps(400, [30]), 0.005), run([[lag(2, 0.01)]], binary(300, 1, 5))
+    assert [(each.code, each.severity) for each in slow.warnings] == [("extrapolated-gain", "caution")]
+    assert slow.distrust == slow.warnings
+    assert [(each.code, each.severity) for each in quick.warnings] == [("parameter-on-bound", "warning")]
+    assert quick.distrust == []
 
 
 def test_a_structure_that_misses_an_inverse_response():
@@ -126,13 +134,13 @@ def test_a_square_wave_from_its_middle_leaves_the_sign_open(first_row, fires):
     assert fires or found.model.response_at(1).real.item() == pytest.approx(2, rel=0.02)
 
 
-def test_a_spike_and_an_output_that_is_only_noise():
+def test_a_spike_and_a_cv_that_is_only_noise():
     u = binary(600, 1, 15)
     y = np.column_stack([noisy(respond(TANK, u), 0.02), np.random.default_rng(1).normal(size=600)])
     y[77, 0] = 15
     found = identified(u, y)
     assert warned(found, "y1 has a spike in row 78")
-    assert warned(found, "No input has an effect on y2")
+    assert warned(found, "No MV or DV has an effect on y2")
     assert warned(found, "The fit is poor", "y2")
     assert found.plant_keys["transfer"][1] == ["0"]
 
@@ -150,7 +158,7 @@ def test_the_held_out_rows_reach_nothing_of_the_model_that_they_check():
     assert steady.warnings == []
 
 
-def test_an_input_that_moves_only_in_the_last_rows_still_gets_its_elements():
+def test_an_mv_that_moves_only_in_the_last_rows_still_gets_its_elements():
     found = run(WOOD_BERRY, steps(600, [30, 200], [480]), structure="auto", held_out=0.3)
     assert found.model.response_at(1)[0].real == pytest.approx(np.array([[12.8, -18.9], [6.6, -19.4]]), rel=0.02)
     assert found.held_out_fit == {"y1": None, "y2": None}

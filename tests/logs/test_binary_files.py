@@ -1,6 +1,7 @@
 """What only workbooks and MAT-files can get wrong."""
 
 from datetime import timedelta
+from threading import Event
 
 import numpy as np
 import openpyxl
@@ -8,7 +9,9 @@ import pytest
 from scipy.io import savemat
 
 from loopwright import InputError
+from loopwright.errors import Cancelled
 from loopwright.logs.log import LogFormat, read_log
+from loopwright.support.progress import cancellable
 from tests.rigs.small_logs import COLUMNS
 
 ROWS = [["time", "valve", "level"], [0, 40, 980], [2, 41, 1.125], [4, 42, 3]]
@@ -64,3 +67,10 @@ def test_simulinks_structure_with_time_goes_by_its_labels(tmp_path):
     savemat(tmp_path / "log.mat", {"out": {"time": [0.0, 2, 4], "signals": signals}})
     log = read_log(tmp_path / "log.mat", COLUMNS, LogFormat(2.0, time="out.time"))
     assert log.matrix(["valve", "level"]).T.tolist() == [[1, 2, 3], [4, 5, 6]]
+
+
+def test_a_cancel_is_not_taken_for_a_damaged_workbook(tmp_path):
+    with cancellable(cancel := Event()):
+        cancel.set()
+        with pytest.raises(Cancelled):
+            read_book(tmp_path, {"Run": ROWS})

@@ -11,7 +11,7 @@ from tests.rigs.small_logs import read, table
 
 
 def by_tag(*tags):
-    """Each is a name and its values by time."""
+    """Return a historian's export. Each tag is a name and its values by time."""
     rows = sorted((moment, name, value) for name, values in tags for moment, value in values.items())
     return "time,tag,value\n" + "".join(f"{moment},{name},{value}\n" for moment, name, value in rows)
 
@@ -26,7 +26,7 @@ def berlin(start, count, form="%Y-%m-%d %H:%M:%S"):
 
 
 def test_a_point_before_three_digits_is_in_doubt_among_semicolons(tmp_path):
-    assert "may group thousands" in read(tmp_path, "time;valve;level\n0;40;2.500\n2;41;2.650\n").warnings[0]
+    assert "may group thousands" in str(read(tmp_path, "time;valve;level\n0;40;2.500\n2;41;2.650\n").warnings[0])
     dated = "time;valve;level\n26.01.2026 08:00:00;40;2.500\n26.01.2026 08:00:02;41;2.650\n"
     with pytest.raises(InputError, match="may mark decimals or thousands"):
         read(tmp_path, dated)
@@ -40,7 +40,7 @@ def test_a_second_time_column_counts_only_if_it_is_named_like_the_first(names, l
     content = names + "".join(f"\n{t},{t},{t + 8},{t}" for t in range(0, 100, 2))
     log = read(tmp_path, content, time=names.partition(",")[0])
     assert set(log.signals["valve"] - log.signals["level"]) == {lag}
-    assert any("may be a time too" in each for each in log.warnings) == (not lag)
+    assert any("may be a time too" in str(each) for each in log.warnings) == (not lag)
 
 
 @pytest.mark.parametrize(
@@ -51,7 +51,7 @@ def test_a_quality_is_used_or_pointed_out(name, good, bad, is_used, tmp_path):
     content = f"time,valve,level,{name}\n0,1,5,{good}\n2,1,0,{bad}\n4,1,7,{good}\n6,1,8,{good}\n"
     log = read(tmp_path, content)
     assert log.signals["level"][1] == 6 * is_used
-    assert any("name it as `quality`" in each for each in log.warnings) != is_used
+    assert any("name it as `quality`" in str(each) for each in log.warnings) != is_used
     assert read(tmp_path, content, quality=name, good=[good]).signals["level"][1] == 6
 
 
@@ -78,25 +78,25 @@ def test_an_index_without_a_name_does_not_shift_the_columns(separator, tmp_path)
     assert read(tmp_path, content.replace(",", separator)).signals["level"].tolist() == [0.5, 1.5, 2.5, 3.5]
 
 
-def test_a_move_that_the_logger_missed_does_not_leave_a_stale_input(tmp_path):
+def test_a_move_that_the_logger_missed_does_not_leave_a_stale_mv(tmp_path):
     log = read(tmp_path, by_tag(("valve", {0: 1, 20: 2, 160: 4}), level_at([*range(0, 60, 2), *range(120, 200, 2)])))
     assert log.signals["level"].tolist() == [*range(0, 60, 2), *range(160, 200, 2)]
     assert log.signals["valve"].tolist() == [1] * 10 + [2] * 20 + [4] * 20
 
 
-def test_an_input_that_one_export_lacks_is_pointed_out_and_its_letter_case_may_change(tmp_path):
+def test_an_mv_that_one_export_lacks_is_pointed_out_and_its_letter_case_may_change(tmp_path):
     first = by_tag(("valve", {0: 1, 20: 2}), level_at(range(0, 60, 2)))
     second = by_tag(("VALVE", {80: 3}), level_at(range(60, 100, 2)))
-    assert "log1.csv lacks valve" in read(tmp_path, [first, second.replace("VALVE", "pump")]).warnings[0]
+    assert "log1.csv lacks valve" in str(read(tmp_path, [first, second.replace("VALVE", "pump")]).warnings[0])
     assert read(tmp_path, first + second).signals["valve"].tolist() == [1] * 10 + [2] * 30 + [3] * 10
 
 
-def test_an_input_that_is_logged_only_while_it_ramps_is_held(tmp_path):
+def test_an_mv_that_is_logged_only_while_it_ramps_is_held(tmp_path):
     valve = {t: t for t in (0, *range(100, 140, 2), *range(300, 340, 2))}
     log = read(tmp_path, by_tag(("valve", valve), level_at(range(0, 500, 2))))
     assert log.signals["valve"].tolist() == [max(t for t in valve if t <= now) for now in range(0, 500, 2)]
     early = by_tag(("valve", {t: t for t in range(0, 100, 2)}), level_at(range(0, 500, 2)))
-    assert "set on_change = true" in read(tmp_path, early).warnings[0]
+    assert "set on_change = true" in str(read(tmp_path, early).warnings[0])
     assert read(tmp_path, early, on_change=True).signals["valve"][49:].tolist() == [98] * 201
 
 

@@ -32,11 +32,14 @@ def test_a_form_that_loses_nothing_gives_the_very_numbers(form, rows, distance, 
     project = load_project(write_project(tmp_path, EXACT[form](tmp_path, rows)))
     assert np.array_equal(project.log.matrix(NAMES), rows)
     assert distance(project) == 0
-    expected = (
-        "change of the clock" if form in ("spring", "autumn") or "in autumn" in form or "Chicago" in form else None
-    )
-    expected = "coarser than the samples" if form == "stamps without seconds" else expected
-    assert [expected in warning for warning in project.log.warnings] == [True] * bool(expected)
+    expected = []
+    if form in ("spring", "autumn") or "in autumn" in form or "Chicago" in form:
+        expected = [("clock-change", "change of the clock")]
+    if form == "stamps without seconds":
+        expected = [("coarse-time-stamps", "coarser than the samples")]
+    for warning, (code, words) in zip(project.log.warnings, expected, strict=True):
+        assert warning.code == code
+        assert words in warning.text
 
 
 @pytest.mark.parametrize("form", CLOSE)
@@ -46,7 +49,7 @@ def test_a_form_that_loses_samples_gives_the_gains_within_a_percent_and_says_wha
     write, remark = CLOSE[form]
     project = load_project(write_project(tmp_path, write(tmp_path, rows)))
     assert distance(project) < 0.01
-    assert remark in " ".join(project.log.warnings + project.log.notes)
+    assert remark in " ".join(map(str, project.log.warnings + project.log.notes))
 
 
 def test_that_percent_is_missed_by_joining_across_a_gap_or_by_taking_every_fourth_row(rows, distance, tmp_path):

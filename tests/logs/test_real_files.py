@@ -50,4 +50,4 @@ def test_the_wincc_archive_loses_its_invalid_row_and_its_marker(shared_log, time
     log = read_log(shared_log("wincc_long_sample.csv"), columns, LogFormat(10.0, time=time), ["valve"])
     assert log.signals["level"] == pytest.approx([41.2, 41.3, 41.9, (41.9 + 43.4) / 2, 43.4, 44.0])
     assert log.signals["valve"].tolist() == [30] + [35.5] * 5
-    assert "lacks 1 value in 1 short gap, the first at 2025-04-03 10:00:00" in log.warnings[0]
+    assert "lacks 1 value in 1 short gap, the first at 2025-04-03 10:00:00" in str(log.warnings[0])

@@ -1,8 +1,14 @@
 """Finding the table in a file, and the numbers in its cells."""
 
+from threading import Event
+
 import pytest
 
 from loopwright import InputError
+from loopwright.errors import Cancelled
+from loopwright.logs.form import LogFormat
+from loopwright.logs.inspection import inspect_log
+from loopwright.support.progress import cancellable
 from tests.rigs.small_logs import PLAIN, read
 
 
@@ -71,7 +77,7 @@ def test_positions_count_from_one_and_need_no_header(tmp_path, top):
 def test_a_row_that_is_no_whole_sample_is_left_out_with_a_warning(tmp_path, content, message, time):
     log = read(tmp_path, content, time=time)
     assert log.signals["valve"].tolist() == [40, 41.25, 42, 43]
-    assert message in log.warnings[0]
+    assert message in str(log.warnings[0])
 
 
 def test_a_row_that_has_lost_a_cell_does_not_lend_its_neighbours_value(tmp_path):
@@ -168,3 +174,25 @@ def test_the_columns_of_a_historians_export_can_be_named(tmp_path):
 def test_a_quality_column_beside_a_signal_counts_for_that_signal(tmp_path):
     content = "time,valve,level,level quality\n0,1,1,Good\n2,2,99,Bad\n4,3,3,Good\n"
     assert read(tmp_path, content).matrix(["valve", "level"]).tolist() == [[1, 1], [2, 2], [3, 3]]
+
+
+def test_a_warning_names_the_key_that_settles_it(tmp_path):
+    content = "time;valve;level\n0;40;2.500\n2;41;2.650\n"
+    (warning,) = read(tmp_path, content).warnings
+    assert (warning.code, warning.place, warning.severity) == ("assumed-decimal-mark", "decimal", "warning")
+    assert "`decimal`" in warning.remedy
+    assert not read(tmp_path, content, decimal=".").warnings
+
+
+def test_inspection_goes_on_past_a_column_that_cannot_be_read(tmp_path):
+    (tmp_path / "log.csv").write_text(PLAIN.replace("41.25", "41-"))
+    found = inspect_log(tmp_path / "log.csv", LogFormat(None))
+    assert [(each.kind, each.low) for each in found.columns] == [("time", None), ("text", None), ("number", -2)]
+    assert [each.code for each in found.remarks.warnings] == ["unreadable-column"]
+
+
+def test_a_cancel_stops_the_reading(tmp_path):
+    with cancellable(cancel := Event()):
+        cancel.set()
+        with pytest.raises(Cancelled):
+            read(tmp_path, PLAIN)

@@ -67,7 +67,7 @@ def test_the_date_order_decides_how_far_apart_rows_are(tmp_path):
 def test_a_time_column_that_is_not_named_warns_where_it_disagrees_and_is_used_where_it_agrees(tmp_path):
     log = read(tmp_path, PLAIN, sample_time=1.0, time=None)
     assert len(log.samples) == 4
-    assert "2 s apart" in log.warnings[0]
+    assert "2 s apart" in str(log.warnings[0])
     assert read(tmp_path, table([0, 2, 4, 6, 100, 102, 104]), time=None).joins == (4,)
 
 
@@ -78,7 +78,7 @@ def test_period_gives_the_pace_of_rows_without_times(tmp_path):
     assert log.signals["level"][10:40] == pytest.approx(np.arange(20, 80, 2), abs=1e-6)
 
 
-def test_inputs_are_held_and_outputs_interpolated(tmp_path):
+def test_mvs_are_held_and_cvs_interpolated(tmp_path):
     log = read(tmp_path, table([0, 4, 8], [10, 20, 40], [10, 20, 40], "time (s)"))
     assert log.matrix(["valve", "level"]).T.tolist() == [[10, 10, 20, 20, 40], [10, 15, 20, 30, 40]]
 
@@ -113,10 +113,10 @@ def test_a_short_gap_is_filled_and_counted_and_a_long_one_splits(tmp_path, absen
     log = read(tmp_path, table([2 * k for k in rows], [1] * len(rows), level), max_gap=max_gap)
     assert log.joins == joins
     assert log.signals["level"].tolist() == log.samples.tolist()
-    assert ("1 long gap" if joins else f"lacks {absent} values in 1 short gap") in log.warnings[-1]
+    assert ("1 long gap" if joins else f"lacks {absent} values in 1 short gap") in str(log.warnings[-1])
 
 
-def test_an_input_that_is_logged_on_change_is_held_until_the_log_calls_it_bad(tmp_path):
+def test_an_mv_that_is_logged_on_change_is_held_until_the_log_calls_it_bad(tmp_path):
     valve = [{0: 1, 30: 2, 50: "Bad", 80: 3}.get(k, "") for k in range(120)]
     log = read(tmp_path, table(range(0, 240, 2), valve))
     assert log.signals["valve"].tolist() == [1] * 30 + [2] * 20 + [3] * 40
@@ -145,13 +145,13 @@ def test_a_lost_hour_is_a_change_of_the_clock_only_where_clocks_changed(tmp_path
 def test_a_time_that_starts_again_gives_separate_tests(tmp_path):
     log = read(tmp_path, table([*range(0, 40, 2)] * 2))
     assert (log.restarts, log.signals["level"].tolist()) == ((20,), list(range(40)))
-    assert "starts again at log.csv, line 22" in log.warnings[0]
+    assert "starts again at log.csv, line 22" in str(log.warnings[0])
 
 
 def test_of_a_repeated_stamp_the_last_row_counts_with_a_warning(tmp_path):
     log = read(tmp_path, table([0, 2, 4, 4, *range(6, 30, 2)]))
     assert log.signals["level"][:4].tolist() == [0, 1, 3, 4]
-    assert "line 5, repeats a time stamp" in log.warnings[0]
+    assert "line 5, repeats a time stamp" in str(log.warnings[0])
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ ELEMENTS = [
 
 
 def pilot_inputs(rows):
-    """Two shifted 9-bit PRBS of ±10, each bit held for 20 samples, after 20 samples at rest."""
+    """Return two shifted 9-bit PRBS of ±10, each bit held for 20 samples, after 20 samples at rest."""
     bits = 20.0 * max_len_seq(9)[0] - 10
     moves = np.column_stack([np.repeat(np.roll(bits, shift), 20) for shift in (-30, 225)])
     return np.vstack([np.zeros((20, 2)), moves])[:rows]

@@ -89,7 +89,7 @@ def commas(lines):
 
 
 def grouped(group, decimal, separator):
-    """With a column of large numbers beside the signals, and the time in ms."""
+    """Make a form with a column of large numbers beside the signals, and the time in ms."""
 
     def write(folder, rows):
         def number(value):
@@ -178,7 +178,7 @@ def labview(x_columns, decimal=".", per_segment=10**9):
 
 
 def twincat(folder, rows):
-    """The valves have a time base of their own, twice as fast."""
+    """Write a Scope export in which the MVs have a time base of their own, twice as fast."""
     lines = [["Name", "Scope"], ["Starttime of export", "132959733843760000", "Montag, 2. Mai 2022"], "", ""]
     for label, values in {
         "Name": NAMES[::-1],
@@ -220,7 +220,7 @@ def historian(folder, rows):
 
 
 def changed(change, **keys):
-    """`change` takes and gives the lines below the header, which begin with a stamp."""
+    """Make a form in which `change` edits the lines below the header, which begin with a stamp."""
 
     def write(folder, rows):
         header, *lines = timed([f"{each:%Y-%m-%d %H:%M:%S}" for each in moments(rows)], rows)
@@ -238,7 +238,7 @@ def jittered(size):
 
 
 def in_files(parts, ordered=sorted):
-    """`parts` gives, for the number of rows, each file's rows and columns."""
+    """Make a form of several files. `parts` gives, for the number of rows, each file's rows and columns."""
 
     def write(folder, rows):
         header, *lines = timed([each.isoformat() for each in moments(rows)], rows)
@@ -281,7 +281,7 @@ def sparse_inputs(folder, rows):
 
 
 def faster(factor, hum=0.0):
-    """The levels are joined by straight lines. The hum would alias to a slow wave as large as a response."""
+    """Make a faster form, by linear interpolation. The hum would alias to a slow wave as large as a response."""
 
     def write(folder, rows):
         time = np.arange(len(rows) * factor) / factor

@@ -33,7 +33,7 @@ WOOD_BERRY = [[lag(12.8, 16.7, 1), lag(-18.9, 21, 3)], [lag(6.6, 10.9, 7), lag(-
 
 
 def respond(plant, inputs):
-    """`plant` is [output][input], with None for no effect."""
+    """Return the CVs. `plant` is [output][input], with None for no effect."""
     silent = np.zeros(len(inputs))
     return np.column_stack(
         [sum((path.respond(u) for path, u in zip(row, inputs.T, strict=True) if path), silent) for row in plant]
@@ -41,18 +41,18 @@ def respond(plant, inputs):
 
 
 def binary(rows, count, hold, seed=0):
-    """Random steps of ±1, after a short rest."""
+    """Return random steps of ±1, after a short rest."""
     levels = np.random.default_rng(seed).choice([-1.0, 1.0], (rows // hold + 1, count))
     return np.vstack([np.zeros((10, count)), np.repeat(levels, hold, axis=0)])[:rows]
 
 
 def steps(rows, *times):
-    """For each input, the rows at which it steps between 0 and 1."""
+    """Return MVs that step between 0 and 1, each at its own `times`."""
     return np.column_stack([np.searchsorted(each, np.arange(rows), side="right") % 2 for each in times]).astype(float)
 
 
 def noisy(outputs, share, seed=0, pole=0.0):
-    """With noise of this share of each output's spread."""
+    """Add noise of this share of each CV's spread."""
     noise = signal.lfilter([1.0], [1.0, -pole], np.random.default_rng(seed).normal(size=outputs.shape), axis=0)
     return outputs + share * outputs.std(axis=0) * noise / noise.std(axis=0)
 
@@ -67,7 +67,7 @@ def identified(inputs, outputs, structure="fopdt", sample_time=1.0, **settings):
 
 
 def step_errors(model, plant, samples):
-    """[output][input]: the largest error of a step response, as a share of the output's largest response."""
+    """Return the largest error of each step response [CV][MV], as a share of that CV's largest response."""
     units = np.eye(len(plant[0]))
     true = np.stack([respond(plant, np.tile(unit, (samples + 1, 1)))[1:] for unit in units], axis=2)
     return np.abs(model.step_responses(samples) - true).max(axis=0) / np.abs(true).max(axis=(0, 2))[:, None]

@@ -7,7 +7,7 @@ COLUMNS = {"valve": "valve", "level": "level"}
 
 
 def read(folder, content, columns=COLUMNS, **form):
-    """A list of contents is read as several files."""
+    """Write the log and read it. A list of contents is read as several files."""
     paths = []
     for number, each in enumerate(content if isinstance(content, list) else [content]):
         paths.append(folder / f"log{number or ''}.csv")
@@ -16,6 +16,6 @@ def read(folder, content, columns=COLUMNS, **form):
 
 
 def table(times, valve=None, level=None, header="time"):
-    """By default, both signals count the rows."""
+    """Return the text of a log. By default, both signals count the rows."""
     valve, level = (range(len(times)) if each is None else each for each in (valve, level))
     return f"{header},valve,level\n" + "".join(f"{t},{u},{y}\n" for t, u, y in zip(times, valve, level, strict=True))

@@ -37,7 +37,7 @@ def model_of(transfer, sample_time=1.0):
 
 
 def write_step_test(path, transfer, *, noise=0.01, rows=1200, level=10.0, seed=0, sample_time=1.0, time="t [s]"):
-    """Inputs step round 50 %. `noise` and `level` are shares of each output's spread. Returns the options of `new`."""
+    """Write MV steps round 50 %, and return the options of `new`. `noise` and `level` are shares of a CV's spread."""
     model, chance = model_of(transfer, sample_time), np.random.default_rng(seed)
     moves = np.zeros((rows, model.inputs))
     for column in moves.T:
@@ -47,7 +47,7 @@ def write_step_test(path, transfer, *, noise=0.01, rows=1200, level=10.0, seed=0
             start, side = start + int(chance.integers(rows // 24, rows // 8)), -side
     outputs = model.filter(moves)
     outputs += outputs.std(axis=0) * (level + noise * chance.standard_normal(outputs.shape))
-    inputs = {f"valve{i} [%]": 50 + column for i, column in enumerate(moves.T, 1)}
-    readings = {f"level{j} [cm]": column for j, column in enumerate(outputs.T, 1)}
-    write_log(path, **({time: np.arange(rows) * sample_time} if time else {}), **inputs, **readings)
-    return ["--from", path, "--inputs", ",".join(inputs), "--outputs", ",".join(readings)]
+    mvs = {f"valve{i} [%]": 50 + column for i, column in enumerate(moves.T, 1)}
+    cvs = {f"level{j} [cm]": column for j, column in enumerate(outputs.T, 1)}
+    write_log(path, **({time: np.arange(rows) * sample_time} if time else {}), **mvs, **cvs)
+    return ["--from", path, "--inputs", ",".join(mvs), "--outputs", ",".join(cvs)]

@@ -44,7 +44,7 @@ class Constant:
 
 @dataclass(frozen=True, eq=False)
 class Equilibrium:
-    """A point of rest, in engineering units."""
+    """A steady state, in engineering units."""
 
     states: Array
     inputs: Array
@@ -85,7 +85,7 @@ class BuiltinPlant(ABC):
         return MappingProxyType(self._values)
 
     def equilibrium(self, *, inputs: ArrayLike | None = None, outputs: ArrayLike | None = None) -> Equilibrium:
-        """The plant's own operating point, or the point of rest that has the given inputs or the given outputs."""
+        """Return the plant's own operating point, or the equilibrium at these MVs (`inputs`) or CVs (`outputs`)."""
         if inputs is not None and outputs is not None:
             raise InputError("`inputs` and `outputs` follow from each other at rest. Give only one of them.")
         if inputs is not None:
@@ -95,7 +95,7 @@ class BuiltinPlant(ABC):
         return self._own_rest()
 
     def linearise(self, sample_time: float | None = None, *, at: Equilibrium | None = None) -> Any:
-        """A `control.StateSpace` of the deviations from an equilibrium: continuous, or sampled exactly."""
+        """Return a `control.StateSpace` of the deviations from an equilibrium: continuous, or sampled exactly."""
         import control
 
         if at is not None and not (isinstance(at, Equilibrium) and len(at.inputs) == len(self.input_titles)):
@@ -108,31 +108,30 @@ class BuiltinPlant(ABC):
         return control.ss(*model.without_delay_lines(model.inputs), sample_time)
 
     def in_unit(self, time_unit: TimeUnit) -> Self:
-        """The same plant, with its times counted in another unit."""
+        """Return the same plant, with its times counted in another unit."""
         factor = SECONDS[self.time_unit] / SECONDS[time_unit]
         times = {key: self._values[key] * factor for key, each in self.known_constants.items() if each.is_time}
         return type(self)(self.variant, self._values | times, time_unit)
 
     def check_signals(self, inputs: int, outputs: int, disturbances: int) -> None:
-        for kind, count, titles in (("inputs", inputs, self.input_titles), ("outputs", outputs, self.output_titles)):
+        for kind, count, titles in (("MVs", inputs, self.input_titles), ("CVs", outputs, self.output_titles)):
             if count != len(titles):
-                raise InputError(
-                    f"{self.name} has {len(titles)} {kind}, not {count}. Declare, in this order: {', '.join(titles)}."
-                )
+                remedy = f"Declare, in this order: {', '.join(titles)}."
+                raise InputError(f"{self.name} has {len(titles)} {kind}, not {count}. {remedy}")
         if disturbances:
-            raise InputError(f"{self.name} has no measured disturbance. Remove it, or give a model of your own.")
+            raise InputError(f"{self.name} has no DV. Remove it, or give a model of your own.")
 
     @abstractmethod
     def operating_point(self, inputs: Stated, outputs: Stated) -> Equilibrium:
-        """Where the plant rests for these nominal values. It has the stated outputs, to within their rounding."""
+        """Return the equilibrium for these nominal values. It has the stated CVs, to within their rounding."""
 
     @abstractmethod
     def jacobians(self, rest: Equilibrium) -> tuple[Array, Array, Array, Array]:
-        """a, b, c, d of the continuous linearisation."""
+        """Return a, b, c, d of the continuous linearisation."""
 
     @abstractmethod
     def process(self, rest: Equilibrium, sample_time: float) -> Process:
-        """The plant, starting from `rest`."""
+        """Return the plant, starting from `rest`."""
 
     @abstractmethod
     def _own_rest(self) -> Equilibrium: ...

@@ -21,7 +21,7 @@ def builtin_plant(
     constants: Mapping[str, float] | None = None,
     time_unit: TimeUnit | None = None,
 ) -> BuiltinPlant:
-    """A plant from the literature. Its times are in `time_unit`, by default the unit of its source.
+    """Return a plant from the literature. Its times are in `time_unit`, by default the unit of its source.
 
     >>> builtin_plant("quadruple_tank").equilibrium().states.round(3).tolist()
     [12.263, 12.783, 1.634, 1.409]

@@ -13,6 +13,7 @@ from loopwright.models.plants.catalogue import PLANTS, builtin_plant
 from loopwright.models.plants.nonlinear import is_nonlinear, nonlinear_process
 from loopwright.models.plants.process import ROUNDING, Process, listed
 from loopwright.models.signals import Signal
+from loopwright.support.findings import Finding
 from loopwright.support.units import TimeUnit
 
 
@@ -24,7 +25,7 @@ def as_process(
     sample_time: float,
     time_unit: TimeUnit,
 ) -> Process:
-    """A built-in plant or its name, a python-control system or a matrix of expressions, at the nominal values."""
+    """Convert a built-in plant or its name, a python-control system or a matrix of expressions, at nominal values."""
     if isinstance(plant, str) and plant in PLANTS:
         plant = builtin_plant(plant)
     if isinstance(plant, BuiltinPlant):
@@ -41,17 +42,18 @@ def as_process(
 
 
 def rest_at_nominal(plant: BuiltinPlant, inputs: Sequence[Signal], outputs: Sequence[Signal]) -> Equilibrium:
-    """The plant at the nominal outputs, with the inputs that it needs there."""
+    """Return the equilibrium at the nominal CVs, with the MVs that the plant needs there."""
     with located("the signals' `nominal` values"):
         return plant.operating_point([each.nominal for each in inputs], [each.nominal for each in outputs])
 
 
-def _imbalance(plant: BuiltinPlant, rest: Equilibrium, inputs: Sequence[Signal]) -> list[str]:
-    nominal = [valve.nominal for valve in inputs]
+def _imbalance(plant: BuiltinPlant, rest: Equilibrium, mvs: Sequence[Signal]) -> list[Finding]:
+    nominal = [mv.nominal for mv in mvs]
     if np.allclose(nominal, rest.inputs, rtol=ROUNDING, atol=1e-9):
         return []
-    return [
+    text = (
         f"The nominal values are not an equilibrium of {plant.name}: to rest at {listed(rest.outputs)} it needs "
-        f"({', '.join(valve.name for valve in inputs)}) = {listed(rest.inputs)}, not {listed(nominal)}. It is "
-        "simulated with the difference added to its inputs. Give those values as `nominal`, or change its `constants`."
-    ]
+        f"({', '.join(mv.name for mv in mvs)}) = {listed(rest.inputs)}, not {listed(nominal)}. It is "
+        "simulated with the difference added to its MVs."
+    )
+    return [Finding("nominal-not-equilibrium", text, "Give those values as `nominal`, or change its `constants`.")]

@@ -11,14 +11,14 @@ from scipy.optimize import least_squares
 from loopwright.errors import InputError
 from loopwright.models.convert import check_size, domain_of
 from loopwright.models.plants.process import ROUNDING, Process, listed
+from loopwright.models.sampled import spectral_radius
 from loopwright.models.sampling import sample_state_space
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 
 _TOLERANCE = 1e-9
-_STIFF = 20.0
-"""Time constants per sample, beyond which an implicit method is quicker."""
-_SMALL = 1e-3
-"""Stands in for the size of a value that is zero."""
+_STIFF = 20.0  # time constants per sample, beyond which an implicit method is quicker
+_SMALL = 1e-3  # stands in for the size of a value that is zero
 _NEWTON_STEPS = 50
 
 
@@ -28,12 +28,12 @@ def is_nonlinear(system: Any) -> bool:
 
 
 def nonlinear_process(system: Any, inputs: Array, outputs: Array, sample_time: float, *, controlled: int) -> Process:
-    """The system about the equilibrium that has these nominal inputs and outputs."""
+    """Return the system about the equilibrium that has these nominal inputs and outputs."""
     if None in (system.nstates, system.ninputs, system.noutputs):
         raise InputError("the system does not say how large it is. Give it `inputs`, `outputs` and `states`.")
     check_size(system, (len(outputs), len(inputs)))
     domain = domain_of(system, sample_time)
-    model = _Model(system, domain == "z")
+    model = _SystemFunctions(system, domain == "z")
     with np.errstate(all="ignore"):
         state = _equilibrium(model, inputs, outputs)
         a, b = _jacobians(model.update, state, inputs)
@@ -41,12 +41,12 @@ def nonlinear_process(system: Any, inputs: Array, outputs: Array, sample_time: f
     if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
         raise InputError(f"the system has no derivative at the state {listed(state)}. Choose other `nominal` values.")
     linear = sample_state_space((a, b, c, d), domain, np.zeros(d.shape), sample_time, controlled=controlled)
-    stiff = np.max(np.abs(np.linalg.eigvals(a)), initial=0.0) * sample_time > _STIFF
-    return Process(linear, _Sampled(model, state, inputs, sample_time, bool(stiff)), "the nonlinear plant")
+    stiff = spectral_radius(a) * sample_time > _STIFF
+    return Process(linear, _SampledSystem(model, state, inputs, sample_time, stiff), "the nonlinear plant")
 
 
 @dataclass(frozen=True)
-class _Model:
+class _SystemFunctions:
     """The system's functions, which give NaN outside their domain."""
 
     system: Any
@@ -83,12 +83,12 @@ def _jacobians(function: Callable[[Array, Array], Array], state: Array, inputs: 
     return _slopes(lambda each: function(each, inputs), state), _slopes(lambda each: function(state, each), inputs)
 
 
-def _equilibrium(model: _Model, inputs: Array, outputs: Array) -> Array:
-    """Of all states of rest at these inputs, one that gives these outputs."""
+def _equilibrium(model: _SystemFunctions, inputs: Array, outputs: Array) -> Array:
+    """Return, of all the steady states at these inputs, one that gives these outputs."""
     found = []
     for guess in _guesses(model.system.nstates, outputs):
-        state = _rest_near(model, guess, inputs, outputs)
-        if state is not None:
+        checkpoint()
+        if (state := _rest_near(model, guess, inputs, outputs)) is not None:
             found.append(model.output(state, inputs))
             if np.allclose(found[-1], outputs, rtol=ROUNDING, atol=1e-7):
                 return state
@@ -105,7 +105,7 @@ def _equilibrium(model: _Model, inputs: Array, outputs: Array) -> Array:
 
 
 def _guesses(order: int, outputs: Array) -> Iterator[Array]:
-    """Outputs are often the first states or the last. The size of the others is anyone's guess."""
+    """Yield states to start from. The outputs are often the first states or the last; the others may have any size."""
     yield np.resize(outputs, order)
     for fill in (1.0, 0.0, 0.01, 100.0, -1.0):
         padding = np.full(order, fill)
@@ -114,8 +114,8 @@ def _guesses(order: int, outputs: Array) -> Iterator[Array]:
         yield padding
 
 
-def _rest_near(model: _Model, state: Array, inputs: Array, outputs: Array) -> Array | None:
-    """Least squares picks the equilibrium whose outputs are nearest, then Newton's method makes it exact."""
+def _rest_near(model: _SystemFunctions, state: Array, inputs: Array, outputs: Array) -> Array | None:
+    """Find the equilibrium whose outputs are nearest by least squares, then make it exact by Newton's method."""
     if not len(state):
         return state
 
@@ -145,25 +145,24 @@ def _rest_near(model: _Model, state: Array, inputs: Array, outputs: Array) -> Ar
     except InputError:
         raise
     except ValueError:
-        # SciPy's answer to a guess outside the functions' domain.
-        return None
+        pass  # SciPy's answer to a guess outside the functions' domain.
     return None
 
 
 @dataclass(frozen=True, eq=False)
-class _Sampled:
-    model: _Model
+class _SampledSystem:
+    model: _SystemFunctions
     state: Array
     inputs: Array
     period: float
     stiff: bool
 
-    def start(self) -> "_Running":
-        return _Running(self)
+    def start(self) -> "_RunningSystem":
+        return _RunningSystem(self)
 
 
-class _Running:
-    def __init__(self, plant: _Sampled) -> None:
+class _RunningSystem:
+    def __init__(self, plant: _SampledSystem) -> None:
         self._plant, self._state = plant, plant.state
         self._rest = plant.model.output(plant.state, plant.inputs)
         # The scan that initialises the block comes before time 0.
@@ -187,7 +186,7 @@ class _Running:
         self._state = update(0.0, self._state) if plant.model.discrete else self._integrated(update)
 
     def _integrated(self, rates: Callable[[float, Array], Array]) -> Array:
-        """With error control, since nothing is known of how the system behaves away from its equilibrium."""
+        """Integrate with error control, since nothing is known of the system away from its equilibrium."""
         plant, lost = self._plant, np.full(len(self._state), np.nan)
         if not np.isfinite(rates(0.0, self._state)).all():
             return lost

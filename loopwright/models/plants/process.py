@@ -8,16 +8,17 @@ import numpy as np
 
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
+from loopwright.support.findings import Finding
 
 ROUNDING = 0.005
 """Nominal values within this share of an equilibrium are that equilibrium, written with few digits."""
 
 
 class RunningPlant(Protocol):
-    """Signals are deviations from rest. `inputs` has the manipulated variables, then the measured disturbances."""
+    """Signals are deviations from rest. `inputs` has the MVs, then the DVs."""
 
     def output(self, inputs: Array) -> Array:
-        """This sample's outputs. The manipulated variables are still those of the last sample."""
+        """Return this sample's CVs. The MVs are still those of the last sample."""
 
     def advance(self, inputs: Array, leaks: Sequence[float]) -> None:
         """Hold the inputs, and the leak of each tank if any are given, for one sample."""
@@ -27,12 +28,12 @@ class Plant(Protocol):
     """Anything that can be simulated. A `SampledModel` is one."""
 
     def start(self) -> RunningPlant:
-        """A new run, from rest."""
+        """Start a new run, from rest."""
 
 
 @dataclass(frozen=True, eq=False)
 class Process:
-    """`simulated` is the plant itself and `linear` its linearisation, both about the same point of rest."""
+    """`simulated` is the plant itself and `linear` its linearisation, both about the same equilibrium."""
 
     linear: SampledModel
     simulated: Plant
@@ -40,8 +41,8 @@ class Process:
     tanks: int = 0
     """How many tanks can leak."""
     resting_inputs: Array | None = None
-    """The commands that keep it at rest, where those are not the nominal ones."""
-    warnings: Sequence[str] = ()
+    """The MVs that keep it at rest, where those are not the nominal ones."""
+    warnings: Sequence[Finding] = ()
     linear_at: Callable[[Array], SampledModel | None] = lambda _: None
     """The linearisation at rest at other outputs, where the plant is nonlinear and that is known."""
 
@@ -50,7 +51,7 @@ class Process:
         return self.simulated is not self.linear
 
     def with_gains(self, gains: Sequence[float]) -> "Process":
-        """The plant on which a change of each manipulated variable has `gains` times the effect."""
+        """Return the plant on which a move of each MV has `gains` times the effect."""
         factors = np.append(gains, np.ones(self.linear.inputs - len(gains)))
 
         def amplified(model: SampledModel) -> SampledModel:

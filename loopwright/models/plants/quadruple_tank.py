@@ -15,8 +15,7 @@ from typing import ClassVar
 import numpy as np
 
 from loopwright.models.plants.builtin import Constant, Equilibrium
-from loopwright.models.plants.integration import Equations, Floats
-from loopwright.models.plants.tanks import ACTUATOR_LAG, Tanks
+from loopwright.models.plants.tanks import ACTUATOR_LAG, Equations, Floats, Tanks
 
 _TANKS = (1, 2, 3, 4)
 _NON_MINIMUM_PHASE = {"k1": 3.14, "k2": 3.29, "gamma1": 0.43, "gamma2": 0.34}

@@ -1,17 +1,18 @@
-"""Tanks that drain by Torricelli's law: their equilibria and their linearisation.
+"""Tanks that drain by Torricelli's law: their equilibria, their linearisation, and their simulation by Runge-Kutta.
 
 The rates of the levels are affine in the levels' square roots, and affine in the inputs. So an equilibrium is one
 linear solve, and a difference quotient is an exact derivative.
 """
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from loopwright.errors import InputError
 from loopwright.models.plants.builtin import BuiltinPlant, Constant, Equilibrium, Stated, filled
-from loopwright.models.plants.integration import Equations, SampledTanks
 from loopwright.models.plants.process import ROUNDING, Process, listed
 from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_state_space
@@ -22,28 +23,130 @@ ACTUATOR_LAG = {"actuator_lag": Constant(0.0, "zero or more", is_time=True)}
 
 _SINGULAR = 1e12
 _NEGLIGIBLE = 1e-9
+Floats = Sequence[float]
+
+_STEP = 0.05
+"""As a share of the shortest time constant. It leaves an error of about 1e-7 of a change in level."""
+_SHALLOW = 0.01
+"""A time constant vanishes with its level, so below this share of the resting level the step shrinks no further."""
+_SETTLED = 1e-14
+_MOST_STEPS = 200_000
+
+
+@dataclass(frozen=True)
+class Equations:
+    rates: Callable[[Floats, Floats], Floats]
+    """dh/dt, from each √h and the inputs."""
+    drains: Callable[[Floats], Floats]
+    """−∂(dh/dt)/∂√h of each tank, from the inputs."""
+    leak_drains: Floats
+    """What a leak of size 1 adds to each of them."""
+    sensor_gain: float = 1.0
+
+    @property
+    def tanks(self) -> int:
+        return len(self.leak_drains)
+
+
+@dataclass(frozen=True)
+class SampledTanks:
+    """Tanks that rest at `levels` with `inputs`, and are read and driven every `period`."""
+
+    equations: Equations
+    levels: Floats
+    inputs: Floats
+    outputs: int
+    lag: float
+    period: float
+
+    def start(self) -> "RunningTanks":
+        return RunningTanks(self)
+
+
+class RunningTanks:
+    def __init__(self, plant: SampledTanks) -> None:
+        self._plant = plant
+        self._levels = plant.levels
+        self._positions = self._mvs = plant.inputs
+        self._leaks: Floats = ()
+
+    def output(self, inputs: Array) -> Array:
+        plant = self._plant
+        gain = plant.equations.sensor_gain
+        return np.array([gain * (self._levels[i] - plant.levels[i]) for i in range(plant.outputs)])
+
+    def advance(self, inputs: Array, leaks: Floats) -> None:
+        plant, equations = self._plant, self._plant.equations
+        self._mvs = [rest + change for rest, change in zip(plant.inputs, inputs.tolist(), strict=True)]
+        leaks = leaks or [0.0] * equations.tanks
+        self._leaks = [leak * drain for leak, drain in zip(leaks, equations.leak_drains, strict=True)]
+        ends = zip(equations.drains(self._actuators(0.0)), equations.drains(self._mvs), self._leaks, strict=True)
+        self._levels = self._integrated([max(abs(first), abs(last)) + leak for first, last, leak in ends])
+        self._positions = self._actuators(plant.period)
+
+    def _integrated(self, drains: Floats) -> Floats:
+        """Return the levels a sample later, or NaN once the MVs are beyond all reason."""
+        plant, levels, time = self._plant, self._levels, 0.0
+        for _ in range(_MOST_STEPS):
+            if not math.isfinite(sum(levels) + sum(drains)):
+                break
+            rate = max(
+                drain / (2 * math.sqrt(max(level, _SHALLOW * rest)))
+                for drain, level, rest in zip(drains, levels, plant.levels, strict=True)
+            )
+            # The step varies smoothly with the state, so that nearly equal MVs give nearly equal levels.
+            step = _STEP / rate if rate else math.inf
+            if plant.lag:
+                step = min(step, max(plant.lag, time) / 8)
+            if step >= plant.period - time:
+                return self._stepped(levels, time, plant.period - time)
+            before, levels = levels, self._stepped(levels, time, step)
+            time += step
+            if time > 40 * plant.lag and all(abs(a - b) <= _SETTLED * a for a, b in zip(levels, before, strict=True)):
+                return levels
+        return [math.nan] * len(levels)
+
+    def _stepped(self, levels: Floats, time: float, step: float) -> Floats:
+        half = step / 2
+        midway = self._actuators(time + half)
+        k1 = self._rates(levels, levels, 0.0, self._actuators(time))
+        k2 = self._rates(levels, k1, half, midway)
+        k3 = self._rates(levels, k2, half, midway)
+        k4 = self._rates(levels, k3, step, self._actuators(time + step))
+        slopes = zip(levels, k1, k2, k3, k4, strict=True)
+        return [max(level + step / 6 * (a + 2 * (b + c) + d), 0.0) for level, a, b, c, d in slopes]
+
+    def _rates(self, levels: Floats, slopes: Floats, ahead: float, inputs: Floats) -> Floats:
+        roots = [math.sqrt(max(level + ahead * slope, 0.0)) for level, slope in zip(levels, slopes, strict=True)]
+        rates = self._plant.equations.rates(roots, inputs)
+        return [rate - leak * root for rate, leak, root in zip(rates, self._leaks, roots, strict=True)]
+
+    def _actuators(self, time: float) -> Floats:
+        """Return their positions in closed form, so that a short lag does not make the equations stiff."""
+        if not self._plant.lag:
+            return self._mvs
+        left = math.exp(-time / self._plant.lag)
+        return [end + (start - end) * left for start, end in zip(self._positions, self._mvs, strict=True)]
 
 
 class Tanks(BuiltinPlant):
-    """The outputs measure the first tanks. The states are the levels and, with a lag, the actuators' positions."""
+    """The CVs measure the first tanks. The states are the levels and, with a lag, the actuators' positions."""
 
     @abstractmethod
     def equations(self) -> Equations: ...
 
     def operating_point(self, inputs: Stated, outputs: Stated) -> Equilibrium:
         if all(value is None for value in outputs):
-            return (
-                self._own_rest()
-                if all(value is None for value in inputs)
-                else self._rest_at_inputs(self._completed(inputs))
-            )
+            if all(value is None for value in inputs):
+                return self._own_rest()
+            return self._rest_at_inputs(self._completed(inputs))
         agreeing = self._agreeing(inputs, outputs)
         if None in outputs:
             return agreeing or self._rest_at_outputs(filled(outputs, self._own_rest().outputs))
         try:
             return self._rest_at_outputs(np.array(outputs))
         except InputError:
-            # With a zero at s = 0 the outputs do not fix the inputs, though the inputs fix the outputs.
+            # With a zero at s = 0 the CVs do not fix the MVs, though the MVs fix the CVs.
             if agreeing:
                 return agreeing
             raise
@@ -87,7 +190,7 @@ class Tanks(BuiltinPlant):
         return filled(inputs, self._own_rest().inputs) if None in inputs else np.array(inputs)
 
     def _agreeing(self, inputs: Stated, outputs: Stated) -> Equilibrium | None:
-        """The point of rest at the stated inputs, if it has the stated outputs."""
+        """Return the equilibrium at the stated MVs, if it has the stated CVs."""
         if all(value is None for value in inputs):
             return None
         try:
@@ -99,11 +202,11 @@ class Tanks(BuiltinPlant):
     def _rest_at_inputs(self, inputs: Array) -> Equilibrium:
         equations = self.equations()
         roots = _zero_of(lambda each: equations.rates(each, inputs.tolist()), equations.tanks)
-        return self._checked(roots, inputs, f"the inputs {listed(inputs)}")
+        return self._checked(roots, inputs, f"the MVs {listed(inputs)}")
 
     def _rest_at_outputs(self, outputs: Array) -> Equilibrium:
         equations, count = self.equations(), len(self.input_titles)
-        place = f"the outputs {listed(outputs)}"
+        place = f"the CVs {listed(outputs)}"
         if not np.all(outputs > 0):
             raise InputError(f"{self.name} cannot work at {place}: a tank would be empty. Give levels above 0.")
         measured = np.sqrt(outputs / equations.sensor_gain).tolist()
@@ -114,7 +217,7 @@ class Tanks(BuiltinPlant):
 
     def _checked(self, roots: Array, inputs: Array, place: str) -> Equilibrium:
         if np.isnan(roots).any() or np.isnan(inputs).any():
-            fault = "they fix no single point of rest"
+            fault = "they fix no single equilibrium"
         elif inputs.min() < -_NEGLIGIBLE * np.abs(inputs).max():
             fault = f"{self.input_titles[inputs.argmin()]} would be {inputs.min():.4g}, which is negative"
         elif roots.min() <= _NEGLIGIBLE * np.abs(roots).max():
@@ -132,7 +235,7 @@ def _slopes(affine: Callable[[list[float]], Sequence[float]], point: Array) -> A
 
 
 def _zero_of(affine: Callable[[list[float]], Sequence[float]], size: int) -> Array:
-    """NaN where there is no single zero."""
+    """Return the zero of an affine function, or NaN where there is no single one."""
     slopes = _slopes(affine, np.ones(size))
     if not np.isfinite(slopes).all() or np.linalg.cond(slopes) > _SINGULAR:
         return np.full(size, np.nan)

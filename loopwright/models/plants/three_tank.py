@@ -12,8 +12,7 @@ from typing import ClassVar
 import numpy as np
 
 from loopwright.models.plants.builtin import Constant, Equilibrium
-from loopwright.models.plants.integration import Equations, Floats
-from loopwright.models.plants.tanks import ACTUATOR_LAG, Tanks
+from loopwright.models.plants.tanks import ACTUATOR_LAG, Equations, Floats, Tanks
 
 
 class ThreeTank(Tanks):

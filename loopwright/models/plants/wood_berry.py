@@ -56,7 +56,7 @@ class WoodBerry(BuiltinPlant):
     def _rest_at_outputs(self, outputs: Array) -> Equilibrium:
         gain = self._matrix("gain")
         if np.linalg.matrix_rank(gain) < 2:
-            raise InputError("the gains are singular, so the outputs fix no single point of rest. Give `inputs`.")
+            raise InputError("the gains are singular, so the CVs fix no single equilibrium. Give `inputs`.")
         return self._rest_at_inputs(np.asarray(np.linalg.solve(gain, outputs), float))
 
     def _matrix(self, key: str) -> Array:

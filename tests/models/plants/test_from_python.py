@@ -44,7 +44,7 @@ def test_a_nonlinear_system_runs_like_the_built_in_plant_with_its_equations():
     assert linear.response_at(0.9j)[0] == pytest.approx(lw.builtin_plant("quadruple_tank").linearise(1.0)(0.9j))
 
 
-def test_a_discrete_system_with_a_disturbance_follows_its_recursion():
+def test_a_discrete_system_with_a_dv_follows_its_recursion():
     plant = system(lambda x, u: 0.5 * x + u[0] ** 2 + u[1], inputs=2, dt=1.0)
     law = law_at([1], [8], lw.PidGains(0.1), disturbances=[lw.Disturbance(name="feed", nominal=3)])
     level, expected = 8.0, []
@@ -90,7 +90,7 @@ def test_a_system_that_leaves_its_domain_warns():
         (system(lambda x, u: u + 0 * x), law_at([1], [5], PI), "no equilibrium was found"),
         (system(lambda x, u: u - x, dt=0.5), law_at([1], [1], PI), "Sample it every 1"),
         (TANK, law_at([1, 1], [4, 4], lw.PidGains([1, 1])), "2 outputs and 2 inputs"),
-        ("three_tank", law_at([1], [4], PI), "three_tank has 3 inputs, not 1"),
+        ("three_tank", law_at([1], [4], PI), "three_tank has 3 MVs, not 1"),
         ("pilot_plant", make_law(lw.PidGains([1, 1])), "`nominal` values: pilot_plant cannot work"),
     ],
 )

@@ -43,10 +43,10 @@ def test_the_levels_follow_solve_ivp(name, rates, leak, sensor, period, lag):
     run = plant.process(rest, period / 60).simulated.start()
     state = np.append(rest.states[:tanks], rest.inputs)
 
-    def both(_, x, command):
+    def both(_, x, mvs):
         if not lag:
-            return np.append(rates(x[:tanks], command, np.array(leak)), 0 * command)
-        return np.append(rates(x[:tanks], x[tanks:], np.array(leak)), (command - x[tanks:]) / lag)
+            return np.append(rates(x[:tanks], mvs, np.array(leak)), 0 * mvs)
+        return np.append(rates(x[:tanks], x[tanks:], np.array(leak)), (mvs - x[tanks:]) / lag)
 
     for move in np.random.default_rng(1).uniform(-0.3, 0.3, (6, len(rest.inputs))) * rest.inputs:
         run.advance(move, leak)

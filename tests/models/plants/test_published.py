@@ -121,7 +121,7 @@ def test_an_equilibrium_is_where_the_plant_settles(name):
         (lambda: builtin_plant("wood_berry").linearise(), "Give `sample_time`"),
         (lambda: builtin_plant("pilot_plant").equilibrium(outputs=[30, 20]), r"valve 2 \[%\] would be -10.2"),
         (lambda: builtin_plant("pilot_plant").equilibrium(inputs=[0, 30]), "tank 1 would be empty"),
-        (lambda: builtin_plant("three_tank").equilibrium(inputs=[0.3, 0, 0.1]), "no single point of rest"),
+        (lambda: builtin_plant("three_tank").equilibrium(inputs=[0.3, 0, 0.1]), "no single equilibrium"),
         (lambda: builtin_plant("three_tank").equilibrium(inputs=[0.3]), "Give 3 numbers"),
         (lambda: builtin_plant("pilot_plant").equilibrium(inputs=[1, 1], outputs=[1, 1]), "only one"),
         (lambda: builtin_plant("pilot_plant", constants={"c1": "0.1"}), "`c1` is '0.1'"),
