@@ -69,9 +69,9 @@ def identify(
 
     `progress(number, count, title)` is called as each step begins. Setting `cancel` raises `Cancelled`.
 
-    >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
-    >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
-    >>> identify(valve, level, sample_time=1.0).plant
+    >>> mv = np.tile(np.repeat([0.0, 1.0], 50), 3)
+    >>> cv = np.convolve(mv, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
+    >>> identify(mv, cv, sample_time=1.0).plant
     [['2/(10*s+1)']]
     """
     record = _record(inputs, outputs, sample_time)
@@ -100,10 +100,10 @@ def fit_grey_box(
 
     The arrays, `progress` and `cancel` are as for `identify`.
 
-    >>> valve = np.tile(np.repeat([0.0, 1.0], 50), 3)
-    >>> level = np.convolve(valve, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
+    >>> mv = np.tile(np.repeat([0.0, 1.0], 50), 3)
+    >>> cv = np.convolve(mv, np.diff(2 - 2 * np.exp(-np.arange(300) / 10), prepend=0))[:300]
     >>> tank = lambda area, drain: f"1/({area}*s+{drain})"
-    >>> found = fit_grey_box(tank, {"area": 1.0, "drain": 1.0}, valve, level, sample_time=1.0)
+    >>> found = fit_grey_box(tank, {"area": 1.0, "drain": 1.0}, mv, cv, sample_time=1.0)
     >>> {name: round(value, 5) for name, value in found.parameters.items()}
     {'area': 5.0, 'drain': 0.5}
     """

@@ -18,7 +18,7 @@ from loopwright.identification.poles import (
     strides,
     supported,
     with_best_delay,
-    without_needless_fractions,
+    with_whole_delays,
 )
 from loopwright.identification.record import Trace, delayed
 from loopwright.identification.regression import OutputFit, best_of, modes_of
@@ -63,7 +63,7 @@ def arx(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
     highest = min(sum(len(each.gains) + len(each.parameters) for each in guide.elements), HIGHEST_ORDERS["arx"])
     lowest = supported(range(1, (order or highest) + 1), estimate, drop)
     chosen = estimate(order) if order else lowest
-    return without_needless_fractions(chosen.fits[0]), chosen.order > lowest.order
+    return with_whole_delays(chosen.fits[0]), chosen.order > lowest.order
 
 
 def _poles(trace: Trace, order: int) -> Iterator[list[complex]]:

@@ -1,4 +1,4 @@
-"""A model of each structure from the same rows. All of them start from the fit of second order plus dead time."""
+"""A model of each structure from the same rows, each begun from the SOPDT fit, and the choice that `auto` makes."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,16 +20,16 @@ from loopwright.identification.writing import model_of, state_keys, transfer_key
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
-_WORTHWHILE = 0.8
 SIMPLEST_FIRST: tuple[Structure, ...] = ("fopdt", "sopdt", "oe", "arx", "subspace")
 
+_WORTHWHILE = 0.8
 _CLEARLY = 0.85  # a ratio of errors
 _SECOND_ORDER_MARGIN, _HIGHER_ORDER_MARGIN = 0.01, 0.02  # differences of errors, as shares of the CV's spread
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """`record` has the rows that it was fitted to. `overfitted` says that its order is more than they bear out."""
+    """`record` has the rows that it was fitted to. `overfitted` says that its order is more than they support."""
 
     structure: Structure
     record: Record

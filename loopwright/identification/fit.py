@@ -68,7 +68,7 @@ def identify(whole: Record, settings: Settings, progress: Progress | None = None
             with suppress(InputError):  # These rows may be too few for the structure.
                 if np.isfinite(run := early.of(structure).simulate(record)[0]).all():
                     runs[structure] = run
-        split = split if runs else Split.too_short(record)
+        split = split if runs else Split.impossible(record)
     next(steps)
     chosen = automatic(everything, split, runs) if settings.structure == "auto" else everything.of(settings.structure)
     simulated, baselines = chosen.simulate(record)

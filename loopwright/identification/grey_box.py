@@ -77,9 +77,8 @@ class GreyBoxEstimate:
     @cached_property
     def noises(self) -> list[Noise]:
         signals = _baseline_signals(self.model, self.baseline, self.record.rows)
-        return [
-            Noise.of(each, Span(np.vstack([signals, self.jacobian[:, i]]))) for i, each in enumerate(self.residuals)
-        ]
+        spans = (Span(np.vstack([signals, each])) for each in self.jacobian.swapaxes(0, 1))
+        return list(map(Noise.of, self.residuals, spans))
 
     def simulate(self, record: Record) -> tuple[Array, Array]:
         """Return the CVs over a record that begins with its own, and their baselines."""

@@ -41,7 +41,7 @@ class Split:
         rows = record.rows
         start, latest = round(rows * (1 - share)), rows * (1 - share * _LEAST_KEPT)
         if start < record.fewest_rows or rows - start < 5:
-            return cls.too_short(record)
+            return cls.impossible(record)
         moves = [move_rows(signal) or [0] for signal in record.steady_inputs.T]
         before_last = max(each[-1] for each in moves) - rows // 50
         settled = max(each[0] for each in moves) + rows // 10
@@ -56,18 +56,15 @@ class Split:
                     late.append(name)
         if late:
             reason = f"the first move of {listed(late)} comes too late in {record.name}"
-            return cls._impossible(record, reason, "Record a test that moves every MV early on, and again later.")
+            return cls.impossible(record, reason, "Record a test that moves every MV early on, and again later.")
         for name, signal in zip(record.output_names, stitched(record.outputs, record.joins).T, strict=True):
             if is_constant(signal[:start]):
-                return cls._impossible(record, f"{name} changes only late in {record.name}")
+                return cls.impossible(record, f"{name} changes only late in {record.name}")
         return cls(record, start)
 
     @classmethod
-    def too_short(cls, record: Record) -> "Split":
-        return cls._impossible(record, f"{record.name} has too few rows to spare any")
-
-    @classmethod
-    def _impossible(cls, record: Record, reason: str, remedy: str = "Record for longer.") -> "Split":
+    def impossible(cls, record: Record, reason: str = "", remedy: str = "Record for longer.") -> "Split":
+        reason = reason or f"{record.name} has too few rows to spare any"
         text = f"The model was not checked on held-out rows: {reason}."
         return cls(record, None, Finding("model-not-validated", text, remedy, "held_out", "caution"))
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from loopwright.identification.elements import SLOWEST_MODE, Lags, Modes, with_conjugate
 from loopwright.identification.evidence import preferred
-from loopwright.identification.poles import with_best_delay, without_needless_fractions
+from loopwright.identification.poles import with_best_delay, with_whole_delays
 from loopwright.identification.process_models import could_improve
 from loopwright.identification.regression import FINE, OutputFit, best_of, lags_of, modes_of
 from loopwright.identification.settings import HIGHEST_ORDERS
@@ -29,7 +29,7 @@ def output_error(guide: OutputFit, order: int | None) -> tuple[OutputFit, bool]:
     for start in starts:
         while order and _order(fit, start.source) < order:
             fit, overfitted = _raised(fit, start.source), True
-    return without_needless_fractions(fit).refined(FINE), overfitted
+    return with_whole_delays(fit).refined(FINE), overfitted
 
 
 def _order(fit: OutputFit, source: int) -> int:

@@ -85,20 +85,19 @@ def at_full_rate(root: complex, stride: int, rows: int) -> complex:
 
 def with_best_delay(fit: OutputFit, source: int, step: int = 1) -> OutputFit:
     """Return the fit after a pattern search over one element's whole dead time."""
-    tried, longest = set(), fit.trace.longest_delays[source]
+    tried, longest = set[int](), fit.trace.longest_delays[source]
     while step:
         (element,) = (each for each in modes_of(fit) if each.source == source)
-        tried.add(element.samples)
-
-        near = {max(element.samples - step, int(element.direct)), element.samples + step} - tried
-        tried |= near
+        near = {max(element.samples - step, int(element.direct)), element.samples + step} - tried - {element.samples}
+        tried |= {element.samples, *near}
         trials = (fit.having(replace(element, samples=k)).refined() for k in sorted(near) if k <= longest)
         best = best_of([fit, *trials])
         fit, step = (best, step) if best.cost < 0.999 * fit.cost else (fit, step // 2)
     return fit
 
 
-def without_needless_fractions(fit: OutputFit) -> OutputFit:
+def with_whole_delays(fit: OutputFit) -> OutputFit:
+    """Drop each direct term, which stands for a fraction of a sample, unless the log supports it."""
     for source in [each.source for each in fit.elements]:
         (element,) = (each for each in modes_of(fit) if each.source == source)
         whole = (replace(element, samples=element.samples - back, direct=False) for back in (0, 1))

@@ -84,7 +84,7 @@ class OutputFit:
 
     @property
     def size(self) -> int:
-        """How many numbers were fitted. The leftovers of the elements are much alike, and count for less."""
+        """How many numbers were fitted. The transients of the elements are much alike, and count for less."""
         start = self.baseline.start and self.baseline.start + len(self.elements)
         return sum(element.size + len(self.trace.joins) for element in self.elements) + self.baseline.drift + start
 

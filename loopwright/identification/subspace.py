@@ -143,10 +143,8 @@ def _driven(guides: Sequence[OutputFit], roots: tuple[complex, ...], modal_c: Co
         maps.append((shared, to_weights))
     gram = np.sum(normal, axis=0)
     sizes = np.sqrt(np.diag(gram)) + 1e-30
-    solution = np.linalg.solve(
-        gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram)), np.sum(gradient, axis=0) / sizes
-    )
-    solution /= sizes
+    scaled = gram / sizes / sizes[:, None] + 1e-12 * np.eye(len(gram))
+    solution = np.linalg.solve(scaled, np.sum(gradient, axis=0) / sizes) / sizes
     fits = [fit.holding(shared, to_weights @ solution) for fit, (shared, to_weights) in zip(fits, maps, strict=True)]
     modal_b = np.array([modes_of(fits[0])[0].residues(each) for each in np.split(solution, inputs)]).T
     return StateModel(roots, fits, modal_c, modal_b, delays)

@@ -16,8 +16,7 @@ _NO_VALUE = re.compile(
     r"(?i)[-–—?*.#]*|#[a-z#/0]+[!?]?|[-+]?1[.,]#\w+|-?nan(\(\w*\))?|n[./]?a\.?|nat|null|none|nil|missing"
     r"|(bad|err|invalid|uncertain|no data|i/o timeout|comm fail).*"
 )
-_SHORT_WORD = re.compile(r"\D{0,5}|1|[a-z]+\d")
-_UNIT = re.compile(
+UNIT = re.compile(
     r"(?i)[(\[].*[)\]]|\S*[/%°]\S*|-|[mµu]?s|sec|seconds|min|minutes|h|hours|percent|units?"
     r"|[mck]?m|m?bar|[kmh]?pa|psi|deg ?[cf]?|[mk]?[vaw]|volts?|rpm|hz|kg|m?l|ph|[hmsdy:. -]{5,}"
 )
@@ -40,15 +39,6 @@ def is_comment(cells: Sequence[str]) -> bool:
 
 def count_data(cells: Sequence[str]) -> int:
     return 0 if not cells or is_comment(cells) else sum(map(is_datum, cells))
-
-
-def could_be_units(cells: Sequence[str]) -> bool:
-    return all(len(each) < 40 and (_SHORT_WORD.fullmatch(each) or _UNIT.fullmatch(each)) for each in cells)
-
-
-def are_units(cells: Sequence[str]) -> bool:
-    """Return whether the cells are units. So could short names such as "level" be, so one must be nothing else."""
-    return could_be_units(cells) and any(map(_UNIT.fullmatch, cells))
 
 
 def trimmed(cells: Sequence[str]) -> list[str]:

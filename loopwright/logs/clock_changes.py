@@ -50,7 +50,6 @@ def on_steady_time(
         own, first = _changes_in(groups, source, form, remarks), min(each.times[0] for each in groups)
         others = (each for each in earlier if not any(map(each.is_same, own)))
         past = [each for each in others if first > each.before - max(each.shift, 0)]
-
         for samples in groups:
             times = samples.times + sum(each.shift for each in past if samples.clock.dated and samples.clock.is_local)
             for change in own:

@@ -1,4 +1,4 @@
-"""The time of each row, and the usual step between rows."""
+"""The time of each row: reading it from a table's time column, and the usual step between rows."""
 
 import math
 import re

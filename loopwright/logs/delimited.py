@@ -22,9 +22,11 @@ def read_delimited(file: TextFile, names: Collection[str], remarks: Remarks) -> 
     sample = [line for line in file.head if re.search(r"\d", line)][: 2 * HEAD_ROWS]
     separator = _separator(sample[len(sample) // 2 :])
     kind = f"text in {file.encoding.removesuffix('-sig')}, separated by {_SEPARATORS[separator]}"
-    if separator != " ":
+    if separator == " ":
+        blocks = _spaced_rows(file, sample)
+    else:
         check_limit(file.path.name, file.count(separator), MOST_CELLS, "cells")
-    blocks = _spaced_rows(file, sample) if separator == " " else file.rows(separator)
+        blocks = (split_rows(numbers, lines, separator) for numbers, lines in file.lines())
     return tabulate(file.path.name, kind, blocks, names, remarks, separator)
 
 
@@ -50,11 +52,11 @@ def _spaced_rows(file: TextFile, sample: list[str]) -> Iterator[Rows]:
     ((width, _),) = Counter(len(row) for row in rows[len(rows) // 2 :]).most_common(1)
     usual = next(row for row in reversed(rows) if len(row) == width)
     stamps = [k for k in range(width - 1) if _DATE_THEN_TIME.match(f"{usual[k]} {usual[k + 1]}")]
-    for first, lines in file.lines():
-        numbers, rows = split(range(first, first + len(lines)), lines)
+    for written, lines in file.lines():
+        numbers, rows = split(written, lines)
         for k, (number, row) in enumerate(zip(numbers, rows, strict=True)):
             if row and not is_datum(row[0]):
-                rows[k] = _names(lines[number - first], row, width, stamps)
+                rows[k] = _names(lines[number - written.start], row, width, stamps)
         yield numbers, rows
 
 

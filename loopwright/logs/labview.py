@@ -24,8 +24,7 @@ def read_labview(file: TextFile, form: LogFormat) -> LogTable:
     separator = "," if any(line.startswith("Separator,") for line in file.head[:20]) else "\t"
     segments = _LabviewSegments(file, separator)
     rows = segments.rows()
-    first = list(islice(rows, 1))
-    if not first:
+    if not (first := list(islice(rows, 1))):
         raise no_numbers(file.path.name)
     units, clock = ["", *segments.tags.get("Y_Unit_Label", [])], 0
     columns = []
@@ -67,8 +66,8 @@ class _LabviewSegments:
         is_special, in_header = False, True
         row, start, step, shift, latest = 0, 0.0, 0.0, 0.0, None
         clocks: list[int] = []
-        for numbers, block in self._file.rows(self._separator, quoted=False):
-            for self._line, cells in zip(numbers, block, strict=True):
+        for numbers, lines in self._file.lines():
+            for self._line, cells in zip(numbers, (line.split(self._separator) for line in lines), strict=True):
                 tag = cells[0].strip()
                 if tag.endswith("_Special***") or is_special:
                     is_special = tag != "***End_Special***"

@@ -9,16 +9,7 @@ from itertools import chain, zip_longest
 from operator import itemgetter
 
 from loopwright.errors import InputError
-from loopwright.logs.cells import (
-    TIME_NAME,
-    are_units,
-    could_be_units,
-    count_data,
-    is_comment,
-    is_datum,
-    says_no_value,
-    trimmed,
-)
+from loopwright.logs.cells import TIME_NAME, UNIT, count_data, is_comment, is_datum, says_no_value, trimmed
 from loopwright.logs.form import Remarks, count_of
 from loopwright.logs.limits import MOST_COLUMNS, check_limit
 from loopwright.logs.table import Column, LogTable, Rows, folded, no_numbers, without_unit
@@ -255,7 +246,7 @@ def _layout(source: str, head: _Head, names: Collection[str], separator: str | N
     header = titles(rows[above]) if above is not None and named else []
     units: list[str] = []
     for row in range(first if above is None else above + 1, first):
-        if not units and could_be_units(rows[row]) and set(filter(is_datum, rows[row])) <= {"1"} and row < first:
+        if not units and _could_be_units(rows[row]) and set(filter(is_datum, rows[row])) <= {"1"} and row < first:
             units = rows[row] if separator != " " or len(rows[row]) == len(header) else []
         elif shapes[row][1] or (len(rows[row]) > 1 and all(map(says_no_value, rows[row]))):
             # A first row that is mostly gaps still belongs to the table.
@@ -267,6 +258,10 @@ def _layout(source: str, head: _Head, names: Collection[str], separator: str | N
         )
     units = [] if all(map(says_no_value, units)) else units
     return RowLayout(header, units, head[first][0], width, extent, written, numbers[0])
+
+
+def _could_be_units(cells: list[str]) -> bool:
+    return all(len(each) < 40 and (re.fullmatch(r"\D{0,5}|1|[a-z]+\d", each) or UNIT.fullmatch(each)) for each in cells)
 
 
 def _fits(header: list[str], width: int, extent: int) -> bool:
@@ -300,7 +295,9 @@ def _locate(
     last = first - 1
     while last > 0 and (all(set(cell) <= set("-=_ ") for cell in rows[last])):
         last -= 1
-    if last - 1 in matches and len(rows[last - 1]) >= len(rows[last]) and are_units(rows[last]):
+    # Short names such as "level" could be units too, so at least one must be nothing else.
+    are_units = last - 1 in matches and _could_be_units(rows[last]) and any(map(UNIT.fullmatch, rows[last]))
+    if are_units and len(rows[last - 1]) >= len(rows[last]):
         return last - 1, first
     return last if last >= 0 and len(rows[last]) >= extent else None, first
 

@@ -68,22 +68,23 @@ def read_log(
         raise InputError("`file` names a log twice. Name each once.")
     check_zone(form.time_zone)
     remarks = Remarks()
-    segments, samples, restarts, rows, clock = [], [], [], 0, 0
+    parts, samples, restarts, rows, clock = [], [], [], 0, 0
     for recording in read_recordings(paths, columns, held, form, remarks):
-        own = Resampler(recording, held, form, remarks).segments()
+        grids, signals = Resampler(recording, held, form, remarks).resample()
+        parts.append(signals)
         if rows:
             restarts.append(rows)
+        else:
+            is_cut = form.start is not None or grids[0][0] > SHORT_GAP
         origin = clock
-        for segment in own:
-            first = max(origin + round(segment.first - own[0].first), clock)
-            samples.append(first + np.arange(len(segment)))
-            rows, clock = rows + len(segment), first + len(segment) + 1
-        segments += own
+        for grid in grids:
+            first = max(origin + round(grid[0] - grids[0][0]), clock)
+            samples.append(first + np.arange(len(grid)))
+            rows, clock = rows + len(grid), first + len(grid) + 1
         check_limit(name, rows, MOST_SAMPLES, "samples")
-        check_limit(name, len(segments), MOST_SEGMENTS, "segments")
+        check_limit(name, len(samples), MOST_SEGMENTS, "segments")
     if restarts:
         remarks.note(f"The log has {len(restarts) + 1} separate tests, which are used as segments.")
-    is_cut = form.start is not None or segments[0].first > SHORT_GAP
-    signals = {signal: np.concatenate([each.signals[signal] for each in segments]) for signal in columns}
+    signals = {signal: np.concatenate([part[signal] for part in parts]) for signal in columns}
     warnings, notes = tuple(remarks.warnings), tuple(remarks.notes)
     return Log(name, signals, np.concatenate(samples), tuple(restarts), warnings, notes, is_cut)

@@ -42,8 +42,7 @@ def read_matlab(path: Path, remarks: Remarks) -> LogTable:
         # The library has no error of its own for a damaged file.
         except Exception as error:
             raise InputError(f"{path.name} is damaged, or is no MAT-file ({error}). {_RESAVE}") from None
-
-    found = (_columns(name, value, path.name, remarks) for name, value in variables.items() if name[:2] != "__")
+    found = (_columns(key, value, path.name, remarks) for key, value in variables.items() if not key.startswith("__"))
     columns = list(islice(chain.from_iterable(found), MOST_COLUMNS + 1))
     check_limit(path.name, len(columns), MOST_COLUMNS, "columns")
     if not columns:

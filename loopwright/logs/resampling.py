@@ -19,13 +19,13 @@ def phase_of(times: Array) -> float:
     return float(np.angle(np.exp(2j * np.pi * times).mean()) / (2 * np.pi))
 
 
-def without_jitter(times: Array, origin: float | None = None) -> Array | None:
-    """Return the times as whole samples, if the rows were meant to be that far apart.
+def without_jitter(times: Array, origin: float | None = None) -> Array:
+    """Return the times as whole samples, if the rows were meant to be that far apart, and else as they are.
 
     An `origin` is a time that must stay a whole sample, because other channels go by it.
     """
     if len(times) < 2:
-        return None
+        return times
     steps = np.diff(times)
     usual = float(np.median(steps))
     if origin is None and np.abs(steps - usual).max() <= _JITTER * usual and is_period(float(steps.mean()), 1.0):
@@ -41,7 +41,7 @@ def without_jitter(times: Array, origin: float | None = None) -> Array | None:
     mostly_usual = np.mean(np.abs(steps / usual - 1) < 0.3) >= 0.8
     if origin is None and is_period(usual, 1.0) and counts.min() > 0 and mostly_usual:
         return np.asarray(round(times[0]) + np.append(0.0, np.cumsum(counts)))
-    return None
+    return times
 
 
 def held(times: Array, values: Array, grid: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,23 +19,11 @@ from loopwright.support.progress import checkpoint
 
 _SLACK = 0.499
 _MOST_BETWEEN = 20.5  # samples from one measurement to the next
-_LATEST = 1e12
-"""In samples. Beyond it, a float64 time no longer tells one sample from the next well."""
-
-
-@dataclass(frozen=True, eq=False)
-class Segment:
-    """`first` is the time of its first row, in samples since the recording's start."""
-
-    first: float
-    signals: dict[str, Array]
-
-    def __len__(self) -> int:
-        return len(next(iter(self.signals.values())))
+_LATEST = 1e12  # samples, beyond which a float64 time no longer tells one from the next well
 
 
 class Resampler:
-    """Turns a recording into `segments`. Time is counted in samples since the recording's start."""
+    """Samples a recording evenly. Time is counted in samples since the recording's start."""
 
     def __init__(self, recording: Recording, held: Collection[str], form: LogFormat, remarks: Remarks) -> None:
         assert form.sample_seconds
@@ -83,21 +71,16 @@ class Resampler:
         times = (lead - self._start) / self._sample
         if all(np.array_equal(each.times, lead) for each in series.values()):
             even = resampling.without_jitter(times)
-            if even is not None and np.abs(even - times).max() > 0.01:
-                self._remarks.note(
-                    f"The rows of {self._source} are {self._duration(usual_step(times))} apart, with jitter, and are "
-                    "taken to be whole samples apart."
-                )
-            return {name: replace(each, times=times if even is None else even) for name, each in series.items()}
+            if np.abs(even - times).max() > 0.01:
+                pace = f"{self._duration(usual_step(times))} apart, with jitter"
+                self._remarks.note(f"The rows of {self._source} are {pace}, and are taken to be whole samples apart.")
+            return {name: replace(each, times=even) for name, each in series.items()}
         origin = resampling.phase_of(times)
-        found = {}
-        for name, each in series.items():
-            times = (each.times - self._start) / self._sample - origin
-            even = resampling.without_jitter(times, 0.0)
-            found[name] = replace(each, times=times if even is None else even)
-        return found
+        own = {name: (each.times - self._start) / self._sample - origin for name, each in series.items()}
+        return {name: replace(each, times=resampling.without_jitter(own[name], 0.0)) for name, each in series.items()}
 
-    def segments(self) -> list[Segment]:
+    def resample(self) -> tuple[list[Array], dict[str, Array]]:
+        """Return the times of each segment, and the signals at them, with the segments end to end."""
         spans = common_spans([each.spans for each in self._coverage.values()], _SLACK * min(self._pace, 1.0))
         # The samples fall on those of the first measurement, which then needs no interpolation.
         own = self._series[self._measured[0]].times
@@ -112,8 +95,7 @@ class Resampler:
         grids = [first + np.arange(count) for first, count in zip(firsts, counts, strict=True)]
         if self._moves_at_once(grids[0][0]):
             grids[0] = np.append(grids[0][0] - 1, grids[0])
-        columns = {name: self._resampled(name, grids) for name in self._series}
-        return [Segment(grid[0], {name: each[k] for name, each in columns.items()}) for k, grid in enumerate(grids)]
+        return grids, {name: self._resampled(name, grids) for name in self._series}
 
     def _moves_at_once(self, first: float) -> bool:
         """Return whether an MV steps within the first sample, whose row has to show it at rest and not its mean."""
@@ -124,16 +106,16 @@ class Resampler:
                 return True
         return False
 
-    def _resampled(self, name: str, grids: list[Array]) -> list[Array]:
+    def _resampled(self, name: str, grids: list[Array]) -> Array:
         checkpoint()
         times, values = self._series[name].known
         if name in self._held:
-            return np.split(resampling.held(times, values, np.concatenate(grids)), np.cumsum([*map(len, grids)])[:-1])
+            return resampling.held(times, values, np.concatenate(grids))
         pieces = []
         for grid in grids:
             near = slice(max(np.searchsorted(times, grid[0]) - 1, 0), np.searchsorted(times, grid[-1]) + 1)
             pieces.append(resampling.interpolated(times[near], values[near], grid, self._coverage[name].period))
-        return pieces
+        return np.concatenate(pieces)
 
     def _check_amount(self, counts: Array) -> None:
         if not len(counts):

@@ -67,11 +67,8 @@ class Column:
         if self.numbers is not None:
             return [f"{value!r}" for value in self.numbers[:count].tolist()]
         filled = [block for block in self.blocks if block and not block.isspace()]
-        return [
-            cell[0].strip()
-            for block in filled[:1] + filled[1:][len(filled) // 2 :][:1]
-            for cell in islice(re.finditer(r"\S.*", block), count)
-        ]
+        blocks = filled[:1] + filled[1:][len(filled) // 2 :][:1]
+        return [cell[0].strip() for block in blocks for cell in islice(re.finditer(r"\S.*", block), count)]
 
 
 @dataclass(eq=False)

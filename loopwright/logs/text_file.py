@@ -54,11 +54,10 @@ class TextFile:
                 break
         return head[:_HEAD_LINES]
 
-    def lines(self) -> Iterator[tuple[int, list[str]]]:
-        """Yield blocks of lines, each with the number of its first."""
+    def lines(self) -> Iterator[tuple[range, list[str]]]:
+        """Yield blocks of lines, with their numbers."""
         with opened(self.path) as raw, io.TextIOWrapper(raw, self.encoding, "replace") as stream:
             name, number = self.path.name, 1
-
             while block := stream.read(_BLOCK):
                 block += stream.readline(LONGEST_LINE)
                 if number == 1 and 20 * len(_CONTROLS.findall(start := block[:2000].rstrip("\0"))) > len(start):
@@ -68,15 +67,8 @@ class TextFile:
                 # A logger that lost its power leaves NULs, and joined files leave their byte order marks.
                 lines = block.replace("\0", "").replace("\ufeff", "").removesuffix("\n").split("\n")
                 check_limit(name, max(map(len, lines)) + 1, LONGEST_LINE, "characters in a line")
-                yield number, lines
+                yield range(number, number + len(lines)), lines
                 number += len(lines)
-
-    def rows(self, separator: str, *, quoted: bool = True) -> Iterator[Rows]:
-        for first, lines in self.lines():
-            numbers = range(first, first + len(lines))
-            yield (
-                split_rows(numbers, lines, separator) if quoted else (numbers, [row.split(separator) for row in lines])
-            )
 
 
 def _blocks(stream: BinaryIO) -> Iterator[bytes]:

@@ -53,9 +53,9 @@ def read_twincat(file: TextFile) -> LogTable:
 
 
 def _samples(file: TextFile, separator: str, width: int) -> Iterator[Rows]:
-    for numbers, rows in file.rows(separator, quoted=False):
+    for numbers, texts in file.lines():
         lines, kept = [], []
-        for line, cells in zip(numbers, rows, strict=True):
+        for line, cells in zip(numbers, (text.split(separator) for text in texts), strict=True):
             if cells[0].lstrip('"')[:1].isalpha() or not "".join(cells).strip():
                 continue
             if "".join(cells[width:]).strip():

@@ -127,7 +127,8 @@ def _numerator(a: Array, b: Array, c: Array, d: float) -> tuple[float, Complex]:
         gain *= float(basis[:, 0] @ b)
         a, c = basis.T @ a @ basis, c @ basis
         d = c[0] if abs(c[0]) > _DUST * size else 0.0
-        a, b, c = a[1:, 1:], a[1:, 0] * (np.linalg.norm(a[1:, 0]) > _DUST * reach), c[1:]
+        onward = 1.0 if np.linalg.norm(a[1:, 0]) > _DUST * reach else 0.0
+        a, b, c = a[1:, 1:], a[1:, 0] * onward, c[1:]
     return gain * d, np.asarray(np.linalg.eigvals(a - np.outer(b, c) / d), complex)
 
 

@@ -90,12 +90,8 @@ class TransferFunction:
         return TransferFunction(-self.numerator, self.denominator, self.domain, self.delay)
 
     def __mul__(self, other: "TransferFunction") -> "TransferFunction":
-        return TransferFunction(
-            np.convolve(self.numerator, other.numerator),
-            np.convolve(self.denominator, other.denominator),
-            self._shared_domain(other),
-            self.delay + other.delay,
-        )
+        top, bottom = np.convolve(self.numerator, other.numerator), np.convolve(self.denominator, other.denominator)
+        return TransferFunction(top, bottom, self._shared_domain(other), self.delay + other.delay)
 
     def __pow__(self, exponent: int) -> "TransferFunction":
         _check_order(self.order * abs(exponent))

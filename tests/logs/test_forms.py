@@ -16,11 +16,17 @@ def rows(shared_log):
 
 @pytest.fixture(scope="module")
 def distance(rows):
-    """From the gains for the arrays that NumPy reads, as a share of the largest gain."""
+    """Measure how far a project's gains are from those for the arrays that NumPy reads, as a share of the largest."""
     expected = vrft(rows[:, 2:], rows[:, :2], ["0.03/(z-0.97)", "0.02/(z-0.98)"], sample_time=1.0)
+    designed = {}
 
     def measure(project):
-        gains = Study(project).outcome.controllers[0].law.gains
+        # The projects differ only in their logs, and those that read alike share one design.
+        log = project.log
+        key = (log.matrix(NAMES).tobytes(), log.samples.tobytes(), log.restarts, log.is_cut)
+        if key not in designed:
+            designed[key] = Study(project).outcome.controllers[0].law.gains
+        gains = designed[key]
         pairs = ((gains.kp, expected.kp), (gains.ki, expected.ki))
         return max(np.abs(found - right).max() / np.abs(right).max() for found, right in pairs)
 

@@ -6,6 +6,7 @@ and may give the signals' columns under "columns".
 
 import json
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,7 +36,7 @@ def write_project(folder, keys):
     signals = "".join(
         f'[[{"inputs" if name[0] == "u" else "outputs"}]]\nname = "{name}"\n'
         + f"column = {json.dumps(column, ensure_ascii=False)}\n"
-        + "min = 0\nmax = 100\n" * (name[0] == "u")
+        + ("min = 0\nmax = 100\n" if name[0] == "u" else "")
         for name, column in columns.items()
     )
     data = "".join(
@@ -47,7 +48,12 @@ def write_project(folder, keys):
 
 
 def cells(rows, form="{:.10g}"):
-    return [[form.format(value) for value in row] for row in rows.tolist()]
+    return list(map(list, _formatted(rows.astype(float).tobytes(), rows.shape, form)))
+
+
+@lru_cache(maxsize=4)
+def _formatted(values, shape, form):
+    return [[form.format(value) for value in row] for row in np.frombuffer(values).reshape(shape).tolist()]
 
 
 def save(folder, lines, separator=",", encoding="utf-8", newline="\n", name="log.csv", **keys):
@@ -171,7 +177,7 @@ def labview(x_columns, decimal=".", per_segment=10**9):
                 if x_columns == "Multi"
                 else [time, *numbers(*row)]
             )
-            lines.append(own + ["valve 1 stepped"] * (k == 9))
+            lines.append([*own, "valve 1 stepped"] if k == 9 else own)
         return save(folder, lines, "\t", "latin-1", "\r\n", "log.lvm")
 
     return write
@@ -262,11 +268,12 @@ def windowed(**keys):
 
 
 def own_clocks(folder, rows):
+    texts = cells(rows)
     lines = [
         [
             str(k / 2),
-            *cells(rows[k // 2 :][:1])[0][2:],
-            *([str(k), *cells(rows[k:][:1])[0][:2]] if k < len(rows) else [""] * 3),
+            *texts[k // 2][2:],
+            *([str(k), *texts[k][:2]] if k < len(rows) else [""] * 3),
         ]
         for k in range(2 * len(rows))
     ]
@@ -335,14 +342,14 @@ EXACT = {
         folder,
         [
             [*NAMES, ""],
-            *(",".join(row) + "," + "\n,,,,\n" * (k % 900 == 5) for k, row in enumerate(cells(rows))),
+            *(",".join(row) + "," + ("\n,,,,\n" if k % 900 == 5 else "") for k, row in enumerate(cells(rows))),
             ",,,,",
         ],
     ),
     "index and comments": lambda folder, rows: save(
         folder,
         [["", *NAMES, "Comment"]]
-        + [[str(k), *row, '"step 2, by hand\nat once"' * (k % 1000 == 7)] for k, row in enumerate(cells(rows))],
+        + [[str(k), *row, '"step 2, by hand\nat once"' if k % 1000 == 7 else ""] for k, row in enumerate(cells(rows))],
     ),
     "xlsx": workbook,
     "xlsx, chosen sheet": lambda folder, rows: workbook(folder, rows, ("Notes", "Run 1", "Run 2"), sheet="run 2"),
@@ -392,7 +399,7 @@ EXACT = {
     "jitter": jittered(0.1),
     "much jitter": jittered(0.4),
     "repeated rows": changed(
-        lambda lines: [each for k, line in enumerate(lines) for each in [line] * (1 + (k % 50 == 3))]
+        lambda lines: [each for k, line in enumerate(lines) for each in ([line, line] if k % 50 == 3 else [line])]
     ),
     "stamps without seconds": changed(lambda lines: [[line[0][:-3], *line[1:]] for line in lines]),
     "overlapping exports": changed(lambda lines: lines[:5000] + lines[1400:]),

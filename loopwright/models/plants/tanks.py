@@ -1,6 +1,6 @@
 """Tanks that drain by Torricelli's law: their equilibria, their linearisation, and their simulation by Runge-Kutta.
 
-The rates of the levels are affine in the levels' square roots, and affine in the inputs. So an equilibrium is one
+The rates of the levels are affine in the levels' square roots, and affine in the MVs. So an equilibrium is one
 linear solve, and a difference quotient is an exact derivative.
 """
 
@@ -19,12 +19,11 @@ from loopwright.models.sampling import sample_state_space
 from loopwright.support.arrays import Array
 from loopwright.support.units import SECONDS
 
+Floats = Sequence[float]
 ACTUATOR_LAG = {"actuator_lag": Constant(0.0, "zero or more", is_time=True)}
 
 _SINGULAR = 1e12
 _NEGLIGIBLE = 1e-9
-Floats = Sequence[float]
-
 _STEP = 0.05
 """As a share of the shortest time constant. It leaves an error of about 1e-7 of a change in level."""
 _SHALLOW = 0.01
@@ -36,9 +35,9 @@ _MOST_STEPS = 200_000
 @dataclass(frozen=True)
 class Equations:
     rates: Callable[[Floats, Floats], Floats]
-    """dh/dt, from each √h and the inputs."""
+    """dh/dt, from each √h and the MVs."""
     drains: Callable[[Floats], Floats]
-    """−∂(dh/dt)/∂√h of each tank, from the inputs."""
+    """−∂(dh/dt)/∂√h of each tank, from the MVs."""
     leak_drains: Floats
     """What a leak of size 1 adds to each of them."""
     sensor_gain: float = 1.0
