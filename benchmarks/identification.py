@@ -88,7 +88,7 @@ def sizes():
 
 
 def random_case(seed):
-    """Return a plant and its test. Some are too short or too noisy on purpose. Some drift, wander or start in mid-test."""
+    """Return a plant and its test. Some are too short or noisy on purpose; some drift, wander or start in mid-test."""
     random = np.random.default_rng(seed)
     outputs, inputs = random.integers(1, 4, 2)
     scale = float(random.choice([4, 15, 60]))
