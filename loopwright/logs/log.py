@@ -12,9 +12,10 @@ from loopwright.logs.form import LogFormat, Named, Remarks
 from loopwright.logs.gaps import SHORT_GAP
 from loopwright.logs.limits import MOST_FILES, MOST_SAMPLES, MOST_SEGMENTS, check_bytes, check_limit
 from loopwright.logs.recordings import read_recordings
-from loopwright.logs.segments import segments_of
+from loopwright.logs.segments import Resampler
 from loopwright.logs.sources import check_file
 from loopwright.support.arrays import Array, Indices
+from loopwright.support.findings import Finding
 
 __all__ = ["Log", "LogFormat", "read_log"]
 
@@ -31,7 +32,7 @@ class Log:
     signals: dict[str, Array]
     samples: Indices
     restarts: tuple[int, ...] = ()
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
     is_cut: bool = False
 
@@ -51,7 +52,7 @@ class Log:
 
 
 def joins_of(samples: Indices) -> tuple[int, ...]:
-    """The first row of each segment but the first."""
+    """Return the first row of each segment but the first."""
     return tuple((np.flatnonzero(np.diff(samples) != 1) + 1).tolist())
 
 
@@ -67,22 +68,23 @@ def read_log(
         raise InputError("`file` names a log twice. Name each once.")
     check_zone(form.time_zone)
     remarks = Remarks()
-    segments, samples, restarts, rows, clock = [], [], [], 0, 0
+    parts, samples, restarts, rows, clock = [], [], [], 0, 0
     for recording in read_recordings(paths, columns, held, form, remarks):
-        own = segments_of(recording, held, form, remarks)
-        restarts += [rows] * bool(rows)
+        grids, signals = Resampler(recording, held, form, remarks).resample()
+        parts.append(signals)
+        if rows:
+            restarts.append(rows)
+        else:
+            is_cut = form.start is not None or grids[0][0] > SHORT_GAP
         origin = clock
-        for segment in own:
-            first = max(origin + round(segment.first - own[0].first), clock)
-            samples.append(first + np.arange(len(segment)))
-            rows, clock = rows + len(segment), first + len(segment) + 1
-        segments += own
+        for grid in grids:
+            first = max(origin + round(grid[0] - grids[0][0]), clock)
+            samples.append(first + np.arange(len(grid)))
+            rows, clock = rows + len(grid), first + len(grid) + 1
         check_limit(name, rows, MOST_SAMPLES, "samples")
-        check_limit(name, len(segments), MOST_SEGMENTS, "segments")
+        check_limit(name, len(samples), MOST_SEGMENTS, "segments")
     if restarts:
         remarks.note(f"The log has {len(restarts) + 1} separate tests, which are used as segments.")
-    is_cut = form.start is not None or segments[0].first > SHORT_GAP
-    signals = {signal: np.concatenate([each.signals[signal] for each in segments]) for signal in columns}
-    return Log(
-        name, signals, np.concatenate(samples), tuple(restarts), tuple(remarks.warnings), tuple(remarks.notes), is_cut
-    )
+    signals = {signal: np.concatenate([part[signal] for part in parts]) for signal in columns}
+    warnings, notes = tuple(remarks.warnings), tuple(remarks.notes)
+    return Log(name, signals, np.concatenate(samples), tuple(restarts), warnings, notes, is_cut)

@@ -16,11 +16,17 @@ def rows(shared_log):
 
 @pytest.fixture(scope="module")
 def distance(rows):
-    """From the gains for the arrays that NumPy reads, as a share of the largest gain."""
+    """Measure how far a project's gains are from those for the arrays that NumPy reads, as a share of the largest."""
     expected = vrft(rows[:, 2:], rows[:, :2], ["0.03/(z-0.97)", "0.02/(z-0.98)"], sample_time=1.0)
+    designed = {}
 
     def measure(project):
-        gains = Study(project).outcome.controllers[0].law.gains
+        # The projects differ only in their logs, and those that read alike share one design.
+        log = project.log
+        key = (log.matrix(NAMES).tobytes(), log.samples.tobytes(), log.restarts, log.is_cut)
+        if key not in designed:
+            designed[key] = Study(project).outcome.controllers[0].law.gains
+        gains = designed[key]
         pairs = ((gains.kp, expected.kp), (gains.ki, expected.ki))
         return max(np.abs(found - right).max() / np.abs(right).max() for found, right in pairs)
 
@@ -32,11 +38,14 @@ def test_a_form_that_loses_nothing_gives_the_very_numbers(form, rows, distance, 
     project = load_project(write_project(tmp_path, EXACT[form](tmp_path, rows)))
     assert np.array_equal(project.log.matrix(NAMES), rows)
     assert distance(project) == 0
-    expected = (
-        "change of the clock" if form in ("spring", "autumn") or "in autumn" in form or "Chicago" in form else None
-    )
-    expected = "coarser than the samples" if form == "stamps without seconds" else expected
-    assert [expected in warning for warning in project.log.warnings] == [True] * bool(expected)
+    expected = []
+    if form in ("spring", "autumn") or "in autumn" in form or "Chicago" in form:
+        expected = [("clock-change", "change of the clock")]
+    if form == "stamps without seconds":
+        expected = [("coarse-time-stamps", "coarser than the samples")]
+    for warning, (code, words) in zip(project.log.warnings, expected, strict=True):
+        assert warning.code == code
+        assert words in warning.text
 
 
 @pytest.mark.parametrize("form", CLOSE)
@@ -46,7 +55,7 @@ def test_a_form_that_loses_samples_gives_the_gains_within_a_percent_and_says_wha
     write, remark = CLOSE[form]
     project = load_project(write_project(tmp_path, write(tmp_path, rows)))
     assert distance(project) < 0.01
-    assert remark in " ".join(project.log.warnings + project.log.notes)
+    assert remark in " ".join(map(str, project.log.warnings + project.log.notes))
 
 
 def test_that_percent_is_missed_by_joining_across_a_gap_or_by_taking_every_fourth_row(rows, distance, tmp_path):

@@ -6,6 +6,7 @@ and may give the signals' columns under "columns".
 
 import json
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -35,7 +36,7 @@ def write_project(folder, keys):
     signals = "".join(
         f'[[{"inputs" if name[0] == "u" else "outputs"}]]\nname = "{name}"\n'
         + f"column = {json.dumps(column, ensure_ascii=False)}\n"
-        + "min = 0\nmax = 100\n" * (name[0] == "u")
+        + ("min = 0\nmax = 100\n" if name[0] == "u" else "")
         for name, column in columns.items()
     )
     data = "".join(
@@ -47,7 +48,12 @@ def write_project(folder, keys):
 
 
 def cells(rows, form="{:.10g}"):
-    return [[form.format(value) for value in row] for row in rows.tolist()]
+    return list(map(list, _formatted(rows.astype(float).tobytes(), rows.shape, form)))
+
+
+@lru_cache(maxsize=4)
+def _formatted(values, shape, form):
+    return [[form.format(value) for value in row] for row in np.frombuffer(values).reshape(shape).tolist()]
 
 
 def save(folder, lines, separator=",", encoding="utf-8", newline="\n", name="log.csv", **keys):
@@ -89,7 +95,7 @@ def commas(lines):
 
 
 def grouped(group, decimal, separator):
-    """With a column of large numbers beside the signals, and the time in ms."""
+    """Make a form with a column of large numbers beside the signals, and the time in ms."""
 
     def write(folder, rows):
         def number(value):
@@ -171,14 +177,14 @@ def labview(x_columns, decimal=".", per_segment=10**9):
                 if x_columns == "Multi"
                 else [time, *numbers(*row)]
             )
-            lines.append(own + ["valve 1 stepped"] * (k == 9))
+            lines.append([*own, "valve 1 stepped"] if k == 9 else own)
         return save(folder, lines, "\t", "latin-1", "\r\n", "log.lvm")
 
     return write
 
 
 def twincat(folder, rows):
-    """The valves have a time base of their own, twice as fast."""
+    """Write a Scope export in which the MVs have a time base of their own, twice as fast."""
     lines = [["Name", "Scope"], ["Starttime of export", "132959733843760000", "Montag, 2. Mai 2022"], "", ""]
     for label, values in {
         "Name": NAMES[::-1],
@@ -220,7 +226,7 @@ def historian(folder, rows):
 
 
 def changed(change, **keys):
-    """`change` takes and gives the lines below the header, which begin with a stamp."""
+    """Make a form in which `change` edits the lines below the header, which begin with a stamp."""
 
     def write(folder, rows):
         header, *lines = timed([f"{each:%Y-%m-%d %H:%M:%S}" for each in moments(rows)], rows)
@@ -238,7 +244,7 @@ def jittered(size):
 
 
 def in_files(parts, ordered=sorted):
-    """`parts` gives, for the number of rows, each file's rows and columns."""
+    """Make a form of several files. `parts` gives, for the number of rows, each file's rows and columns."""
 
     def write(folder, rows):
         header, *lines = timed([each.isoformat() for each in moments(rows)], rows)
@@ -262,11 +268,12 @@ def windowed(**keys):
 
 
 def own_clocks(folder, rows):
+    texts = cells(rows)
     lines = [
         [
             str(k / 2),
-            *cells(rows[k // 2 :][:1])[0][2:],
-            *([str(k), *cells(rows[k:][:1])[0][:2]] if k < len(rows) else [""] * 3),
+            *texts[k // 2][2:],
+            *([str(k), *texts[k][:2]] if k < len(rows) else [""] * 3),
         ]
         for k in range(2 * len(rows))
     ]
@@ -281,7 +288,7 @@ def sparse_inputs(folder, rows):
 
 
 def faster(factor, hum=0.0):
-    """The levels are joined by straight lines. The hum would alias to a slow wave as large as a response."""
+    """Make a faster form, by linear interpolation. The hum would alias to a slow wave as large as a response."""
 
     def write(folder, rows):
         time = np.arange(len(rows) * factor) / factor
@@ -335,14 +342,14 @@ EXACT = {
         folder,
         [
             [*NAMES, ""],
-            *(",".join(row) + "," + "\n,,,,\n" * (k % 900 == 5) for k, row in enumerate(cells(rows))),
+            *(",".join(row) + "," + ("\n,,,,\n" if k % 900 == 5 else "") for k, row in enumerate(cells(rows))),
             ",,,,",
         ],
     ),
     "index and comments": lambda folder, rows: save(
         folder,
         [["", *NAMES, "Comment"]]
-        + [[str(k), *row, '"step 2, by hand\nat once"' * (k % 1000 == 7)] for k, row in enumerate(cells(rows))],
+        + [[str(k), *row, '"step 2, by hand\nat once"' if k % 1000 == 7 else ""] for k, row in enumerate(cells(rows))],
     ),
     "xlsx": workbook,
     "xlsx, chosen sheet": lambda folder, rows: workbook(folder, rows, ("Notes", "Run 1", "Run 2"), sheet="run 2"),
@@ -392,7 +399,7 @@ EXACT = {
     "jitter": jittered(0.1),
     "much jitter": jittered(0.4),
     "repeated rows": changed(
-        lambda lines: [each for k, line in enumerate(lines) for each in [line] * (1 + (k % 50 == 3))]
+        lambda lines: [each for k, line in enumerate(lines) for each in ([line, line] if k % 50 == 3 else [line])]
     ),
     "stamps without seconds": changed(lambda lines: [[line[0][:-3], *line[1:]] for line in lines]),
     "overlapping exports": changed(lambda lines: lines[:5000] + lines[1400:]),
