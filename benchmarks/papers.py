@@ -1,4 +1,4 @@
-"""The computed figures of docs/papers.md: the papers' examples, and Hannuja and Jaibhavani's tables.
+"""The computed figures of docs/background/papers.md: the papers' examples, and Hannuja and Jaibhavani's tables.
 
 Usage, from the repository: python -m benchmarks.papers
 """
@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 import loopwright as lw
-from loopwright.pipeline.stages import Stages, run_project
+from loopwright import compare
 from loopwright.pipeline.starter.examples import copy_example
 from tests.rigs.papers import HANNUJA, hannuja
 from tests.rigs.workloads import signals
@@ -35,7 +35,7 @@ def examples():
         with tempfile.TemporaryDirectory() as folder:
             for project in copy_example(name, Path(folder)):
                 print(f"{name}/{project.name}")
-                for controller in run_project(project, Path(folder, project.stem), Stages(report=True)).controllers:
+                for controller in compare(project).controllers:
                     for scenario, figures in controller.figures.items():
                         show(f"{controller.name}, {scenario}", figures, SHOWN[name])
 

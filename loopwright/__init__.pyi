@@ -7,7 +7,12 @@ from .api.analysis import (
 )
 from .api.code import generate_code as generate_code, replay as replay, verify_code as verify_code
 from .api.design import predictive as predictive, tune as tune, vrft as vrft
-from .api.fitting import Fit as Fit, fit_grey_box as fit_grey_box, identify as identify
+from .api.fitting import (
+    Fit as Fit,
+    fit_grey_box as fit_grey_box,
+    identify as identify,
+    identify_project as identify_project,
+)
 from .api.live import (
     CertificateFiles as CertificateFiles,
     Experiment as Experiment,

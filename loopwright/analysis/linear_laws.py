@@ -11,7 +11,7 @@ from loopwright.laws.decoupled import DecoupledLaw, Decoupler
 from loopwright.laws.imc import ImcLaw
 from loopwright.laws.law import Law
 from loopwright.laws.pid import PidGains, PidLaw
-from loopwright.models.network import Network, Signal
+from loopwright.models.network import Channels, Network
 from loopwright.models.sampled import SampledModel
 
 
@@ -58,7 +58,7 @@ def _pid_terms(law: PidLaw, free: list[int]) -> SampledModel:
     return SampledModel.plain(np.asarray(a, float), b, c, kp + period * ki + kd / lag)
 
 
-def _add_decoupler(network: Network, decoupler: Decoupler, terms: Signal, free: list[int]) -> None:
+def _add_decoupler(network: Network, decoupler: Decoupler, terms: Channels, free: list[int]) -> None:
     """Link the loops' `terms` to the MVs, through the decoupler."""
     size = len(terms)
     identity, solving = np.eye(size), np.zeros((size, size))

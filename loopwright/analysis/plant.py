@@ -44,7 +44,7 @@ class PlantAnalysis:
     def right_zeros(self) -> Complex:
         return in_right_half_plane(self.zeros * self.signal_set.sample_time) / self.signal_set.sample_time
 
-    def findings(self) -> list[tuple[str, str]]:
+    def summary_rows(self) -> list[tuple[str, str]]:
         """Return rows of a title and its text, for the report and the terminal."""
         signal_set, pairing, rows = self.signal_set, self.pairing, []
         if not pairing:

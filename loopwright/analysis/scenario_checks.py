@@ -7,7 +7,7 @@ import numpy as np
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.laws.interface import Status
 from loopwright.laws.law import Law
-from loopwright.models.plants.process import listed
+from loopwright.models.plants.process import vector_text
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.simulation.closed_loop import Response
 from loopwright.simulation.scenarios import Scenario
@@ -83,7 +83,7 @@ def _other_models(law: Law, scenario: Scenario) -> Iterator[tuple[str, SampledMo
         yield "on the plant", scenario.plant.linear
     for point in _held_setpoints(scenario.setpoints):
         if point.tolist() != [cv.nominal for cv in law.outputs] and (model := scenario.plant.linear_at(point)):
-            yield f"at the set points {listed(point)}", model
+            yield f"at the set points {vector_text(point)}", model
 
 
 def _held_setpoints(setpoints: Array) -> Array:

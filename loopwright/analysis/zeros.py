@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import eigvals
 
 from loopwright.analysis.pairing import SINGULAR, condition
-from loopwright.models.elements import FAST, Element, Elements, elements_of, matrix_at
+from loopwright.models.elements import FAST, Elements, ZpkElement, elements_of, matrix_at
 from loopwright.models.matching import matched_filter
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Complex
@@ -79,9 +79,9 @@ def _without_common_taps(model: SampledModel) -> SampledModel:
 
 
 def _sampled_every(elements: Elements, stride: float) -> Elements:
-    def scaled(each: Element) -> Element:
+    def scaled(each: ZpkElement) -> ZpkElement:
         gain = each.gain * stride**each.relative_degree
-        return Element(gain, each.zeros * stride, each.poles * stride, each.delay / stride)
+        return ZpkElement(gain, each.zeros * stride, each.poles * stride, each.delay / stride)
 
     return [[scaled(each) for each in row] for row in elements]
 

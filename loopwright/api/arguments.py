@@ -38,7 +38,6 @@ def process_of(law: BlockSpec, plant: Any) -> Process:
 
 def warn(findings: Iterable[Finding], stacklevel: int = 3) -> None:
     """Issue each finding that is no error, at the line that called the public function."""
-    findings = [Finding("legacy", each, "") if isinstance(each, str) else each for each in findings]  # TEMPORARY
     for each in findings:
         if each.severity != "error":
             warnings.warn(LoopwrightWarning(each), stacklevel=stacklevel)

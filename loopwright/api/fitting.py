@@ -3,8 +3,9 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from threading import Event
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,24 +16,36 @@ from loopwright.identification import fit as black_box
 from loopwright.identification.fit import Identified
 from loopwright.identification.grey_box import GreyBox
 from loopwright.identification.grey_box_fit import identify_parameters
-from loopwright.identification.record import Record
-from loopwright.identification.settings import Settings, Structure
+from loopwright.identification.record import PlantTest
+from loopwright.identification.settings import FitSettings, Structure
 from loopwright.models.convert import sampled_model
 from loopwright.models.plants.nonlinear import is_nonlinear
 from loopwright.models.sampled import SampledModel
+from loopwright.pipeline.output import Folder
+from loopwright.project.document import Project
+from loopwright.project.loading import identify_plant, load_project
+from loopwright.project.schema import IdentifiedTable
+from loopwright.report.analysis import finding_results
+from loopwright.report.identification import fit_chart, identification_results, identification_summary
 from loopwright.support.arrays import Array
-from loopwright.support.findings import Finding
+from loopwright.support.findings import Finding, within
 from loopwright.support.progress import Progress, cancellable
+from loopwright.support.summary import Summarised, Summary
 from loopwright.support.units import check_sample_time
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+IDENTIFICATION = "identification.html"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Fit:
+class Fit(Summarised):
     """A model in deviations from an operating point. Pass `plant` wherever a plant is asked for.
 
     `fit` and `held_out_fit` have a percentage for each CV; the second has None where it could not be had.
     `simulated` is the run that `fit` measures. `parameters` and `standard_errors` are those of a grey box.
-    `findings` are the `warnings` as data, each with a code, a severity and a remedy.
+    `findings` are the `warnings` as data, each with a code, a severity and a remedy. `page` has the plots, if written.
     """
 
     plant: Any
@@ -45,7 +58,20 @@ class Fit:
     simulated: Array = field(repr=False)
     parameters: dict[str, float] = field(default_factory=dict)
     standard_errors: dict[str, float] = field(default_factory=dict)
+    page: Path | None = field(default=None, repr=False)
     _identified: Identified = field(repr=False)
+
+    def results(self) -> dict[str, Any]:
+        """Return what `identify --json` prints."""
+        return identification_results(self._identified) | finding_results(self.findings)
+
+    def plot(self) -> "Figure":
+        """Plot the recorded test, with the model's simulation and its held-out prediction."""
+        return fit_chart(self._identified).figure()
+
+    def _summary(self) -> Summary:
+        yield from identification_summary(self._identified)
+        yield [[name, f"{value:.6g}", f"± {self.standard_errors[name]:g}"] for name, value in self.parameters.items()]
 
     def to_control(self) -> Any:
         """Return the model as a sampled `control.StateSpace`, with its dead times as further states."""
@@ -60,7 +86,7 @@ def identify(
     structure: Structure = "auto",
     order: int | None = None,
     drift: bool | None = None,
-    held_out: float = Settings.held_out,
+    held_out: float = FitSettings.held_out,
     seed: int = 0,
     progress: Progress | None = None,
     cancel: Event | None = None,
@@ -76,10 +102,32 @@ def identify(
     """
     record = _record(inputs, outputs, sample_time)
     with cancellable(cancel):
-        found = black_box.identify(record, Settings(structure, order, drift, held_out, seed), progress)
-    fit = _fit(found, found.plant_keys.get("transfer") or _as_control(found))
-    warn(fit.warnings)
-    return fit
+        found = black_box.identify(record, FitSettings(structure, order, drift, held_out, seed), progress)
+    return _fit(found, found.warnings)
+
+
+def identify_project(
+    project: Project | str | Path,
+    out: str | Path | None = None,
+    *,
+    force: bool = False,
+    progress: Progress | None = None,
+    cancel: Event | None = None,
+) -> Fit:
+    """Fit a model to a project's log, as its [plant] says or else by "auto". `out` gets a page of plots."""
+    with cancellable(cancel):
+        loaded = load_project(project, progress=progress)
+        found, findings = loaded.identified, loaded.warnings
+        if found is None:
+            with located(loaded.path):
+                found = identify_plant(IdentifiedTable.model_validate({}), loaded.file, loaded.log, progress)
+            findings += within("plant", found.warnings)
+    if out is None:
+        return _fit(found, findings)
+    from loopwright.report.page import identification_html
+
+    Folder(Path(out)).write({IDENTIFICATION: identification_html(loaded.file.name, findings, found)}, force=force)
+    return replace(_fit(found, findings), page=Path(out, IDENTIFICATION))
 
 
 def fit_grey_box(
@@ -91,7 +139,7 @@ def fit_grey_box(
     sample_time: float,
     bounds: Mapping[str, tuple[float, float]] | None = None,
     drift: bool | None = None,
-    held_out: float = Settings.held_out,
+    held_out: float = FitSettings.held_out,
     seed: int = 0,
     progress: Progress | None = None,
     cancel: Event | None = None,
@@ -107,32 +155,32 @@ def fit_grey_box(
     >>> {name: round(value, 5) for name, value in found.parameters.items()}
     {'area': 5.0, 'drain': 0.5}
     """
-    settings = Settings(drift=drift, held_out=held_out, seed=seed)
+    settings = FitSettings(drift=drift, held_out=held_out, seed=seed)
     record = _record(inputs, outputs, sample_time)
     record.check()
     box = _grey_box(model, initial, bounds or {}, record)
     with cancellable(cancel):
         found = identify_parameters(box, record, settings, progress)
-    fit = _fit(found, model(**found.parameters))
-    warn(fit.warnings)
+    fit = _fit(found, found.warnings, model(**found.parameters))
     return replace(fit, parameters=found.parameters, standard_errors=found.standard_errors)
 
 
-def _fit(found: Identified, plant: Any) -> Fit:
+def _fit(found: Identified, findings: list[Finding], plant: Any = None) -> Fit:
+    warn(findings, stacklevel=4)
     return Fit(
-        plant=plant,
+        plant=found.plant_keys.get("transfer") or _as_control(found) if plant is None else plant,
         structure=found.structure,
         fit=list(found.fit.values()),
         held_out_fit=list(found.held_out_fit.values()),
-        warnings=list(map(str, found.warnings)),
-        findings=found.warnings,
+        warnings=list(map(str, findings)),
+        findings=findings,
         notes=found.notes,
         simulated=found.simulated,
         _identified=found,
     )
 
 
-def _record(inputs: ArrayLike, outputs: ArrayLike, sample_time: float) -> Record:
+def _record(inputs: ArrayLike, outputs: ArrayLike, sample_time: float) -> PlantTest:
     check_sample_time(sample_time)
     u, y = samples("inputs", inputs), samples("outputs", outputs)
     if u.shape[1] > len(u):
@@ -140,11 +188,14 @@ def _record(inputs: ArrayLike, outputs: ArrayLike, sample_time: float) -> Record
     if len(u) != len(y):
         raise InputError(f"`inputs` has {len(u)} rows and `outputs` has {len(y)}. Give both a row for each sample.")
     names = [[f"{kind} {k + 1}" for k in range(each.shape[1])] for kind, each in (("input", u), ("output", y))]
-    return Record("the data", u, y, names[0], names[1], u.shape[1], sample_time, "")
+    return PlantTest("the data", u, y, names[0], names[1], u.shape[1], sample_time, "")
 
 
 def _grey_box(
-    model: Callable[..., Any], initial: Mapping[str, float], bounds: Mapping[str, tuple[float, float]], record: Record
+    model: Callable[..., Any],
+    initial: Mapping[str, float],
+    bounds: Mapping[str, tuple[float, float]],
+    record: PlantTest,
 ) -> GreyBox:
     if hasattr(model, "ninputs") or not callable(model):
         raise InputError("`model` is not a function. Give one that makes the system from its parameters.")

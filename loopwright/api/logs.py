@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Event
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from loopwright.api.arguments import listed, warn
 from loopwright.errors import InputError, located
@@ -26,12 +26,14 @@ from loopwright.support.units import check_sample_time
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Columns = Iterable[Named] | Mapping[str, Named]
+
 INSPECTION = "inspection.html"
 
 
 def read_log(
     source: Project | str | Path,
-    columns: Iterable[Named] | Mapping[str, Named] | None = None,
+    columns: Columns | None = None,
     *,
     held: Iterable[str] = (),
     sample_time: float | None = None,
@@ -117,25 +119,12 @@ def _project_log(project: Project, has_options: bool) -> log.Log:
 
 
 def _file_log(
-    path: Path,
-    columns: Iterable[Named] | Mapping[str, Named] | None,
-    held: Sequence[str],
-    sample_time: float | None,
-    form: LogFormat,
+    path: Path, wanted: Columns | None, held: Sequence[str], sample_time: float | None, form: LogFormat
 ) -> log.Log:
     found = inspection.inspect_log(path, form)
     placed = [each for each in found.columns if each.position]
-    titles = [each.name for each in placed]
-    if columns is None:
-        columns = [each.position for each in placed if each.position and each.kind == "number"]
-    if not isinstance(columns, Mapping):
-        wanted = [columns] if isinstance(columns, str | int) else list(columns)
-        names = [
-            each if isinstance(each, str) else titles[find_name(each, titles, path.name, "column")] for each in wanted
-        ]
-        if repeated := [name for name in names if names.count(name) > 1]:
-            raise InputError(f"two columns are named {repeated[0]!r}. Give `columns` as a dict of names and positions.")
-        columns = dict(zip(names, wanted, strict=True))
+    numbers = [each.position for each in placed if each.position and each.kind == "number"]
+    columns = _by_name(numbers if wanted is None else wanted, [each.name for each in placed], path)
     if not columns:
         raise InputError("`columns` is empty. Name a column, or leave it out.")
     if unknown := [name for name in held if name not in columns]:
@@ -147,3 +136,15 @@ def _file_log(
     check_sample_time(sample_time)
     times = form.time_columns or [each.position for each in placed if each.position and each.kind == "time"][:1]
     return log.read_log(path, columns, replace(form, sample_time=sample_time, time=times or None), held)
+
+
+def _by_name(wanted: Columns, titles: list[str], path: Path) -> Mapping[str, Named]:
+    if isinstance(wanted, Mapping):
+        return cast(Mapping[str, Named], wanted)
+    columns = [wanted] if isinstance(wanted, str | int) else list(wanted)
+    names = [
+        each if isinstance(each, str) else titles[find_name(each, titles, path.name, "column")] for each in columns
+    ]
+    if repeated := [name for name in names if names.count(name) > 1]:
+        raise InputError(f"two columns are named {repeated[0]!r}. Give `columns` as a dict of names and positions.")
+    return dict(zip(names, columns, strict=True))

@@ -15,7 +15,7 @@ from loopwright.laws.interface import Status
 from loopwright.laws.law import BlockSpec, Law
 from loopwright.laws.storage import law_hash
 from loopwright.models.plants.process import Plant
-from loopwright.simulation.closed_loop import Block
+from loopwright.simulation.closed_loop import RunningBlock
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
 from loopwright.support.units import LARGEST
@@ -94,7 +94,7 @@ class BlockHost(Host):
 
     catches_up = False
 
-    def __init__(self, law: Law, block: Block, *, lock_step: bool) -> None:
+    def __init__(self, law: Law, block: RunningBlock, *, lock_step: bool) -> None:
         super().__init__(law, block_points(law), lock_step)
         self.law, self._block, interface = law, block, law.interface
         self._owners = {element: tunable for tunable in interface.tunables for element in elements(tunable)}

@@ -33,11 +33,11 @@ GIVE_PEAK = "a number above 1 and up to 10; 1.4 is robust, and 2 aggressive"
 GIVE_NOISE_SHARE = "a share of the span, above 0 and up to 1, such as 0.01"
 
 
-class Table(BaseModel):
+class OptionTable(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, frozen=True)
 
 
-class ControllerTable(Table):
+class ControllerTable(OptionTable):
     log_keys: ClassVar[tuple[str, ...]] = ()
     """The keys that name logs, by paths from the project file's folder."""
 

@@ -68,7 +68,7 @@ def gains_of(terms: Sequence[Terms], pairing: Pairing, spec: BlockSpec, options:
 def gain_space(start: Tuning, table: ControllerTable, problem: Problem, *, together: bool) -> TuningSpace:
     """Return factors on the terms of each CV, or on those of all CVs `together`. They start from a PID tuning."""
     law = cast(PidLaw, start.law)
-    at_speed = partial(_at_speed, dynamics=problem.trial().pace if problem.plant else None)
+    at_speed = partial(_at_speed, dynamics=problem.trial().dynamics if problem.plant else None)
     if not table.tune:
         return TuningSpace({}, lambda _: start, at_speed=at_speed)
     columns = {key: np.flatnonzero(getattr(law.gains, key).any(axis=0)) for key in ("kp", "ki", "kd")}

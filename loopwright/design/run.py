@@ -24,7 +24,7 @@ class Policy:
     speed: float = 1.0
     peak_sensitivity: float = PEAK_SENSITIVITY
     actuator_noise: float = ACTUATOR_NOISE
-    at_a_glance: bool = False
+    start_only: bool = False
     """A search ends at its start, which is enough to show that the method gives a controller."""
 
 
@@ -48,7 +48,7 @@ def _adjusted(method: Method[Any], table: ControllerTable, problem: Problem, pol
     point, warnings = point_of(space.parameters), []
     if table.tune:
         bounds = SearchBounds(policy.peak_sensitivity, policy.actuator_noise)
-        point, reached = best_tuning(space, problem, bounds, policy.at_a_glance)
+        point, reached = best_tuning(space, problem, bounds, policy.start_only)
         warnings = list(_missed_bounds(reached, bounds))
     values = values_at(space.parameters, point, 1.0 if space.at_speed else speed)
     tuning = space.tuning(values)

@@ -12,9 +12,9 @@ from loopwright.identification.held_out import Split, percent_fit
 from loopwright.identification.noise import Span
 from loopwright.identification.output_error import output_error
 from loopwright.identification.process_models import process_models
-from loopwright.identification.record import Record
+from loopwright.identification.record import PlantTest
 from loopwright.identification.regression import OutputFit
-from loopwright.identification.settings import Settings, Structure
+from loopwright.identification.settings import FitSettings, Structure
 from loopwright.identification.subspace import subspace
 from loopwright.identification.writing import model_of, state_keys, transfer_keys
 from loopwright.models.sampled import SampledModel
@@ -32,7 +32,7 @@ class Candidate:
     """`record` has the rows that it was fitted to. `overfitted` says that its order is more than they support."""
 
     structure: Structure
-    record: Record
+    record: PlantTest
     fits: Sequence[OutputFit]
     keys: dict[str, Any]
     overfitted: bool = False
@@ -41,7 +41,7 @@ class Candidate:
     def model(self) -> SampledModel:
         return model_of(self.keys, self.record)
 
-    def simulate(self, record: Record) -> tuple[Array, Array]:
+    def simulate(self, record: PlantTest) -> tuple[Array, Array]:
         """Return the rounded model's CVs over a record that begins with its own, and their baselines."""
         with np.errstate(all="ignore"):
             response = self.model.filter(record.moves)
@@ -69,7 +69,7 @@ def fitted_baselines(unexplained: Array, signals: Sequence[Array], rows: int, jo
 
 
 class Candidates:
-    def __init__(self, record: Record, settings: Settings) -> None:
+    def __init__(self, record: PlantTest, settings: FitSettings) -> None:
         self._record, self._order = record, settings.order
         pairs = [process_models(each, settings.drift, np.random.default_rng(settings.seed)) for each in record.traces()]
         self._first = [first for first, _ in pairs]

@@ -10,7 +10,7 @@ import numpy as np
 from loopwright.identification.candidates import Candidate, Candidates
 from loopwright.identification.elements import LEAST_DAMPING, LONGEST_LAG, ElementForm, Lags
 from loopwright.identification.evidence import strength
-from loopwright.identification.record import Record
+from loopwright.identification.record import PlantTest
 from loopwright.identification.regression import OutputFit
 from loopwright.support.findings import Finding
 from loopwright.support.wording import listed
@@ -122,7 +122,7 @@ def model_warnings(candidate: Candidate, family: Candidates, drift: bool | None)
 
 
 class _OutputCheck:
-    def __init__(self, record: Record, index: int, fit: OutputFit, guide: OutputFit) -> None:
+    def __init__(self, record: PlantTest, index: int, fit: OutputFit, guide: OutputFit) -> None:
         self._record, self._fit, self._guide = record, fit, guide
         self._name, self._scale = record.output_names[index], record.output_scales[index]
         self._largest = max((self._effect(guide, each) for each in guide.elements), default=0.0)

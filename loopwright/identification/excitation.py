@@ -7,7 +7,7 @@ from scipy.signal import correlate
 
 from loopwright.identification.held_out import rms
 from loopwright.identification.noise import Span
-from loopwright.identification.record import Record
+from loopwright.identification.record import PlantTest
 from loopwright.logs.collinearity import moving_in_step
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
@@ -22,7 +22,7 @@ _SPIKE = 10.0
 _POOR_FIT = 50.0
 
 
-def log_warnings(record: Record, residuals: Array, response_time: float, *, at_rest: bool) -> Iterator[Finding]:
+def log_warnings(record: PlantTest, residuals: Array, response_time: float, *, at_rest: bool) -> Iterator[Finding]:
     """Yield the findings about the test. `response_time` is the plant's shortest, in samples."""
     if text := _moving_together(record, response_time):
         yield Finding("correlated-mvs", text, "Record a test that moves them at different times.", severity="caution")
@@ -53,7 +53,7 @@ def log_warnings(record: Record, residuals: Array, response_time: float, *, at_r
         yield Finding("poor-fit", f"The fit is poor for {listed(poor)}: {reason}.", remedy, severity="caution")
 
 
-def _moving_together(record: Record, response_time: float) -> str:
+def _moving_together(record: PlantTest, response_time: float) -> str:
     """Say which inputs are too closely correlated, if any are."""
     if together := moving_in_step(record.moves):
         names = " and ".join(record.input_names[i] for i in together)
@@ -80,7 +80,7 @@ def _alternates(signal: Array) -> bool:
     return bool(np.min(products / (rows - np.arange(1, len(products) + 1))) < -_MIRRORED * np.mean(centred**2))
 
 
-def _under_feedback(record: Record, residuals: Array) -> list[str]:
+def _under_feedback(record: PlantTest, residuals: Array) -> list[str]:
     """Return the MVs whose moves the residuals of the CVs predict, beyond what their own past does."""
     if record.rows < _FEWEST_ROWS + 10 * _LAGS * (len(record.input_names) + len(record.output_names)):
         return []

@@ -12,26 +12,24 @@ from loopwright.identification.candidates import SIMPLEST_FIRST, Candidate, Cand
 from loopwright.identification.doubts import model_warnings
 from loopwright.identification.excitation import log_warnings
 from loopwright.identification.held_out import Scores, Split, percent_fit
-from loopwright.identification.record import MOST_SEGMENTS, Record
-from loopwright.identification.settings import Settings, Structure
+from loopwright.identification.record import MOST_SEGMENTS, PlantTest
+from loopwright.identification.settings import FitSettings, Structure
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
 from loopwright.support.numbers import significant
 from loopwright.support.progress import Progress, counted
 
-__all__ = ["Identified", "Record", "Settings", "Structure", "identify"]
-
 
 @dataclass(frozen=True, eq=False)
 class Identified:
-    """`model` is fitted to all the rows. `foretold` is predicted by one fitted to those before `held_out_from`.
+    """`model` is fitted to all the rows. `predicted` is predicted by one fitted to those before `held_out_from`.
 
     `simulated` includes `baselines`: the offset, and any drift or decay from the start. `notes` say what was assumed
     and what was left unchecked. `candidates` has the held-out fit of each structure that `auto` tried.
     """
 
-    record: Record
+    record: PlantTest
     structure: Structure | Literal["grey_box"]
     model: SampledModel
     plant_keys: dict[str, Any]
@@ -45,10 +43,10 @@ class Identified:
     simulated: Array
     baselines: Array
     held_out_from: int | None
-    foretold: Array | None
+    predicted: Array | None
 
 
-def identify(whole: Record, settings: Settings, progress: Progress | None = None) -> Identified:
+def identify(whole: PlantTest, settings: FitSettings, progress: Progress | None = None) -> Identified:
     """Fit a black-box model to the test, validate it on the held-out rows, and say how far to trust it."""
     record = whole.longest_segments()
     record.check()
@@ -96,11 +94,11 @@ def identify(whole: Record, settings: Settings, progress: Progress | None = None
         simulated=simulated,
         baselines=baselines,
         held_out_from=split.start,
-        foretold=predicted,
+        predicted=predicted,
     )
 
 
-def _segment_warnings(whole: Record, used: Record) -> Iterator[Finding]:
+def _segment_warnings(whole: PlantTest, used: PlantTest) -> Iterator[Finding]:
     if used.rows < whole.rows:
         rule = f"at most {MOST_SEGMENTS} segments are used, and none below {whole.fewest_rows} rows"
         text = f"The model is fitted to {used.rows:,} of the {whole.rows:,} rows of {whole.name}: {rule}."

@@ -14,7 +14,7 @@ from loopwright.identification.candidates import fitted_baselines
 from loopwright.identification.elements import decay, parts
 from loopwright.identification.evidence import baseline_hurdle, strength
 from loopwright.identification.noise import Noise, Span
-from loopwright.identification.record import Record
+from loopwright.identification.record import PlantTest
 from loopwright.identification.regression import Baseline, best_of
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
@@ -60,7 +60,7 @@ class GreyBoxEstimate:
     """`jacobian` [parameter][output][row] are those of the residuals, per scale of each parameter."""
 
     box: GreyBox
-    record: Record
+    record: PlantTest
     baseline: Baseline
     values: Array
     residuals: Array
@@ -80,7 +80,7 @@ class GreyBoxEstimate:
         spans = (Span(np.vstack([signals, each])) for each in self.jacobian.swapaxes(0, 1))
         return list(map(Noise.of, self.residuals, spans))
 
-    def simulate(self, record: Record) -> tuple[Array, Array]:
+    def simulate(self, record: PlantTest) -> tuple[Array, Array]:
         """Return the CVs over a record that begins with its own, and their baselines."""
         response = _response(self.model, record)
         signals = [_baseline_signals(self.model, self.baseline, record.rows)] * self.model.outputs
@@ -107,7 +107,7 @@ class GreyBoxEstimate:
         )
 
 
-def estimate(box: GreyBox, record: Record, drift: bool | None, seed: int) -> GreyBoxEstimate:
+def estimate(box: GreyBox, record: PlantTest, drift: bool | None, seed: int) -> GreyBoxEstimate:
     """Return the best of several starts, with a drift and an initial transient only if the log supports them."""
     plain = _multi_start(box, record, Baseline(drift is True), seed)
     full = _multi_start(box, record, Baseline(drift is not False, 1), seed, plain.values)
@@ -120,7 +120,7 @@ def estimate(box: GreyBox, record: Record, drift: bool | None, seed: int) -> Gre
     return full if full.is_significant(best) else best
 
 
-def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *known: Array) -> GreyBoxEstimate:
+def _multi_start(box: GreyBox, record: PlantTest, baseline: Baseline, seed: int, *known: Array) -> GreyBoxEstimate:
     """Descend from several starts, until two agree on the best."""
     random = np.random.default_rng(seed)
     starts = [*known, box.initial, *(box.random_start(random) for _ in range(_MOST_STARTS - 1))]
@@ -134,7 +134,7 @@ def _multi_start(box: GreyBox, record: Record, baseline: Baseline, seed: int, *k
     return best
 
 
-def _descend(box: GreyBox, record: Record, baseline: Baseline, start: Array) -> GreyBoxEstimate:
+def _descend(box: GreyBox, record: PlantTest, baseline: Baseline, start: Array) -> GreyBoxEstimate:
     moved, scales = record.outputs - record.outputs[0], record.output_scales
 
     def residuals(scaled: Array) -> Array:
@@ -157,7 +157,7 @@ def _descend(box: GreyBox, record: Record, baseline: Baseline, start: Array) -> 
     return GreyBoxEstimate(box, record, baseline, values, found.fun.reshape(shape), jacobian)
 
 
-def _response(model: SampledModel, record: Record) -> Array:
+def _response(model: SampledModel, record: PlantTest) -> Array:
     limit = _RUNAWAY * record.output_scales
     with np.errstate(all="ignore"):
         return np.clip(np.nan_to_num(model.filter(record.moves), nan=math.inf), -limit, limit)

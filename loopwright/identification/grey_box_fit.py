@@ -11,8 +11,8 @@ from loopwright.identification.excitation import log_warnings
 from loopwright.identification.fit import Identified
 from loopwright.identification.grey_box import GreyBox, GreyBoxEstimate, estimate
 from loopwright.identification.held_out import Split, percent_fit
-from loopwright.identification.record import Record
-from loopwright.identification.settings import Settings
+from loopwright.identification.record import PlantTest
+from loopwright.identification.settings import FitSettings
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
 from loopwright.support.numbers import significant
@@ -30,7 +30,9 @@ class GreyBoxFit(Identified):
     standard_errors: dict[str, float]
 
 
-def identify_parameters(box: GreyBox, record: Record, settings: Settings, progress: Progress | None) -> GreyBoxFit:
+def identify_parameters(
+    box: GreyBox, record: PlantTest, settings: FitSettings, progress: Progress | None
+) -> GreyBoxFit:
     """Fit the parameters to a record that has passed its `check`, and validate them on the held-out rows."""
     split = Split.of(record, settings.held_out)
     parts = {"validating the model": record.first(split.start)} if split.start else {}
@@ -62,7 +64,7 @@ def identify_parameters(box: GreyBox, record: Record, settings: Settings, progre
         simulated=simulated,
         baselines=baselines,
         held_out_from=split.start,
-        foretold=predicted,
+        predicted=predicted,
         parameters=box.named(found.values),
         standard_errors={name: significant(error, 3) for name, error in box.named(errors).items()},
     )

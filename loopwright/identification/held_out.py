@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.identification.record import Record, is_constant, move_rows
+from loopwright.identification.record import PlantTest, is_constant, move_rows
 from loopwright.logs.joins import spread, stitched
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
@@ -29,12 +29,12 @@ def percent_fit(measured: Array, simulated: Array, joins: Sequence[int] = ()) ->
 class Split:
     """`start` is the first held-out row. Where there is none, `obstacle` says why, unless none was asked for."""
 
-    record: Record
+    record: PlantTest
     start: int | None
     obstacle: Finding | None = None
 
     @classmethod
-    def of(cls, record: Record, share: float) -> "Split":
+    def of(cls, record: PlantTest, share: float) -> "Split":
         """Split the record, moving the split so that the fitted rows see every input act, and the others one."""
         if not share:
             return cls(record, None)
@@ -63,7 +63,7 @@ class Split:
         return cls(record, start)
 
     @classmethod
-    def impossible(cls, record: Record, reason: str = "", remedy: str = "Record for longer.") -> "Split":
+    def impossible(cls, record: PlantTest, reason: str = "", remedy: str = "Record for longer.") -> "Split":
         reason = reason or f"{record.name} has too few rows to spare any"
         text = f"The model was not checked on held-out rows: {reason}."
         return cls(record, None, Finding("model-not-validated", text, remedy, "held_out", "caution"))

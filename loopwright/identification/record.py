@@ -20,7 +20,7 @@ _NEVER_ZERO = 1e-20
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class PlantTest:
     """A row for each sample, in engineering units. `inputs` has `controlled` MVs, then the DVs.
 
     A segment begins at each of the `joins`, from a state and a level of its own.
@@ -62,11 +62,11 @@ class Record:
     def output_scales(self) -> Array:
         return spread(self.outputs, self.joins)
 
-    def first(self, rows: int) -> "Record":
+    def first(self, rows: int) -> "PlantTest":
         joins = tuple(join for join in self.joins if join < rows)
         return replace(self, inputs=self.inputs[:rows], outputs=self.outputs[:rows], joins=joins)
 
-    def longest_segments(self) -> "Record":
+    def longest_segments(self) -> "PlantTest":
         """Keep only the longest segments. Each adds unknowns to every fit, and a short one tells little more."""
         if not self.joins:
             return self

@@ -13,7 +13,7 @@ MOST_HELD_OUT = 0.5
 
 
 @dataclass(frozen=True)
-class Settings:
+class FitSettings:
     """`order` and `drift` are chosen on evidence where they are None. `held_out` is a share of the rows."""
 
     structure: Structure = "auto"

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from loopwright.identification.elements import Lags, Modes
-from loopwright.identification.record import Record
+from loopwright.identification.record import PlantTest
 from loopwright.identification.regression import OutputFit
 from loopwright.identification.subspace import StateModel
 from loopwright.models.convert import sampled_model
@@ -21,7 +21,7 @@ DIGITS = 6
 _FAITHFUL = 1e-5
 
 
-def model_of(keys: dict[str, Any], record: Record) -> SampledModel:
+def model_of(keys: dict[str, Any], record: PlantTest) -> SampledModel:
     if "transfer" in keys:
         shape = (len(record.output_names), len(record.input_names))
         return sampled_model(keys["transfer"], shape, record.sample_time, controlled=record.controlled)
@@ -29,7 +29,7 @@ def model_of(keys: dict[str, Any], record: Record) -> SampledModel:
     return sample_state_space((a, b, c, d), "z", delays, record.sample_time, controlled=record.controlled)
 
 
-def transfer_keys(fits: Sequence[OutputFit], record: Record) -> dict[str, Any]:
+def transfer_keys(fits: Sequence[OutputFit], record: PlantTest) -> dict[str, Any]:
     matrix = [["0"] * len(record.input_names) for _ in fits]
     for row, fit, scale in zip(matrix, fits, record.output_scales, strict=True):
         for element in fit.elements:
@@ -42,7 +42,7 @@ def transfer_keys(fits: Sequence[OutputFit], record: Record) -> dict[str, Any]:
     return {"transfer": matrix}
 
 
-def state_keys(model: StateModel, record: Record) -> dict[str, Any]:
+def state_keys(model: StateModel, record: PlantTest) -> dict[str, Any]:
     a, b, c, d = model.matrices()
     into, out_of = record.output_scales[:, None], record.input_scales
     # What matters of a slow pole is its distance from 1.

@@ -31,6 +31,7 @@ class Log:
     name: str
     signals: dict[str, Array]
     samples: Indices
+    sample_seconds: float
     restarts: tuple[int, ...] = ()
     warnings: tuple[Finding, ...] = ()
     notes: tuple[str, ...] = ()
@@ -87,4 +88,5 @@ def read_log(
         remarks.note(f"The log has {len(restarts) + 1} separate tests, which are used as segments.")
     signals = {signal: np.concatenate([part[signal] for part in parts]) for signal in columns}
     warnings, notes = tuple(remarks.warnings), tuple(remarks.notes)
-    return Log(name, signals, np.concatenate(samples), tuple(restarts), warnings, notes, is_cut)
+    assert form.sample_seconds
+    return Log(name, signals, np.concatenate(samples), form.sample_seconds, tuple(restarts), warnings, notes, is_cut)

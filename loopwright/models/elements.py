@@ -19,7 +19,7 @@ _DUST = 1e-11
 
 
 @dataclass(frozen=True, eq=False)
-class Element:
+class ZpkElement:
     """gain·Π(s − zero)/Π(s − pole)·exp(−delay·s)."""
 
     gain: float
@@ -28,7 +28,7 @@ class Element:
     delay: float = 0.0
 
     @classmethod
-    def cancelled(cls, gain: float, zeros: ArrayLike, poles: ArrayLike, delay: float) -> "Element":
+    def cancelled(cls, gain: float, zeros: ArrayLike, poles: ArrayLike, delay: float) -> "ZpkElement":
         """Return the element without the poles that a zero cancels."""
         if not gain:
             return cls(0.0)
@@ -43,7 +43,7 @@ class Element:
         return cls(float(gain), np.array(kept, complex), np.array(left, complex), float(delay))
 
     @classmethod
-    def lag(cls, time_constant: float, order: int = 1) -> "Element":
+    def lag(cls, time_constant: float, order: int = 1) -> "ZpkElement":
         return cls(time_constant**-order, poles=np.full(order, -1 / time_constant, complex))
 
     @property
@@ -67,18 +67,18 @@ class Element:
             value = value / (s - self.poles[k] if k < len(self.poles) else 1)
         return np.asarray(value, complex)
 
-    def __mul__(self, other: "Element") -> "Element":
+    def __mul__(self, other: "ZpkElement") -> "ZpkElement":
         zeros, poles = np.append(self.zeros, other.zeros), np.append(self.poles, other.poles)
-        return Element.cancelled(self.gain * other.gain, zeros, poles, self.delay + other.delay)
+        return ZpkElement.cancelled(self.gain * other.gain, zeros, poles, self.delay + other.delay)
 
-    def __truediv__(self, other: "Element") -> "Element":
-        return self * Element(1 / other.gain, other.poles, other.zeros, -other.delay)
+    def __truediv__(self, other: "ZpkElement") -> "ZpkElement":
+        return self * ZpkElement(1 / other.gain, other.poles, other.zeros, -other.delay)
 
-    def __neg__(self) -> "Element":
-        return self * Element(-1.0)
+    def __neg__(self) -> "ZpkElement":
+        return self * ZpkElement(-1.0)
 
 
-Elements = Sequence[Sequence[Element]]
+Elements = Sequence[Sequence[ZpkElement]]
 """[output][input]."""
 
 
@@ -98,14 +98,14 @@ def slowest_rate(elements: Elements) -> float:
 def elements_of(model: SampledModel, inputs: int) -> Elements:
     """Return those of the first `inputs` inputs: exact for a model in s, and right at low frequencies for one in z."""
     parts = model.origin or [Part(*model.without_delay_lines(inputs), np.zeros(inputs), continuous=False)]
-    matrix = [[Element(0.0)] * inputs for _ in range(model.outputs)]
+    matrix = [[ZpkElement(0.0)] * inputs for _ in range(model.outputs)]
     for part in parts:
         linked = np.outer(part.c.any(axis=1), part.b.any(axis=0)) | (part.d != 0)
         for i, j in np.argwhere(linked[:, :inputs]):
             # Working on a − I keeps the digits of slow poles.
             a = part.a if part.continuous else part.a - np.eye(len(part.a))
             gain, zeros = _numerator(a, part.b[:, j], part.c[i], part.d[i, j])
-            element = Element.cancelled(gain, zeros, np.linalg.eigvals(a), part.delays[j])
+            element = ZpkElement.cancelled(gain, zeros, np.linalg.eigvals(a), part.delays[j])
             matrix[i][j] = element if part.continuous or not gain else _from_samples(element)
     return matrix
 
@@ -137,7 +137,7 @@ def slope_of(roots: Complex) -> Complex:
     return np.asarray(np.where(roots == 0, 1, np.expm1(roots) / np.where(roots == 0, 1, roots)), complex)
 
 
-def _from_samples(shifted: Element) -> Element:
+def _from_samples(shifted: ZpkElement) -> ZpkElement:
     """Match the poles and zeros of an element in z − 1. Fast ones become dead time; the hold's is taken away."""
     gain, delay, slow = complex(shifted.gain), shifted.delay - 0.5, []
     for roots, power in ((shifted.zeros, 1), (shifted.poles, -1)):
@@ -148,5 +148,5 @@ def _from_samples(shifted: Element) -> Element:
         gain *= complex(np.prod(slope_of(slow[-1])) * np.prod(-roots[fast])) ** power
         delay -= power * (len(slow[-1]) / 2 - np.sum(1 / roots[fast]).real)
     missing = max(len(slow[0]) - len(slow[1]), 0)
-    element = Element.cancelled(gain.real, slow[0], slow[1], max(delay - missing / FAST, 0.0))
-    return element * Element.lag(1 / FAST, missing)
+    element = ZpkElement.cancelled(gain.real, slow[0], slow[1], max(delay - missing / FAST, 0.0))
+    return element * ZpkElement.lag(1 / FAST, missing)

@@ -9,7 +9,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.linalg import block_diag
 
-from loopwright.models.elements import FAST, Element, Elements, slope_of
+from loopwright.models.elements import FAST, Elements, ZpkElement, slope_of
 from loopwright.models.reduction import rounded
 from loopwright.models.sampled import SampledModel, Tap
 from loopwright.support.arrays import Array, Complex
@@ -37,7 +37,7 @@ def matched_filter(elements: Elements) -> SampledModel:
     return SampledModel(model.a, rounded(model.b, 10), model.c, rounded(model.d, 10), model.taps, inputs)
 
 
-def _matched(element: Element) -> tuple[_System, float]:
+def _matched(element: ZpkElement) -> tuple[_System, float]:
     """Return a system with direct feedthrough, and the dead time that is left."""
     gain, delay, slow = complex(element.gain), element.delay, []
     for roots, power in ((element.zeros, 1), (element.poles, -1)):

@@ -8,15 +8,15 @@ from scipy.linalg import block_diag
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array, Complex
 
-Signal = list[int]
+Channels = list[int]
 """The channels of a network that carry one vector."""
 
 
 @dataclass(frozen=True)
 class _Link:
     model: SampledModel
-    source: Signal
-    target: Signal
+    source: Channels
+    target: Channels
 
 
 class Network:
@@ -27,11 +27,11 @@ class Network:
         self._links: list[_Link] = []
         self.input, self.output = self.signal(inputs), self.signal(outputs)
 
-    def signal(self, width: int) -> Signal:
+    def signal(self, width: int) -> Channels:
         self._size += width
         return list(range(self._size - width, self._size))
 
-    def link(self, source: Signal, through: SampledModel | Array, target: Signal) -> None:
+    def link(self, source: Channels, through: SampledModel | Array, target: Channels) -> None:
         model = through if isinstance(through, SampledModel) else SampledModel.static(through)
         self._links.append(_Link(model, source, target))
 

@@ -7,7 +7,7 @@ from loopwright.analysis.loop import ClosedLoop
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.lowering import program_for
 from loopwright.design.automatic.robustness import Robustness, robustness_of
-from loopwright.design.automatic.runs import Loop, ScannedLoop
+from loopwright.design.automatic.runs import ScannedLoop, TrialLoop
 from loopwright.design.automatic.variations import varied_plants
 from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
@@ -32,7 +32,7 @@ def stress(closed: ClosedLoop, project: LoadedProject, compiler: Compiler | None
         folder = _with_c(law, scratch_folder(cleanup))
         compiled = cleanup.enter_context(compiled_loop(law, folder, compiler))
 
-        def loop_for(plant: Plant) -> Loop:
+        def loop_for(plant: Plant) -> TrialLoop:
             if isinstance(plant, SampledModel):
                 return compiled
             return ScannedLoop(law, cleanup.enter_context(c_engine(law, folder, compiler)))

@@ -93,11 +93,11 @@ def study_of(project: LoadedProject, workers: Workers | None = None, progress: P
     return Study(project, designs, scenarios, analysis, [*warnings, *within("plant", analysis.warnings)])
 
 
-def design_controller(project: LoadedProject, name: str, *, at_a_glance: bool = False) -> Design:
+def design_controller(project: LoadedProject, name: str, *, start_only: bool = False) -> Design:
     table = project.file.controllers[name]
     with located(project.place(name)):
         problem = project.problem(project.spec(name, table.method, table.precision))
-        tuning = run_method(table, problem, replace(project.policy, at_a_glance=at_a_glance))
+        tuning = run_method(table, problem, replace(project.policy, start_only=start_only))
         needs = footprints(tuning.law, project.file.memory_budget)
         loop = ClosedLoop(tuning.law, project.plant) if project.plant else None
         return Design(name, tuning, needs, loop, [*tuning.warnings, *(loop.check() if loop else ())])

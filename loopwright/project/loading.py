@@ -14,7 +14,9 @@ from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
 from loopwright.design.method import Problem
 from loopwright.design.run import Policy
 from loopwright.errors import InputError, located, nearest
-from loopwright.identification.fit import Identified, Record, Settings, identify
+from loopwright.identification.fit import Identified, identify
+from loopwright.identification.record import PlantTest
+from loopwright.identification.settings import FitSettings
 from loopwright.laws.law import BlockSpec, Precision
 from loopwright.logs.log import Log
 from loopwright.models.plants.builtin import Stated, filled
@@ -62,8 +64,8 @@ class LoadedProject:
     @property
     def uncertainty(self) -> Uncertainty:
         table = self.file.robustness
-        is_doubted = self.identified and self.identified.distrust and table.delay
-        hidden = significant(HIDDEN_SHARE * float(self.trial.pace.times.min()), 2) if is_doubted else 0.0
+        is_uncertain = self.identified and self.identified.distrust and table.delay
+        hidden = significant(HIDDEN_SHARE * float(self.trial.dynamics.times.min()), 2) if is_uncertain else 0.0
         return Uncertainty(**table.model_dump(), hidden_delay=hidden)
 
     def spec(self, name: str = "", method: str = "pid", precision: Precision | None = None) -> BlockSpec:
@@ -204,8 +206,8 @@ def identify_plant(
         raise InputError('a model is identified from a log. Add a [data] table with file = "your_log.csv".')
     sources, cvs = ([each.name for each in signals] for signals in ([*file.inputs, *file.disturbances], file.outputs))
     matrices = log.matrix(sources), log.matrix(cvs)
-    record = Record(log.name, *matrices, sources, cvs, len(file.inputs), file.sample_time, file.time_unit, log.joins)
-    return identify(record, Settings(table.identify, table.order, table.drift, table.held_out, table.seed))
+    record = PlantTest(log.name, *matrices, sources, cvs, len(file.inputs), file.sample_time, file.time_unit, log.joins)
+    return identify(record, FitSettings(table.identify, table.order, table.drift, table.held_out, table.seed), progress)
 
 
 def _check_valid_at_rest(measured: Sequence[Measurement]) -> None:

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from loopwright.design.catalogue import METHODS
-from loopwright.design.options import ControllerTable, Table
+from loopwright.design.options import ControllerTable, OptionTable
 from loopwright.errors import InputError, located, nearest
 from loopwright.models.plants.catalogue import PLANTS
 from loopwright.project import schema
@@ -17,9 +17,9 @@ from loopwright.project.naming import check_names, rename_signals
 from loopwright.project.schema import ProjectFile
 from loopwright.support.units import check_sample_time
 
-SomeTable = TypeVar("SomeTable", bound=Table)
+SomeTable = TypeVar("SomeTable", bound=OptionTable)
 
-_LISTED: dict[str, type[Table]] = {
+_LISTED: dict[str, type[OptionTable]] = {
     "inputs": schema.InputTable,
     "outputs": schema.OutputTable,
     "disturbances": schema.DisturbanceTable,
@@ -114,7 +114,7 @@ def _named(document: dict[str, Any], key: str, example: str = "first") -> dict[s
     return tables
 
 
-def _plant_kind(table: dict[str, Any]) -> type[Table]:
+def _plant_kind(table: dict[str, Any]) -> type[OptionTable]:
     given, fitted = (table.keys() & kind.model_fields.keys() for kind in (schema.PlantTable, schema.IdentifiedTable))
     if given and fitted:
         raise InputError(
@@ -142,7 +142,7 @@ def _at(place: str, kind: type[SomeTable], table: Any) -> SomeTable:
         return parse_table(kind, table)
 
 
-def _check_keys(kind: type[Table], table: dict[str, Any]) -> None:
+def _check_keys(kind: type[OptionTable], table: dict[str, Any]) -> None:
     known = kind.model_fields
     for key in table:
         if key in known:

@@ -20,15 +20,15 @@ from loopwright.design.options import (
     Deviation,
     Matrix,
     Number,
+    OptionTable,
     Pair,
     Peak,
     Positive,
     Share,
     Speed,
-    Table,
     Transfers,
 )
-from loopwright.identification.settings import Settings, Structure
+from loopwright.identification.settings import FitSettings, Structure
 from loopwright.laws.law import Precision
 from loopwright.logs.form import ColumnUnit, DateOrder, Decimal
 from loopwright.support.units import TimeUnit
@@ -53,7 +53,7 @@ _SPREAD = "a share from 0 to 0.9, such as 0.2"
 _EVENTS = "a list of times and numbers, such as [{ at = 0, level1 = 0.5 }, { at = 9, level1 = { to = 1, over = 5 } }]"
 
 
-class SignalTable(Table):
+class SignalTable(OptionTable):
     name: str = Field(description=_NAME)
     unit: str = Field("", description='a unit in quotes, such as "cm"')
     nominal: Number | None = Field(None, description="the operating point, as a number without quotes")
@@ -85,7 +85,7 @@ class OutputTable(DisturbanceTable):
     noise: Deviation | None = Field(None, description="the standard deviation of the PV, 0 or more")
 
 
-class DataTable(Table):
+class DataTable(OptionTable):
     file: str | Annotated[list[str], Field(min_length=1)] = Field(description=GIVE_PATHS)
     sheet: str | int | None = Field(None, description="a sheet's name in quotes, or its position counted from 1")
     encoding: str | None = Field(None, description='a name in quotes, such as "cp1251"')
@@ -110,7 +110,7 @@ class DataTable(Table):
     good: list[int | str] = Field([], description='a list of the qualities that mean good, such as [192, "Good"]')
 
 
-class PlantTable(Table):
+class PlantTable(OptionTable):
     transfer: Transfers | None = Field(None, description='a matrix [CV][MV], such as [["2/(5*s+1)", "0"]]')
     a: Matrix | None = Field(None, description=_MATRIX)
     b: Matrix | None = Field(None, description=_MATRIX)
@@ -125,13 +125,13 @@ class PlantTable(Table):
     constants: dict[str, Number] = Field({}, description="names and numbers, such as { actuator_lag = 2.5 }")
 
 
-class IdentifiedTable(Table):
+class IdentifiedTable(OptionTable):
     """The [plant] table, where the model is fitted to the log."""
 
     identify: Structure = Field("auto", description=f"one of {', '.join(map(json.dumps, get_args(Structure)))}")
     order: int | None = Field(None, description="a whole number of poles, 1 or more")
     drift: bool | None = Field(None, description=GIVE_SWITCH)
-    held_out: Number = Field(Settings.held_out, description="a share of the rows, such as 0.3")
+    held_out: Number = Field(FitSettings.held_out, description="a share of the rows, such as 0.3")
     seed: int = Field(0, ge=0, description=_SEED)
 
 
@@ -139,7 +139,7 @@ class ScenarioPlantTable(PlantTable):
     gain: Number | list[Number] = Field(1.0, description="one factor, or a list with one for each MV")
 
 
-class ScenarioTable(Table):
+class ScenarioTable(OptionTable):
     duration: Positive = Field(description="a positive time, without quotes")
     setpoints: Events = Field([], description=_EVENTS)
     disturbances: Events = Field([], description=_EVENTS)
@@ -152,7 +152,7 @@ class ScenarioTable(Table):
     plant: ScenarioPlantTable | None = Field(None, description="one table, such as { gain = 1.2 }")
 
 
-class RobustnessTable(Table):
+class RobustnessTable(OptionTable):
     runs: int = Field(20, ge=2, le=1000, description="a whole number from 2 to 1000")
     gain: Spread = Field(0.2, description=_SPREAD)
     time_constant: Spread = Field(0.2, description=_SPREAD)
@@ -160,7 +160,7 @@ class RobustnessTable(Table):
     seed: int = Field(0, ge=0, description=_SEED)
 
 
-class PinTable(Table):
+class PinTable(OptionTable):
     pin: str | int = Field("register", description='a pin such as "A0", 3 or "PA6", or "register"')
     range: Pair | None = Field(None, description="the signal's values at the two ends of the pin's range, as [0, 100]")
     counts: Pair | None = Field(None, description="the converter's counts at the two ends of `range`, as [205, 1023]")
@@ -169,7 +169,7 @@ class PinTable(Table):
     setpoint: Number | None = Field(None, description="the set point at power-up, as a number without quotes")
 
 
-class BoardTable(Table):
+class BoardTable(OptionTable):
     model: str | None = Field(None, description='a name in quotes, such as "uno" or "mega"')
     baud: Literal[9600, 19200, 38400, 57600, 115200] = Field(19200, description="9600, 19200, 38400, 57600 or 115200")
     parity: Parity = Field("none", description='"none", "even" or "odd"')
@@ -180,7 +180,7 @@ class BoardTable(Table):
     signals: dict[str, PinTable] = Field({}, description='a table with lines such as level = { pin = "A0", ... }')
 
 
-class ProjectFile(Table):
+class ProjectFile(OptionTable):
     format: int = Field(FORMAT, ge=1, description=f"the number {FORMAT}")
     name: str = Field(description='a name in quotes, such as "column", above the first table')
     time_unit: TimeUnit = Field("s", description=_TIME_UNIT)

@@ -42,7 +42,7 @@ def plant_summary(analysis: PlantAnalysis) -> Summary:
                 [cv.name, *(f"{gain: .4g}" for gain in row)] for cv, row in zip(signals.outputs, matrix, strict=True)
             ]
             yield from (f"{title}:", [["", *(f" {mv.name}" for mv in signals.inputs)], *rows])
-    yield from (f"{what}: {value}" for what, value in analysis.findings())
+    yield from (f"{what}: {value}" for what, value in analysis.summary_rows())
 
 
 def margin_results(law: Law, response: LoopResponse) -> dict[str, Any]:

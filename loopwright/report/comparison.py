@@ -51,7 +51,7 @@ def short_table(outcome: Outcome) -> list[list[str]]:
 
 
 def _row(controller: Controller, is_recommended: bool) -> ComparisonRow:
-    found, entrant, cost = controller.evaluation.robustness, controller.entrant, controller.costs[0]
+    found, contender, cost = controller.evaluation.robustness, controller.contender, controller.costs[0]
     peak, code = (controller.design.margins or {}).get("peak_sensitivity"), controller.code
     return ComparisonRow(
         name=controller.name,
@@ -62,8 +62,8 @@ def _row(controller: Controller, is_recommended: bool) -> ComparisonRow:
         settled=f"{found.settled}/{len(found.varied)}" if found else _NONE,
         peak=f"{peak:.2f}" if peak else _NONE,
         noise=f"{100 * found.noise:.2f}" if found and found.noise is not None else _NONE,
-        robust=_NONE if entrant is None else "NO" if entrant.faults else "yes",
-        faults=entrant.faults if entrant else [],
+        robust=_NONE if contender is None else "NO" if contender.faults else "yes",
+        faults=contender.faults if contender else [],
         memory=f"{cost.footprint.constants + cost.footprint.ram:,}",
         typical_operations=_NONE if cost.typical_operations is None else f"{cost.typical_operations:,}",
         worst_operations=f"{cost.footprint.most_operations:,}",

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.identification.fit import Identified
+from loopwright.models.signals import with_unit
 from loopwright.report.analysis import finding_results
 from loopwright.report.drawing import Chart, Curve, Panel, panels_chart
 from loopwright.support.findings import within
@@ -65,8 +66,8 @@ def identification_summary(identified: Identified) -> Summary:
         *([f"  as {name}", *map(percent, fits.values())] for name, fits in identified.candidates.items()),
     ]
     yield from (f"  {note}" for note in identified.notes)
-    yield ""
-    yield from plant_table(identified)
+    if identified.plant_keys:
+        yield from ("", *plant_table(identified))
 
 
 def fit_chart(identified: Identified) -> Chart:
@@ -74,11 +75,11 @@ def fit_chart(identified: Identified) -> Chart:
     panels = []
     for i, name in enumerate(record.output_names):
         lines = [Curve(record.outputs[:, i], "measured", 0), Curve(identified.simulated[:, i], "model", 1)]
-        if identified.foretold is not None:
+        if identified.predicted is not None:
             # A prediction that runs far off would flatten the other curves.
             middle, span = np.median(record.outputs[:, i]), np.ptp(record.outputs[:, i])
-            shown = (np.arange(record.rows) >= (start or 0)) & (np.abs(identified.foretold[:, i] - middle) < 2 * span)
-            lines.append(Curve(np.where(shown, identified.foretold[:, i], np.nan), "held-out prediction", 2))
+            shown = (np.arange(record.rows) >= (start or 0)) & (np.abs(identified.predicted[:, i] - middle) < 2 * span)
+            lines.append(Curve(np.where(shown, identified.predicted[:, i], np.nan), "held-out prediction", 2))
         if np.ptp(identified.baselines[:, i]):
             lines.append(Curve(identified.baselines[:, i], "drift and start"))
         title = f"{name}: fit {percent(identified.fit[name])}, held out {percent(identified.held_out_fit[name])}"
@@ -91,7 +92,7 @@ def fit_chart(identified: Identified) -> Chart:
         caption += f" Its segments stand end to end, and join at {', '.join(map(record.duration, record.joins))}."
     if start is not None:
         caption += f" The held-out prediction is by a model fitted only to the first {record.duration(start)}."
-    return panels_chart(caption, f"Time [{record.time_unit}]", record.sample_time, panels)
+    return panels_chart(caption, with_unit("Time", record.time_unit), record.sample_time, panels)
 
 
 def step_chart(identified: Identified) -> Chart:
@@ -106,4 +107,4 @@ def step_chart(identified: Identified) -> Chart:
         for i, name in enumerate(record.output_names)
     ]
     caption = "The model's response to a step in each MV and DV, as large as its range in the log."
-    return panels_chart(caption, f"Time [{record.time_unit}]", record.sample_time, panels)
+    return panels_chart(caption, with_unit("Time", record.time_unit), record.sample_time, panels)

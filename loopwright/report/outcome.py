@@ -11,7 +11,7 @@ from loopwright.analysis.loop import ClosedLoop
 from loopwright.analysis.performance import Figures, performance
 from loopwright.analysis.plant import PlantAnalysis
 from loopwright.codegen.footprint import Footprint
-from loopwright.design.automatic.recommendation import Entrant, Recommendation, recommend
+from loopwright.design.automatic.recommendation import Contender, Recommendation, recommend
 from loopwright.design.automatic.robustness import Robustness
 from loopwright.design.automatic.trial import Trial
 from loopwright.design.method import Tuning
@@ -123,9 +123,9 @@ class Controller:
         return within(f"controllers.{self.name}", found)
 
     @property
-    def entrant(self) -> Entrant | None:
+    def contender(self) -> Contender | None:
         robustness = self.evaluation.robustness
-        return Entrant(self.name, self.law, robustness) if robustness else None
+        return Contender(self.name, self.law, robustness) if robustness else None
 
     @cached_property
     def figures(self) -> dict[str, Figures]:
@@ -170,8 +170,8 @@ class Outcome(Summarised):
         """The choice among the controllers whose code has not failed."""
         if all(each.code.failed for each in self.controllers):
             return Recommendation(None, "No controller's code has passed verification.")
-        entrants = [entrant for each in self.controllers if (entrant := each.entrant)]
-        return recommend(entrants, len(self.controllers), is_doubted=bool(self.distrust))
+        contenders = [contender for each in self.controllers if (contender := each.contender)]
+        return recommend(contenders, len(self.controllers), is_uncertain=bool(self.distrust))
 
     @property
     def recommended(self) -> str | None:

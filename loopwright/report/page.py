@@ -19,8 +19,8 @@ from loopwright.version import __version__
 
 def report_html(outcome: Outcome) -> str:
     project = outcome.project
-    # Cautions open the page, and errors stand with the verdict.
-    warnings = [each for each in outcome.findings if each.severity == "warning"]
+    at_the_top = [*outcome.distrust, *project.guesses]
+    warnings = [each for each in outcome.findings if each.severity != "error" and each not in at_the_top]
     libraries = [f"{name} {metadata.version(name.lower())}" for name in ("NumPy", "SciPy", "CVXPY")]
     return render(
         "report/report.html.j2",

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from loopwright.design.automatic.recommendation import Entrant
+from loopwright.design.automatic.recommendation import Contender
 from loopwright.laws.storage import law_hash
 from loopwright.report.analysis import as_figures, finding_results, plant_results
 from loopwright.report.identification import identification_results
@@ -79,16 +79,16 @@ def _trial(outcome: Outcome) -> dict[str, Any] | None:
         "large": trial.large,
         "variations": variations,
         "hidden_delay": as_figures(hidden_delay),
-        "advised_sample_time": trial.pace.advised_sample_time(law.sample_time),
+        "advised_sample_time": trial.dynamics.advised_sample_time(law.sample_time),
     }
 
 
-def _robustness(entrant: Entrant) -> dict[str, Any]:
-    found = entrant.robustness
+def _robustness(contender: Contender) -> dict[str, Any]:
+    found = contender.robustness
     figures: dict[str, Any] = as_figures(
         {
-            "robust": not entrant.faults,
-            "faults": entrant.faults,
+            "robust": not contender.faults,
+            "faults": contender.faults,
             "engine": found.engine,
             "iae": found.nominal.iae,
             "worst_iae": found.worst_iae,
@@ -116,7 +116,7 @@ def _controller(controller: Controller) -> dict[str, Any]:
         "explained": {name: as_figures(share) for name, share in design.tuning.explained.items()},
         "workings": as_figures(design.tuning.workings),
         "margins": design.margins,
-        "robustness": _robustness(entrant) if (entrant := controller.entrant) else None,
+        "robustness": _robustness(contender) if (contender := controller.contender) else None,
         **finding_results(controller.findings),
         "scenarios": as_figures(controller.figures),
         "verification": verification_results(code.verification) if code.verification else None,

@@ -15,7 +15,7 @@ from loopwright.support.arrays import Array
 from loopwright.support.progress import checkpoint
 
 
-class Block(Protocol):
+class RunningBlock(Protocol):
     """Anything that runs a law: the reference, compiled C, executed ST, or a server."""
 
     def scan(self, pins: Array) -> Array:
@@ -62,7 +62,7 @@ class Response:
     """The samples at which a set point, a load or a leak begins to change."""
 
 
-def run_episode(law: Law, block: Block, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
+def run_episode(law: Law, block: RunningBlock, episode: Episode, *, rounded: bool) -> Iterator[tuple[Array, Array]]:
     """Yield the input pins and the output pins of each scan. With `rounded`, the former have the block's precision."""
     plant, columns = episode.plant.start() if episode.plant else None, law.interface.columns
     pvs, dvs, mvs = columns("pv", law.outputs), columns("pv", law.disturbances), columns("mv", law.inputs)

@@ -42,5 +42,4 @@ class LoopwrightWarning(UserWarning):
 
 def within(table: str, findings: Iterable[Finding]) -> list[Finding]:
     """Return the findings with their places counted from the top of the project file, not from `table`."""
-    findings = [Finding("legacy", each, "") if isinstance(each, str) else each for each in findings]  # TEMPORARY
     return [replace(each, place=f"{table}.{each.place}" if each.place else table) for each in findings]

@@ -9,7 +9,7 @@ import numpy as np
 from loopwright.comms.points import elements
 from loopwright.errors import VerificationError
 from loopwright.laws.interface import Status
-from loopwright.simulation.closed_loop import Block, Episode, run_episode
+from loopwright.simulation.closed_loop import Episode, RunningBlock, run_episode
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
 from loopwright.support.progress import checkpoint
@@ -17,7 +17,7 @@ from loopwright.verify.answers import tolerance
 from loopwright.verify.engines.st.engine import StEngine
 from loopwright.verify.golden import Golden
 
-Opener = Callable[[], AbstractContextManager[Block]]
+Opener = Callable[[], AbstractContextManager[RunningBlock]]
 
 _SOLVER_REMEDY = (
     "Raise `iteration_limit` if you have set it; otherwise raise `move_weights`, lower `limit_weights`, or set "
@@ -112,7 +112,7 @@ class Comparison:
         ordinary = [count for scans in self._golden.scenario_scans for count in operations[scans]]
         return int(np.median(ordinary or operations)), max(operations)
 
-    def _run(self, block: Block, episodes: Sequence[Episode]) -> Iterator[tuple[Array, Array]]:
+    def _run(self, block: RunningBlock, episodes: Sequence[Episode]) -> Iterator[tuple[Array, Array]]:
         for episode in episodes:
             if episode.retuning:
                 self._check_tuning(block)
@@ -156,7 +156,7 @@ class Comparison:
             expected ^= Status.SOFT_LIMIT_EXCEEDED.value
         return status == expected or (self._ties[scan] and status == expected ^ Status.AT_LIMIT.value)
 
-    def _check_tuning(self, block: Block) -> None:
+    def _check_tuning(self, block: RunningBlock) -> None:
         """Find a wrong gain or limit that is too small, or too far out, to show in an MV."""
         smallest = np.finfo(self._law.precision).tiny
         for tunable in self._law.interface.tunables:

@@ -17,7 +17,7 @@ from loopwright.laws.law import Law, Precision
 from loopwright.laws.storage import LAW, load_law
 from loopwright.logs.form import Decimal
 from loopwright.logs.numbers import parse_number
-from loopwright.simulation.closed_loop import Block
+from loopwright.simulation.closed_loop import RunningBlock
 from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.support.progress import checkpoint
@@ -76,7 +76,7 @@ def _as_csv(pins: Mapping[str, ArrayLike]) -> str:
     return "\n".join(",".join(map(str, row)) for row in (pins, *rows.tolist()))
 
 
-def _open(engine: Engine, law: Law, folder: Path) -> AbstractContextManager[Block]:
+def _open(engine: Engine, law: Law, folder: Path) -> AbstractContextManager[RunningBlock]:
     if engine == "c":
         return c_engine(law, folder, find_compiler())
     return nullcontext(StEngine(law, folder) if engine == "st" else reference_for(law))

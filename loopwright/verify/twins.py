@@ -13,8 +13,8 @@ from loopwright.laws.decoupled import DecoupledLaw
 from loopwright.laws.law import Law
 from loopwright.laws.predictive import Agent, PredictiveLaw
 from loopwright.simulation.references.decoupled import DecoupledReference
-from loopwright.simulation.references.modes import Readings
-from loopwright.simulation.references.predictive import Estimate, PredictiveReference
+from loopwright.simulation.references.modes import ScanSample
+from loopwright.simulation.references.predictive import AgentObserver, PredictiveReference
 from loopwright.support.arrays import Array
 
 _TWIN_ERROR = 0.01
@@ -42,7 +42,7 @@ class Roughness:
         return exact() * (1 + self._error) + dither
 
 
-class _RoughEstimate(Estimate):
+class _RoughEstimate(AgentObserver):
     def __init__(self, law: PredictiveLaw, agent: Agent, rough: Roughness) -> None:
         super().__init__(law, agent)
         self._rough = rough
@@ -59,7 +59,7 @@ class PredictiveTwin(PredictiveReference):
         for planner, agent in zip(self.planners, law.agents, strict=True):
             planner.estimate = _RoughEstimate(law, agent, rough)
 
-    def demand(self, readings: Readings, afresh: bool) -> Array:
+    def demand(self, readings: ScanSample, afresh: bool) -> Array:
         return self.rough.demand(partial(super().demand, readings, afresh))
 
 
@@ -68,7 +68,7 @@ class _DecoupledTwin(DecoupledReference):
         super().__init__(law)
         self.rough = rough
 
-    def demand(self, readings: Readings, afresh: bool) -> Array:
+    def demand(self, readings: ScanSample, afresh: bool) -> Array:
         self._pull = self.rough.rounded(self._pull)
         return self.rough.demand(partial(super().demand, readings, afresh))
 

@@ -7,11 +7,11 @@ import tomllib
 
 import numpy as np
 import pytest
-from loopwright.cli.identification import identification_summary
 
 from loopwright.project.plant import read_plant
 from loopwright.project.schema import PlantTable, ProjectFile
 from loopwright.report import identification
+from loopwright.support.summary import as_text
 from loopwright.templates import render
 from tests.rigs.logged_plants import WOOD_BERRY, binary, identified, noisy, respond
 
@@ -22,7 +22,7 @@ OUTPUTS = noisy(respond(WOOD_BERRY, MOVES), 0.03)
 @pytest.mark.parametrize("structure", ["fopdt", "oe", "subspace"])
 def test_the_pasted_table_gives_exactly_the_model(structure):
     found = identified(MOVES, OUTPUTS, structure, sample_time=0.1, held_out=0)
-    text = "\n".join(identification_summary(found))
+    text = as_text(identification.identification_summary(found))
     table = PlantTable(**tomllib.loads(text[text.index("[plant]") :])["plant"])
     file = ProjectFile.model_construct(sample_time=0.1, inputs=[None] * 2, outputs=[None] * 2, disturbances=[])
     pasted = read_plant(table, file, [], []).linear

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from loopwright.identification.fit import Settings, identify
+from loopwright.identification.fit import identify
+from loopwright.identification.settings import FitSettings
 from loopwright.models.expression import parse_transfer
 from tests.rigs.logged_plants import (
     WOOD_BERRY,
@@ -120,7 +121,7 @@ def test_a_dv_column_of_a_plant_that_is_not_square(structure):
         [[lag(1, 10, 2), lag(0.5, 25, 6)], [lag(-2, 18, 0), None], [lag(1, 6, 9), lag(1, 14, 1)]],
         binary(900, 2, 15),
     )
-    found = identify(record_of(u, noisy(respond(plant, u), 0.02), controlled=1), Settings(structure, held_out=0))
+    found = identify(record_of(u, noisy(respond(plant, u), 0.02), controlled=1), FitSettings(structure, held_out=0))
     assert step_errors(found.model, plant, 150).max() < 0.02
 
 

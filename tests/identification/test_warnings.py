@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from loopwright.errors import InputError
-from loopwright.identification.fit import Settings
 from loopwright.identification.noise import Noise, Span
+from loopwright.identification.settings import FitSettings
 from tests.rigs.logged_plants import WOOD_BERRY, Path, binary, identified, lag, noisy, respond, steps
 
 TANK = [[lag(2, 20, 3)]]
@@ -151,7 +151,7 @@ def test_the_held_out_rows_reach_nothing_of_the_model_that_they_check():
     changed = np.vstack([y[:560], 0.5 * y[560:] + 1])
     steady, upset = identified(u, y), identified(u, changed)
     assert steady.held_out_from == upset.held_out_from == 560
-    assert upset.foretold == pytest.approx(steady.foretold, abs=1e-9)
+    assert upset.predicted == pytest.approx(steady.predicted, abs=1e-9)
     miss = np.linalg.norm((changed - respond(TANK, u))[560:]) / np.linalg.norm(changed[560:] - changed[560:].mean())
     assert upset.held_out_fit["y1"] == pytest.approx(100 * (1 - miss), abs=1)
     assert warned(upset, "held-out fit is poor for y1")
@@ -207,4 +207,4 @@ def test_a_log_that_cannot_give_a_model(u, y, message):
 )
 def test_a_wrong_setting_is_named(keys):
     with pytest.raises(InputError, match=list(keys)[-1]):
-        Settings(**keys)
+        FitSettings(**keys)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from loopwright import vrft
-from loopwright.pipeline.study import Study
+from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
 from tests.rigs.log_forms import CLOSE, EXACT, NAMES, save, timed, write_project
 
@@ -25,7 +25,7 @@ def distance(rows):
         log = project.log
         key = (log.matrix(NAMES).tobytes(), log.samples.tobytes(), log.restarts, log.is_cut)
         if key not in designed:
-            designed[key] = Study(project).outcome.controllers[0].law.gains
+            designed[key] = study_of(project).designs[0].law.gains
         gains = designed[key]
         pairs = ((gains.kp, expected.kp), (gains.ki, expected.ki))
         return max(np.abs(found - right).max() / np.abs(right).max() for found, right in pairs)

@@ -17,7 +17,7 @@ from pathlib import Path
 
 import pytest
 
-from loopwright.pipeline.study import Study
+from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
 from loopwright.verify.engines.st.machine import FunctionBlock
 from tests.manual.markdown import ROOT, blocks
@@ -71,7 +71,7 @@ class Page(Terminal):
     def toml(self, before="", after=""):
         """Completes the block to project.toml, and returns its designed `Study`."""
         text = "\n".join([before, self.take("toml").text, after])
-        return Study(load_project(write_project(Path(), text)))
+        return study_of(load_project(write_project(Path(), text)))
 
     def python(self, **given):
         """Executes the block among the names of the earlier ones, and returns them all."""

@@ -52,7 +52,7 @@ def test_the_manual_has_every_public_name():
 
 def test_the_manual_has_every_key():
     pages = "".join(map(text_of, PAGES_WITH_KEYS))
-    tables = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Table)]
+    tables = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.OptionTable)]
     tables += [method.options for method in METHODS.values()]
     keys = {key for table in tables for key in table.model_fields}
     assert {key for key in keys if not re.search(rf"`\[*{key}\b|^{key} = ", pages, re.M)} == set()

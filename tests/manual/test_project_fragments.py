@@ -31,14 +31,13 @@ COLUMN = signals("reflux steam", "top bottom", (-1, 1), 'sample_time = 1.0\ntime
 
 
 def law_of(study):
-    (controller,) = study.outcome.controllers
+    (controller,) = study.designs
     return controller.law
 
 
 def response_of(study):
-    (controller,) = study.outcome.controllers
-    study.simulate(controller)
-    (response,) = controller.responses.values()
+    (controller,) = study.designs
+    (response,) = study.evaluate(controller, None, varied=False).responses.values()
     return response
 
 
@@ -77,7 +76,7 @@ def test_a_scenario_has_steps_ramps_loads_leaks_noise_and_another_plant(page):
 
 @runs("docs/how-to/tune-from-a-step-test.md", "toml")
 def test_the_search_keeps_the_bound_that_is_given(page):
-    (controller,) = page.toml(before=COLUMN + builtin("wood_berry")).outcome.controllers
+    (controller,) = page.toml(before=COLUMN + builtin("wood_berry")).designs
     assert 1.35 < controller.loop.response.peak_sensitivity <= 1.4
 
 
@@ -102,7 +101,7 @@ def test_a_rule_tunes_decoupled_loops(page):
 def test_imc_takes_a_filter_for_each_cv(page):
     study = page.toml(before=signals("pump1 pump2", "level1 level2", (0, 10)) + builtin("quadruple_tank"))
     assert [loop.time_constant for loop in law_of(study).loops] == [60, 90]
-    assert study.outcome.controllers[0].largest_pole < 1
+    assert study.designs[0].largest_pole < 1
 
 
 @runs("docs/reference/mupm.md", "toml")
@@ -185,7 +184,7 @@ def test_vrft_comes_near_the_pi_that_cancels_the_lag(page):
 
 @runs("docs/how-to/choose-a-method.md", "toml")
 def test_a_method_needs_no_further_key(page):
-    (controller,) = page.toml(before=TANK[: TANK.index("[controllers")]).outcome.controllers
+    (controller,) = page.toml(before=TANK[: TANK.index("[controllers")]).designs
     assert controller.largest_pole < 1
 
 

@@ -136,7 +136,7 @@ def test_an_unstable_design_fails_and_says_what_to_change(method, keys, plant, r
         ("mpc", "horizon = 5", PLANT, "`horizon`.*Did you mean"),
         ("mpc", "padding = 'zero'", PLANT, "`padding` belongs to dmpc"),
         ("mpc", "prediction_horizon = 2.5", PLANT, "`prediction_horizon`.*whole number"),
-        ("mpc", "prediction_horizon = 1", PLANT, "no input moves top within 1 samples. Raise"),
+        ("mpc", "prediction_horizon = 1", PLANT, "no MV moves top within 1 samples. Raise"),
         ("mpc", "prediction_horizon = 9\ncontrol_horizon = 10", PLANT, "too late for a `prediction_horizon`"),
         ("mpc", "control_horizon = 2\nmove_blocks = [1, 2, 3]", PLANT, "Leave `control_horizon` out"),
         ("mpc", "control_horizon = 200", PLANT, "more than the 300.*`move_blocks`"),
@@ -178,9 +178,6 @@ def test_a_plant_that_the_limits_let_run_away_is_warned_of_and_the_code_still_ve
 
 def test_pfc_refuses_more_inputs_than_outputs_and_every_method_needs_a_model(loopwright, tmp_path):
     text = COLUMN.replace(', { name = "bottom" }', "").replace(PLANT, '[["1/(s+1)", "2/(s+1)"]]') + 'method = "pfc"'
-    assert (
-        "1 outputs and 2 inputs is not square"
-        in loopwright("design", write_project(tmp_path, text), "--out", tmp_path).err
-    )
+    assert "1 CVs and 2 MVs is not square" in loopwright("design", write_project(tmp_path, text), "--out", tmp_path).err
     text = re.sub(r"(plant|scenarios).*\n", "", text)
     assert "Add a [plant] table" in loopwright("design", write_project(tmp_path, text), "--out", tmp_path).err

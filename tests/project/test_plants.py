@@ -58,7 +58,7 @@ def test_nominal_values_move_the_operating_point(given, inputs, outputs, tmp_pat
     assert response.mv == pytest.approx(np.tile(inputs, (26, 1)))
     assert response.pv == pytest.approx(np.tile(outputs, (26, 1)))
     assert study.project.plant.a[2, 2] == pytest.approx(math.exp(-0.2 * 0.1 * speed(outputs[2]) / (2 * outputs[2])))
-    assert not (study.warnings or study.designs[0].warnings)
+    assert [*study.warnings, *study.designs[0].warnings] == []
 
 
 def test_a_log_comes_before_the_plants_own_point_and_an_imbalance_warns(tmp_path):
@@ -66,7 +66,7 @@ def test_a_log_comes_before_the_plants_own_point_and_an_imbalance_warns(tmp_path
     write_log(tmp_path / "log.csv", **{name: np.full(30, value) for name, value in rows.items()})
     project = load_project(write_project(tmp_path, THREE + '[data]\nfile = "log.csv"'))
     assert {signal.name: signal.nominal for signal in (*project.inputs, *project.outputs)} == rows
-    assert f"needs (q, a12, a23) = ({0.1 * speed(0.8):.6g}, 0.1, 0.1), not (0.2, 0.1, 0.1)" in project.warnings[0]
+    assert f"needs (q, a12, a23) = ({0.1 * speed(0.8):.6g}, 0.1, 0.1), not (0.2, 0.1, 0.1)" in str(project.warnings[0])
 
 
 def test_inputs_fix_the_point_where_the_outputs_cannot(tmp_path):
@@ -157,8 +157,8 @@ def test_a_differing_plant_that_cannot_rest_within_the_limits_warns(tmp_path):
     ("text", "place", "remedy"),
     [
         (THREE.replace("three_tank", "three_tanks"), "plant: there is no built-in", "Did you mean `three_tank`"),
-        (THREE.replace("three_tank", "wood_berry"), "plant: wood_berry has 2 inputs, not 3", "the reflux"),
-        (THREE + '[[disturbances]]\nname = "d"', "plant: three_tank has no measured", "Remove it"),
+        (THREE.replace("three_tank", "wood_berry"), "plant: wood_berry has 2 MVs, not 3", "the reflux"),
+        (THREE + '[[disturbances]]\nname = "d"', "plant: three_tank has no DV", "Remove it"),
         (THREE + 'variant = "big"', "plant: three_tank has no variant", "remove `variant`"),
         (THREE + "constants = { aera2 = 1 }", "plant: constants: `aera2`", "Did you mean `area2`"),
         (THREE + "constants = { area2 = 0 }", "plant: constants: `area2` is 0", "a positive number"),

@@ -8,9 +8,9 @@ from types import SimpleNamespace
 
 import pytest
 
+from loopwright import generate_project
 from loopwright.laws.storage import load_law
 from loopwright.live.serving import hosted_plant
-from loopwright.pipeline.stages import Stages, run_project
 from loopwright.verify.golden import Golden, make_golden
 from tests.rigs.builders import TANK, write_project
 
@@ -26,7 +26,7 @@ SHORT_TANK = (
 def tank(tmp_path_factory):
     """A project's folder, with its code in out/pi."""
     folder = tmp_path_factory.mktemp("tank")
-    run_project(write_project(folder, SHORT_TANK), folder / "out", Stages(("c", "st", "openplc")))
+    generate_project(write_project(folder, SHORT_TANK), folder / "out", targets=("c", "st", "openplc"))
     return folder
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import signal
 
-from loopwright.identification.fit import Record, Settings, identify
+from loopwright.identification.fit import identify
+from loopwright.identification.record import PlantTest
+from loopwright.identification.settings import FitSettings
 
 FINE = 4
 """Steps in a sample, so a dead time is exact in quarters of one."""
@@ -59,11 +61,11 @@ def noisy(outputs, share, seed=0, pole=0.0):
 
 def record_of(inputs, outputs, sample_time=1.0, controlled=None):
     names = [[f"{letter}{k + 1}" for k in range(each.shape[1])] for letter, each in (("u", inputs), ("y", outputs))]
-    return Record("test.csv", inputs, outputs, *names, controlled or inputs.shape[1], sample_time, "s")
+    return PlantTest("test.csv", inputs, outputs, *names, controlled or inputs.shape[1], sample_time, "s")
 
 
 def identified(inputs, outputs, structure="fopdt", sample_time=1.0, **settings):
-    return identify(record_of(inputs, outputs, sample_time), Settings(structure, **settings))
+    return identify(record_of(inputs, outputs, sample_time), FitSettings(structure, **settings))
 
 
 def step_errors(model, plant, samples):

@@ -104,5 +104,5 @@ def random_predictive_loop(seed):
             law, plant, sizes = attempt(np.random.default_rng([seed, number]), seed)
         except (DesignError, InputError):
             continue
-        if not any("condition" in warning for warning in design_warnings(law, plant)):
+        if not any(warning.code == "qp-ill-conditioned" for warning in design_warnings(law, plant)):
             return law, plant, sizes

@@ -7,7 +7,7 @@ import numpy as np
 
 from loopwright.analysis.pairing import relative_gains, steady_gains, suggested_pairing
 from loopwright.analysis.zeros import in_right_half_plane, transmission_zeros
-from loopwright.models.elements import Element, elements_of
+from loopwright.models.elements import ZpkElement, elements_of
 from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import SignalSet
 from loopwright.support.arrays import Array
@@ -75,6 +75,6 @@ def dynamics_of(signal_set: SignalSet, plant: SampledModel) -> PlantDynamics:
     )
 
 
-def _lag(element: Element) -> float:
+def _lag(element: ZpkElement) -> float:
     poles = element.poles[element.poles != 0]
     return float(np.sort(1 / np.maximum(np.abs(poles.real), _LEAST_DAMPING * np.abs(poles)))[-2:].sum())

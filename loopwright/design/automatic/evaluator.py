@@ -43,7 +43,7 @@ class LinearEvaluator:
 
     def __init__(self, spec: BlockSpec, plant: SampledModel, trial: Trial) -> None:
         self._trial, self._scales = trial, cv_scales(spec, plant)
-        self._samples = 2 ** int(np.clip(math.ceil(math.log2(_RESPONSES * trial.pace.times.max())), *_WINDOWS))
+        self._samples = 2 ** int(np.clip(math.ceil(math.log2(_RESPONSES * trial.dynamics.times.max())), *_WINDOWS))
         lowest = 2 * math.pi / self._samples
         self._frequencies = _grid(lowest / 100, 1 + plant.longest_delay, _bandwidth(spec, plant, trial))
         # On a circle just outside the unit one, the inverse FFT gives the response times a known, fading factor.
@@ -85,7 +85,7 @@ class LinearEvaluator:
 
 def _bandwidth(spec: BlockSpec, plant: SampledModel, trial: Trial) -> float:
     """Return the frequency above which the plant passes so little that its dead times' phase need not be followed."""
-    frequencies = np.geomspace(1 / trial.pace.times.max(), 3.14, 60)
+    frequencies = np.geomspace(1 / trial.dynamics.times.max(), 3.14, 60)
     gains = (np.abs(plant.response_at(np.exp(1j * frequencies))[:, :, : len(spec.inputs)]) * spec.spans).max(axis=2)
     return float(frequencies[np.flatnonzero((gains >= _FADED * gains[0]).any(axis=1))[-1]])
 

@@ -18,7 +18,7 @@ def complexity(law: Law) -> Complexity:
 
 
 @dataclass(frozen=True)
-class Entrant:
+class Contender:
     name: str
     law: Law
     robustness: Robustness
@@ -45,18 +45,18 @@ class Recommendation:
     reason: str
 
 
-def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool = False) -> Recommendation:
-    """Choose among the `entrants`. Of a project's `controllers`, those whose code failed are not among them."""
-    if not entrants:
+def recommend(contenders: Sequence[Contender], controllers: int, *, is_uncertain: bool = False) -> Recommendation:
+    """Choose among the `contenders`. Of a project's `controllers`, those whose code failed are not among them."""
+    if not contenders:
         return Recommendation(None, "There is no model to compare the controllers on, so add a [plant] table.")
-    robust = [each for each in entrants if not each.faults]
+    robust = [each for each in contenders if not each.faults]
     if not robust:
-        return Recommendation(None, _nothing_robust(entrants, controllers))
+        return Recommendation(None, _nothing_robust(contenders, controllers))
     suited = [each for each in robust if each.keeps_soft_limits] or robust
     best = min(suited, key=lambda each: each.iae)
-    close = [each for each in suited if each.iae <= (1 + (CLOSE_IN_DOUBT if is_doubted else CLOSE)) * best.iae]
+    close = [each for each in suited if each.iae <= (1 + (CLOSE_IN_DOUBT if is_uncertain else CLOSE)) * best.iae]
     chosen = min(close, key=lambda each: (complexity(each.law).rank, round(each.iae / best.iae, 6)))
-    field = "robust and verified controller" if len(entrants) < controllers else "robust controller"
+    field = "robust and verified controller" if len(contenders) < controllers else "robust controller"
     if len(suited) < len(robust):
         field += " that keeps the CVs' soft limits"
     simpler = [each for each in suited if complexity(each.law).rank < complexity(chosen.law).rank]
@@ -73,10 +73,10 @@ def recommend(entrants: Sequence[Entrant], controllers: int, *, is_doubted: bool
     return Recommendation(chosen.name, f"{chosen.name} ({complexity(chosen.law).words}) {standing}.")
 
 
-def _nothing_robust(entrants: Sequence[Entrant], controllers: int) -> str:
-    nearest = min(entrants, key=lambda each: (len(each.faults), each.robustness.worst_iae))
-    who = f"even {nearest.name}, which comes nearest," if len(entrants) > 1 else nearest.name
-    among = " whose code has passed" if len(entrants) < controllers else ""
+def _nothing_robust(contenders: Sequence[Contender], controllers: int) -> str:
+    nearest = min(contenders, key=lambda each: (len(each.faults), each.robustness.worst_iae))
+    who = f"even {nearest.name}, which comes nearest," if len(contenders) > 1 else nearest.name
+    among = " whose code has passed" if len(contenders) < controllers else ""
     return (
         f"No controller{among} is robust: {who} {listed(nearest.faults)}, so try a lower `speed`, "
         'tune = "auto" with a lower `peak_sensitivity`, or another method.'

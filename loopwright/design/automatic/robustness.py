@@ -8,7 +8,7 @@ import numpy as np
 
 from loopwright.analysis.loop import ClosedLoop
 from loopwright.design.automatic.evaluator import LinearEvaluator
-from loopwright.design.automatic.runs import Loop, Score, TrialRuns
+from loopwright.design.automatic.runs import Score, TrialLoop, TrialRuns
 from loopwright.design.automatic.trial import Trial
 from loopwright.models.plants.process import Plant, Process
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -71,7 +71,7 @@ def robustness_of(
     process: Process,
     trial: Trial,
     varied: Sequence[SampledModel],
-    loop_for: Callable[[Plant], Loop],
+    loop_for: Callable[[Plant], TrialLoop],
     engine: str,
 ) -> Robustness:
     law, model, poles = closed.law, process.linear, closed.poles
@@ -83,7 +83,7 @@ def robustness_of(
 
     nominal, large = score(model), score(model, trial.large)
     # A nonlinear plant that runs away gets ever slower to integrate.
-    usual = next((each.iae for each in (large, nominal) if each.settles), trial.pace.times.max() * law.sample_time)
+    usual = next((each.iae for each in (large, nominal) if each.settles), trial.dynamics.times.max() * law.sample_time)
     return Robustness(
         engine,
         nominal,

@@ -10,7 +10,7 @@ import numpy as np
 from loopwright.design.automatic.trial import Trial
 from loopwright.laws.law import Law
 from loopwright.models.plants.process import Plant
-from loopwright.simulation.closed_loop import Block
+from loopwright.simulation.closed_loop import RunningBlock
 from loopwright.support.arrays import Array
 from loopwright.support.progress import checkpoint
 
@@ -24,7 +24,7 @@ _SETTLED_MV = 0.2
 """Of a load. An MV can cycle from limit to limit so fast that the CVs hardly show it."""
 
 
-class Loop(Protocol):
+class TrialLoop(Protocol):
     """A block and a plant."""
 
     def start(self, plant: Plant) -> None:
@@ -37,7 +37,7 @@ class Loop(Protocol):
 class ScannedLoop:
     """Any block with any plant, scan by scan."""
 
-    def __init__(self, law: Law, block: Block) -> None:
+    def __init__(self, law: Law, block: RunningBlock) -> None:
         self._block, self._mv_columns = block, law.interface.columns("mv", law.inputs)
         self._pv_columns = law.interface.columns("pv", law.outputs)
         self._dv_columns = law.interface.columns("pv", law.disturbances)
@@ -79,10 +79,10 @@ class TrialRuns:
     def __init__(self, law: Law, trial: Trial, slowest: float) -> None:
         """Set the length of the runs. `slowest` is the time constant of the loop with its own model, in samples."""
         self._law, self._trial = law, trial
-        self._shortest = min(math.ceil(_RESPONSES * trial.pace.times.max() / 8), _LONGEST // 32)
+        self._shortest = min(math.ceil(_RESPONSES * trial.dynamics.times.max() / 8), _LONGEST // 32)
         self._longest = min(max(32 * self._shortest, 24 * slowest), _LONGEST)
 
-    def score(self, loop: Loop, plant: Plant, size: float = 1.0, give_up_at: float = math.inf) -> Score:
+    def score(self, loop: TrialLoop, plant: Plant, size: float = 1.0, give_up_at: float = math.inf) -> Score:
         """Run steps of `size` times the trial's. A step is abandoned once it alone takes the IAE to `give_up_at`."""
         scores, steps = [], list(self._steps(size))
         for pins, loads in steps:
@@ -101,7 +101,7 @@ class TrialRuns:
         for loads in np.diag(size * trial.loads):
             yield law.resting_scan(), loads
 
-    def _step(self, loop: Loop, plant: Plant, pins: Array, loads: Array, size: float, most: float) -> Score:
+    def _step(self, loop: TrialLoop, plant: Plant, pins: Array, loads: Array, size: float, most: float) -> Score:
         """Run one step, and double the run until its later half has settled."""
         law, outputs, reset = self._law, len(self._law.outputs), self._law.resting_scan()
         reset[law.interface.column("reset")] = 1.0

@@ -43,7 +43,7 @@ class Trial:
     time: an error of one whole step for so long.
     """
 
-    pace: PlantDynamics
+    dynamics: PlantDynamics
     setpoints: Array
     loads: Array
     disturbances: Array

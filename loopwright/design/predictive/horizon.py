@@ -118,7 +118,7 @@ def search_only(start: Any, power: float = 1.0, elsewhere: float = 0.0) -> Tunin
 def kalman_space(table: ObserverTable, problem: Problem) -> ObserverSpace:
     """Return the Kalman filter's parameters. A fast plan with a slow filter is a second optimum, and a second start."""
     speed = {"load_speed": search_only(table.load_speed, 2)} if table.load_speed else {}
-    least = np.maximum(problem.trial().pace.times / 100, 0.5) * problem.spec.sample_time
+    least = np.maximum(problem.trial().dynamics.times / 100, 0.5) * problem.spec.sample_time
     filters = search_only(np.maximum(np.resize(table.noise_filter, len(least)), least), elsewhere=3)
     return speed | {"noise_filter": filters}, lambda values: {key: values[key].item() for key in speed}
 

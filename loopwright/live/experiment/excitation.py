@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.signal import detrend, max_len_seq
 
-from loopwright.design.methods.mupm.bench import Relays, longest_wait
+from loopwright.design.methods.mupm.simulated import Relays, longest_wait
 from loopwright.errors import LoopwrightError
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array

@@ -9,7 +9,7 @@ import numpy as np
 from loopwright.analysis.pairing import paired, pairing_of, steady_gains
 from loopwright.design.method import for_each
 from loopwright.design.methods.mupm.method import MupmTable
-from loopwright.design.methods.mupm.records import Record, oscillation
+from loopwright.design.methods.mupm.records import LoopRecord, oscillation
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.errors import InputError, located
 from loopwright.live.experiment.excitation import (
@@ -244,13 +244,13 @@ class PairedLoops:
         frequency = self._table.frequency
         return None if frequency is None else 2 * math.pi / (frequency * self._project.file.sample_time)
 
-    def _record(self, name: str) -> Record:
+    def _record(self, name: str) -> LoopRecord:
         log = self._project.read_log(name, [*self._project.inputs, *self._project.outputs])
         log.check_unbroken()
         mvs, cvs = ([each.name for each in signals] for signals in (self.inputs, self.outputs))
         return record_of(log.name, log.signals, mvs, cvs)
 
 
-def record_of(title: str, signals: Mapping[str, Array], inputs: list[str], outputs: list[str]) -> Record:
+def record_of(title: str, signals: Mapping[str, Array], inputs: list[str], outputs: list[str]) -> LoopRecord:
     moves, responses = (np.column_stack([signals[name] for name in names]) for names in (inputs, outputs))
-    return Record(title, moves, responses, inputs)
+    return LoopRecord(title, moves, responses, inputs)

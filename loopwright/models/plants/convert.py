@@ -11,7 +11,7 @@ from loopwright.models.convert import sampled_model
 from loopwright.models.plants.builtin import BuiltinPlant, Equilibrium
 from loopwright.models.plants.catalogue import PLANTS, builtin_plant
 from loopwright.models.plants.nonlinear import is_nonlinear, nonlinear_process
-from loopwright.models.plants.process import ROUNDING, Process, listed
+from loopwright.models.plants.process import ROUNDING, Process, vector_text
 from loopwright.models.signals import Signal
 from loopwright.support.findings import Finding
 from loopwright.support.units import TimeUnit
@@ -52,8 +52,8 @@ def _imbalance(plant: BuiltinPlant, rest: Equilibrium, mvs: Sequence[Signal]) ->
     if np.allclose(nominal, rest.inputs, rtol=ROUNDING, atol=1e-9):
         return []
     text = (
-        f"The nominal values are not an equilibrium of {plant.name}: to rest at {listed(rest.outputs)} it needs "
-        f"({', '.join(mv.name for mv in mvs)}) = {listed(rest.inputs)}, not {listed(nominal)}. It is "
+        f"The nominal values are not an equilibrium of {plant.name}: to rest at {vector_text(rest.outputs)} it needs "
+        f"({', '.join(mv.name for mv in mvs)}) = {vector_text(rest.inputs)}, not {vector_text(nominal)}. It is "
         "simulated with the difference added to its MVs."
     )
     return [Finding("nominal-not-equilibrium", text, "Give those values as `nominal`, or change its `constants`.")]

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 
 from loopwright.errors import InputError
 from loopwright.models.convert import check_size, domain_of
-from loopwright.models.plants.process import ROUNDING, Process, listed
+from loopwright.models.plants.process import ROUNDING, Process, vector_text
 from loopwright.models.sampled import spectral_radius
 from loopwright.models.sampling import sample_state_space
 from loopwright.support.arrays import Array
@@ -39,7 +39,9 @@ def nonlinear_process(system: Any, inputs: Array, outputs: Array, sample_time: f
         a, b = _jacobians(model.update, state, inputs)
         c, d = _jacobians(model.output, state, inputs)
     if not all(np.isfinite(matrix).all() for matrix in (a, b, c, d)):
-        raise InputError(f"the system has no derivative at the state {listed(state)}. Choose other `nominal` values.")
+        raise InputError(
+            f"the system has no derivative at the state {vector_text(state)}. Choose other `nominal` values."
+        )
     linear = sample_state_space((a, b, c, d), domain, np.zeros(d.shape), sample_time, controlled=controlled)
     stiff = spectral_radius(a) * sample_time > _STIFF
     return Process(linear, _SampledSystem(model, state, inputs, sample_time, stiff), "the nonlinear plant")
@@ -95,11 +97,11 @@ def _equilibrium(model: _SystemFunctions, inputs: Array, outputs: Array) -> Arra
     if found:
         closest = min(found, key=lambda each: float(np.abs(each - outputs).sum()))
         raise InputError(
-            f"with the nominal inputs {listed(inputs)} the system rests at the outputs {listed(closest)}, not at "
-            f"{listed(outputs)}. Give the signals `nominal` values that are an equilibrium."
+            f"with the nominal inputs {vector_text(inputs)} the system rests at the outputs {vector_text(closest)}, not at "
+            f"{vector_text(outputs)}. Give the signals `nominal` values that are an equilibrium."
         )
     raise InputError(
-        f"no equilibrium was found with the nominal inputs {listed(inputs)} and outputs {listed(outputs)}. Check that "
+        f"no equilibrium was found with the nominal inputs {vector_text(inputs)} and outputs {vector_text(outputs)}. Check that "
         "the system's functions run there, and give the signals `nominal` values from control.find_operating_point."
     )
 

@@ -87,5 +87,5 @@ class _AmplifiedRun:
         self.run.advance(inputs * self.factors, leaks)
 
 
-def listed(values: Sequence[float] | Array) -> str:
+def vector_text(values: Sequence[float] | Array) -> str:
     return f"({', '.join(f'{value:.6g}' for value in values)})"

@@ -13,7 +13,7 @@ import numpy as np
 
 from loopwright.errors import InputError
 from loopwright.models.plants.builtin import BuiltinPlant, Constant, Equilibrium, Stated, filled
-from loopwright.models.plants.process import ROUNDING, Process, listed
+from loopwright.models.plants.process import ROUNDING, Process, vector_text
 from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_state_space
 from loopwright.support.arrays import Array
@@ -201,11 +201,11 @@ class Tanks(BuiltinPlant):
     def _rest_at_inputs(self, inputs: Array) -> Equilibrium:
         equations = self.equations()
         roots = _zero_of(lambda each: equations.rates(each, inputs.tolist()), equations.tanks)
-        return self._checked(roots, inputs, f"the MVs {listed(inputs)}")
+        return self._checked(roots, inputs, f"the MVs {vector_text(inputs)}")
 
     def _rest_at_outputs(self, outputs: Array) -> Equilibrium:
         equations, count = self.equations(), len(self.input_titles)
-        place = f"the CVs {listed(outputs)}"
+        place = f"the CVs {vector_text(outputs)}"
         if not np.all(outputs > 0):
             raise InputError(f"{self.name} cannot work at {place}: a tank would be empty. Give levels above 0.")
         measured = np.sqrt(outputs / equations.sensor_gain).tolist()

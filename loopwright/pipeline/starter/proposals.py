@@ -37,7 +37,7 @@ def _first_that_works(
         keys = {"method": method, **each.keys, "tune": "auto"}
         file = project.file.model_copy(update={"controllers": {name: parse_controller(keys)}})
         try:
-            design_controller(replace(project, file=file), name, at_a_glance=True)
+            design_controller(replace(project, file=file), name, start_only=True)
         except LoopwrightError as error:
             reasons.append(" ".join(str(error).removeprefix(f"{project.place(name)}: ").split()))
         else:

@@ -40,7 +40,9 @@ def start_from_log(
     beside = log.parent / PROJECT_FILE
     try:
         _read_values(draft, beside)
-        project = _with_model(draft, beside, may_resample=request.sample_time is None and not draft.is_time_guessed)
+        project = _with_model(
+            draft, beside, progress, may_resample=request.sample_time is None and not draft.is_time_guessed
+        )
     except InputError as error:
         raise InputError(_without_place(str(error), beside)) from None
     draft.controllers, draft.left_out = proposals(project, progress)
@@ -76,17 +78,17 @@ def _read_values(draft: Draft, path: Path) -> None:
     choose_operating_point(inputs, others)
 
 
-def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> LoadedProject:
+def _with_model(draft: Draft, path: Path, progress: Progress | None, *, may_resample: bool) -> LoadedProject:
     draft.structure = "auto"
-    project = load_project(Project(path, draft.text))
-    advised = project.trial.pace.advised_sample_time(draft.sample_time)
+    project = load_project(Project(path, draft.text), progress=progress)
+    advised = project.trial.dynamics.advised_sample_time(draft.sample_time)
     if may_resample and advised > _FAR_TOO_FAST * draft.sample_time:
         draft.sample_time = advised
         _read_values(draft, path)
-        return _with_model(draft, path, may_resample=False)
+        return _with_model(draft, path, progress, may_resample=False)
     identified = project.identified
     assert identified
-    draft.structure, draft.time_advice = identified.structure, project.trial.pace.advice(draft.sample_time, "s")
+    draft.structure, draft.time_advice = identified.structure, project.trial.dynamics.advice(draft.sample_time, "s")
     doubt = "DO NOT TRUST THIS MODEL without checking it." if identified.distrust else ""
     draft.model_notes = [f"It fits {fit_summary(identified)}. {doubt}".strip(), *map(str, identified.warnings)]
     draft.model_lines = list(plant_table(identified))[1:] if "transfer" in identified.plant_keys else []
@@ -98,7 +100,7 @@ def _with_model(draft: Draft, path: Path, *, may_resample: bool) -> LoadedProjec
 def _scenario(project: LoadedProject) -> dict[str, Any]:
     """Return a scenario of the trial's steps, one after another."""
     trial, period = project.trial, project.file.sample_time
-    response = float(trial.pace.times.max())
+    response = float(trial.dynamics.times.max())
     samples = significant(min(max(1.5 * response, min(8 * response, _PAUSES[0])), _PAUSES[1]), 2)
     pause, keys, count = math.ceil(samples) * period, dict[str, Any](), 0
     for key, signals in (

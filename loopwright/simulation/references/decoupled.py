@@ -7,7 +7,7 @@ import numpy as np
 
 from loopwright.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.simulation.references.allocation import Allocation, allocate
-from loopwright.simulation.references.modes import Readings
+from loopwright.simulation.references.modes import ScanSample
 from loopwright.simulation.references.pid import PidReference
 from loopwright.support.arrays import Array, Flags
 from loopwright.support.units import LARGEST
@@ -29,7 +29,7 @@ class DecoupledReference(PidReference):
         self._cross, self._pull = law.decoupler.cross.start(), np.zeros(len(law.inputs))
         self._waiting = [deque([0.0] * delay) for delay in law.decoupler.delays]
 
-    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:
+    def observe(self, sample: ScanSample | None, starting: bool, afresh: bool) -> None:
         self._starting, self._planned = starting, False
         self._pull = self._to_pull @ self._cross.output(np.zeros(len(self.applied)))
         self._lost = not np.all(np.abs(self._pull) <= LARGEST)
@@ -38,7 +38,7 @@ class DecoupledReference(PidReference):
         for i in np.flatnonzero(self.in_manual | starting):
             self._waiting[i] = deque([0.0] * self._decoupler.delays[i])
 
-    def demand(self, sample: Readings, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         terms = super().demand(sample, afresh)
         if self._starting or not np.all(np.abs(terms) <= LARGEST):
             return terms

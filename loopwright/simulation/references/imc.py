@@ -4,7 +4,7 @@ import numpy as np
 
 from loopwright.laws.imc import ImcLaw
 from loopwright.simulation.references.allocation import allocate
-from loopwright.simulation.references.modes import Readings, Reference
+from loopwright.simulation.references.modes import Reference, ScanSample
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
 
@@ -23,12 +23,12 @@ class ImcReference(Reference):
         self._model, self._inverse = self._imc.model.start(), self._imc.inverse.start()
         self._position, self._target, self._wanted, self._lag, self._gap = np.zeros((5, len(self.applied)))
 
-    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:
+    def observe(self, sample: ScanSample | None, starting: bool, afresh: bool) -> None:
         self._starting, self._planned = starting, False
         if starting:
             self._rest()
 
-    def demand(self, sample: Readings, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         law, (low, high, _) = self._imc, self.limits
         load = sample.pv - self._model.output(self._position)
         asked = law.error_weights @ (sample.sp - load - self._gains @ self._position)

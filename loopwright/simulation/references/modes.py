@@ -12,7 +12,7 @@ from loopwright.support.units import LARGEST
 
 
 @dataclass(frozen=True)
-class Readings:
+class ScanSample:
     """A scan's good input `pins`, with its SPs and PVs."""
 
     pins: Array
@@ -49,7 +49,7 @@ class Reference(ABC):
         self._others = [column for column, pin in enumerate(law.interface.inputs) if pin not in common]
 
     @abstractmethod
-    def demand(self, sample: Readings, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         """Return the move that the law asks of each MV. With `afresh`, earlier samples do not count."""
 
     def after_limits(self, granted: Array, refused: Array) -> None:  # noqa: B027
@@ -58,7 +58,7 @@ class Reference(ABC):
     def drop_deferred(self, mvs: Flags) -> None:  # noqa: B027
         """Drop the moves that are deferred for these MVs, whose limits have changed."""
 
-    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:  # noqa: B027
+    def observe(self, sample: ScanSample | None, starting: bool, afresh: bool) -> None:  # noqa: B027
         """Let a scan pass, before any `demand`, also where its PVs are bad."""
 
     def further_outputs(self) -> tuple[Array, int]:
@@ -114,7 +114,7 @@ class Reference(ABC):
         good = not pins[self._bad].any() and np.all(np.abs(sp) <= LARGEST) and valid.all() and usable.all()
         afresh = starting or not self._had_sample
         self._had_sample = False
-        sample = Readings(pins, sp, measured[: len(sp)]) if good else None
+        sample = ScanSample(pins, sp, measured[: len(sp)]) if good else None
         with np.errstate(all="ignore"):
             self.observe(sample, starting, afresh)
             if sample is None:

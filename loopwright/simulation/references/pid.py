@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopwright.laws.pid import MOST_DEFERRED_SPANS, PidLaw
-from loopwright.simulation.references.modes import Readings, Reference
+from loopwright.simulation.references.modes import Reference, ScanSample
 from loopwright.support.arrays import Array, Flags
 
 
@@ -14,7 +14,7 @@ class PidReference(Reference):
         super().__init__(law)
         self._gains = law.gains
         self._sample_time = law.sample_time
-        self._last = Readings(*np.zeros((3, len(law.outputs))))
+        self._last = ScanSample(*np.zeros((3, len(law.outputs))))
         self._slope = np.zeros(len(law.outputs))
         self._deferred, self._delta_pd, self._delta_i = np.zeros((3, len(law.inputs)))
 
@@ -22,7 +22,7 @@ class PidReference(Reference):
     def _kd(self) -> Array:
         return self.tuning.get("kd", self._gains.kd)
 
-    def demand(self, sample: Readings, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         gains, last = self._gains, sample if afresh else self._last
         last_slope = np.zeros_like(self._slope) if afresh else self._slope
         sp_change, pv_change = sample.sp - last.sp, sample.pv - last.pv

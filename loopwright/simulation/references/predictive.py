@@ -6,13 +6,13 @@ import numpy as np
 
 from loopwright.laws.interface import Status
 from loopwright.laws.predictive import Agent, PredictiveLaw
-from loopwright.simulation.references.modes import Readings, Reference
+from loopwright.simulation.references.modes import Reference, ScanSample
 from loopwright.simulation.references.qp import Limits, ReferenceQp, Solution
 from loopwright.support.arrays import Array, Flags
 from loopwright.support.units import LARGEST
 
 
-class Estimate:
+class AgentObserver:
     """An agent's observer and its predictions, all in changes from scan to scan."""
 
     def __init__(self, law: PredictiveLaw, agent: Agent) -> None:
@@ -73,7 +73,7 @@ class AgentPlanner:
     """An agent's cost over the horizon, and the plan that minimises it."""
 
     def __init__(self, law: PredictiveLaw, agent: Agent, with_cvxpy: bool) -> None:
-        self._law, self.estimate = law, Estimate(law, agent)
+        self._law, self.estimate = law, AgentObserver(law, agent)
         self.inputs, self.outputs = list(agent.inputs), list(agent.outputs)
         self._others = [source for source in range(law.moved) if source not in agent.inputs]
         self._by_others = self._responses(self._others, law.plan_times)
@@ -100,7 +100,7 @@ class AgentPlanner:
         columns = [self.estimate.response(source, time).ravel() for source in sources for time in times]
         return np.array(columns).reshape(-1, self._law.prediction_horizon * len(self.outputs)).T
 
-    def plan(self, sample: Readings, lag: Array, plans: Array, limits: Limits) -> Solution | None:
+    def plan(self, sample: ScanSample, lag: Array, plans: Array, limits: Limits) -> Solution | None:
         """Return the best plan, or None where the numbers are out of all range."""
         law = self._law
         sp, pv = sample.sp[self.outputs], sample.pv[self.outputs]
@@ -128,13 +128,13 @@ class PredictiveReference(Reference):
         self._moves = np.zeros(law.moved)
         self._plans = np.zeros((law.moved, len(law.plan_times)))
         self._next_plans = np.zeros((len(law.inputs), len(law.plan_times)))
-        self._last: Readings | None = None
+        self._last: ScanSample | None = None
         self._last_disturbances = self.disturbances
         self._lag = np.zeros(len(law.outputs))
         self._deferred = np.zeros(len(law.inputs))
         self._starting = self._lost = self._exceeded = self._is_deferring = False
 
-    def observe(self, sample: Readings | None, starting: bool, afresh: bool) -> None:
+    def observe(self, sample: ScanSample | None, starting: bool, afresh: bool) -> None:
         law, own = self._predictive, len(self._predictive.inputs)
         received = np.nan_to_num(self.others).reshape(len(law.partners), len(law.plan_times) + 1)
         self._moves[own:], self._plans[own:] = received[:, 0], received[:, 1:]
@@ -160,7 +160,7 @@ class PredictiveReference(Reference):
             self._lag = law.reference_poles * self._lag + (last.sp - sample.sp) if last else sample.pv - sample.sp
             self._last = sample
 
-    def demand(self, sample: Readings, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         demand = np.zeros(len(self.applied))
         if self._starting:
             return demand

@@ -23,13 +23,13 @@ class Limits:
     An MV with a number in `known` makes that move first and then stays; the others have NaN there.
     """
 
-    fastest: Array
+    max_move: Array
     below: Array
     above: Array
     known: Array
 
     def of(self, inputs: list[int]) -> "Limits":
-        return Limits(self.fastest[inputs], self.below[inputs], self.above[inputs], self.known[inputs])
+        return Limits(self.max_move[inputs], self.below[inputs], self.above[inputs], self.known[inputs])
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class ReferenceQp:
             if free.tobytes() not in self._parts:
                 hessian = self._hessian[np.ix_(chosen, chosen)]
                 self._parts[free.tobytes()] = _FreeMvs(hessian, self._soft[:, chosen], self._moves)
-            ends = np.array([limits.fastest, limits.fastest, limits.above, -limits.below])[:, free]
+            ends = np.array([limits.max_move, limits.max_move, limits.above, -limits.below])[:, free]
             plan[free], overshoot[free] = self._parts[free.tobytes()].solve(
                 (gradient + self._hessian @ plan.ravel())[chosen],
                 excess + self._soft @ plan.ravel(),

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from loopwright.laws.law import Law
-from loopwright.simulation.closed_loop import Block, Episode
+from loopwright.simulation.closed_loop import Episode, RunningBlock
 from loopwright.simulation.kinds import reference_for
 from loopwright.support.arrays import Array
 from loopwright.support.units import LARGEST
@@ -24,7 +24,7 @@ class StepExercises(Exercises):
             for signals in (law.outputs, law.disturbances)
         )
         linear = replace(unconstrained or law, inputs=unlimited, outputs=outputs, disturbances=disturbances)  # type: ignore[arg-type]
-        self._linear: Block = reference_for(linear)
+        self._linear: RunningBlock = reference_for(linear)
         self._law, self._depths = law, depths or [0] * len(law.inputs)
         by_sp, by_pv = (
             np.array([self._moves_after(self._pin(role, cv)) for cv in law.outputs]).transpose(1, 2, 0)

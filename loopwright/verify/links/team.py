@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from loopwright.laws.law import Law
-from loopwright.simulation.closed_loop import Block
+from loopwright.simulation.closed_loop import RunningBlock
 from loopwright.support.arrays import Array
 from loopwright.verify.engines.c import c_engine
 from loopwright.verify.engines.compiler import Compiler
@@ -16,7 +16,7 @@ from loopwright.verify.engines.compiler import Compiler
 class Team:
     """Pins of one name are connected. Each agent reads the plans that the others wrote on the scan before."""
 
-    def __init__(self, law: Law, members: Sequence[tuple[Law, Block]]) -> None:
+    def __init__(self, law: Law, members: Sequence[tuple[Law, RunningBlock]]) -> None:
         self._law, self._members = law, members
         self._owners = {each.name: block for member, block in members for each in member.interface.tunables}
         self._written = {pin.name: 0.0 for member, _ in members for pin in member.interface.outputs}

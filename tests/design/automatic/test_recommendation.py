@@ -4,7 +4,7 @@ from dataclasses import replace
 import pytest
 
 import loopwright as lw
-from loopwright.design.automatic.recommendation import Entrant, complexity, recommend
+from loopwright.design.automatic.recommendation import Contender, complexity, recommend
 from loopwright.design.automatic.robustness import Robustness
 from loopwright.design.automatic.runs import Score
 from tests.rigs.trials import by_name
@@ -17,14 +17,14 @@ def law_of(name):
     return (by_name("pi", decoupler="static") if name == "static" else by_name(name))[0]
 
 
-def entrant(name, iae, *, law=None, **figures):
+def contender(name, iae, *, law=None, **figures):
     score = Score(iae, 0.0)
     found = replace(Robustness("c", score, [score] * 3, score, None, 1.6, 0.01), **figures)
-    return Entrant(name, law or law_of(name), found)
+    return Contender(name, law or law_of(name), found)
 
 
-def chosen(*entrants, controllers=None, **options):
-    choice = recommend(entrants, controllers or len(entrants), **options)
+def chosen(*contenders, controllers=None, **options):
+    choice = recommend(contenders, controllers or len(contenders), **options)
     return choice.controller, choice.reason
 
 
@@ -35,13 +35,13 @@ def test_the_kinds_are_in_order_of_simplicity():
 
 
 def test_a_simpler_controller_wins_only_if_it_is_close():
-    assert chosen(entrant("mpc", 10), entrant("decoupled", 10.5), entrant("pi", 11.9)) == (
+    assert chosen(contender("mpc", 10), contender("decoupled", 10.5), contender("pi", 11.9)) == (
         "pi",
         "pi (separate PI loops) is the simplest robust controller that is close to the best, with 19 % more IAE than "
         "mpc.",
     )
-    assert chosen(entrant("mpc", 10), entrant("decoupled", 10.5), entrant("pi", 12.1))[0] == "decoupled"
-    assert chosen(entrant("mpc", 10), entrant("pi", 30), entrant("imc", 15)) == (
+    assert chosen(contender("mpc", 10), contender("decoupled", 10.5), contender("pi", 12.1))[0] == "decoupled"
+    assert chosen(contender("mpc", 10), contender("pi", 30), contender("imc", 15)) == (
         "mpc",
         "mpc (predictive, with a QP solver) has the least IAE of any robust controller, and the best simpler one, imc, "
         "has 1.5 times as much.",
@@ -49,14 +49,14 @@ def test_a_simpler_controller_wins_only_if_it_is_close():
 
 
 def test_of_two_of_a_kind_the_better_wins():
-    assert chosen(entrant("pi", 11), entrant("other", 10.5, law=law_of("pi")), entrant("mpc", 10))[0] == "other"
+    assert chosen(contender("pi", 11), contender("other", 10.5, law=law_of("pi")), contender("mpc", 10))[0] == "other"
 
 
 def test_what_an_uncertain_model_promises_counts_for_less():
-    name, reason = chosen(entrant("mpc", 10), entrant("pi", 19), is_doubted=True)
+    name, reason = chosen(contender("mpc", 10), contender("pi", 19), is_uncertain=True)
     assert name == "pi"
     assert reason.endswith("90 % more IAE than mpc, a gap that the uncertain model cannot confirm.")
-    assert chosen(entrant("mpc", 10), entrant("pi", 21), is_doubted=True)[0] == "mpc"
+    assert chosen(contender("mpc", 10), contender("pi", 21), is_uncertain=True)[0] == "mpc"
 
 
 @pytest.mark.parametrize(
@@ -73,8 +73,8 @@ def test_what_an_uncertain_model_promises_counts_for_less():
     ],
 )
 def test_a_controller_with_a_fault_neither_wins_nor_counts_as_the_best(figures, fault):
-    fragile = entrant("pi", 1, **figures)
-    assert chosen(fragile, entrant("mpc", 10), entrant("imc", 11))[0] == "imc"
+    fragile = contender("pi", 1, **figures)
+    assert chosen(fragile, contender("mpc", 10), contender("imc", 11))[0] == "imc"
     name, reason = chosen(fragile)
     assert name is None
     assert reason.startswith("No controller is robust: pi ")
@@ -84,7 +84,7 @@ def test_a_controller_with_a_fault_neither_wins_nor_counts_as_the_best(figures, 
 def test_soft_limits_ask_for_a_law_that_keeps_them():
     def limited(name, iae):
         law = law_of(name)
-        return entrant(name, iae, law=replace(law, outputs=[lw.Output(name="y0", max=5), law.outputs[1]]))
+        return contender(name, iae, law=replace(law, outputs=[lw.Output(name="y0", max=5), law.outputs[1]]))
 
     assert chosen(limited("pi", 10), limited("mpc", 20)) == (
         "mpc",
@@ -94,4 +94,4 @@ def test_soft_limits_ask_for_a_law_that_keeps_them():
 
 
 def test_the_reason_says_that_failed_code_was_passed_over():
-    assert chosen(entrant("mpc", 10), controllers=2)[1].endswith("is the only robust and verified controller.")
+    assert chosen(contender("mpc", 10), controllers=2)[1].endswith("is the only robust and verified controller.")

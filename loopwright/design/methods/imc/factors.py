@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from loopwright.models.elements import Element, Elements, matrix_at
+from loopwright.models.elements import Elements, ZpkElement, matrix_at
 from loopwright.support.arrays import Array, Complex
 
 _MOST_ZEROS = 6
@@ -29,9 +29,9 @@ class NonInvertibleFactor:
         """About the shortest time in which feedback can act."""
         return self.delay + float(np.sum(1 / self.zeros).real)
 
-    def filtered(self, time_constant: float) -> Element:
-        all_pass = Element((-1.0) ** len(self.zeros), self.zeros, -self.zeros, self.delay)
-        return all_pass * Element.lag(time_constant, self.order)
+    def filtered(self, time_constant: float) -> ZpkElement:
+        all_pass = ZpkElement((-1.0) ** len(self.zeros), self.zeros, -self.zeros, self.delay)
+        return all_pass * ZpkElement.lag(time_constant, self.order)
 
 
 def non_invertible(plant: Elements, right_zeros: Complex) -> list[NonInvertibleFactor]:

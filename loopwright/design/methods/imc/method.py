@@ -26,7 +26,7 @@ from loopwright.design.predictive.observers import stacked
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.imc import ImcLaw, ImcLoop
 from loopwright.laws.law import BlockSpec
-from loopwright.models.elements import Element, Elements, elements_of, matrix_at
+from loopwright.models.elements import Elements, ZpkElement, elements_of, matrix_at
 from loopwright.models.reduction import compact, rounded, tidied
 from loopwright.models.sampled import MARGINAL, SampledModel
 from loopwright.models.sampling import sample_transfer
@@ -90,7 +90,7 @@ def _loop(owner: int, factor: NonInvertibleFactor, time: float, period: float) -
     return ImcLoop(owner, _short(time * period), factor.order, _short(round(factor.delay, 11) * period), zeros)
 
 
-def _longest_lag(element: Element) -> float:
+def _longest_lag(element: ZpkElement) -> float:
     return float(np.max(1 / np.abs(element.poles), initial=0.0))
 
 
@@ -100,7 +100,7 @@ def _kick(response: Complex, gains: Array, sizes: Array) -> float:
     return float((peak.max(axis=(0, 1)) / steady.max(axis=0)).max())
 
 
-def _ideal_kick(plant: Elements, responses: list[Element], frequencies: Array, sizes: Array) -> float:
+def _ideal_kick(plant: Elements, responses: list[ZpkElement], frequencies: Array, sizes: Array) -> float:
     wanted = np.array([each.at(1j * frequencies) for each in responses]).T[:, None, :]
     return _kick(np.linalg.inv(matrix_at(plant, 1j * frequencies)) * wanted, steady_gains(plant), sizes)
 
@@ -118,7 +118,7 @@ def _default_filters(
     return rounded(times, 3)
 
 
-def _sampled(responses: list[Element], gains: Array) -> SampledModel:
+def _sampled(responses: list[ZpkElement], gains: Array) -> SampledModel:
     """Return diag(responses)·gains, sampled."""
     rows = []
     for response, row in zip(responses, gains, strict=True):
@@ -143,7 +143,7 @@ def _inverse(
     model: SampledModel,
     owners: list[int],
     plant: Elements,
-    responses: list[Element],
+    responses: list[ZpkElement],
     frequencies: Array,
     settling: int,
 ) -> SampledModel:

@@ -9,8 +9,8 @@ from pydantic import Field
 
 from loopwright.analysis.pairing import Pairing, paired, pairing_advice, pairing_of, steady_gains_of
 from loopwright.design.method import Method, Numbers, Problem, Proposal, Tuning, TuningSpace, for_each
-from loopwright.design.methods.mupm.bench import SimulatedTests
-from loopwright.design.methods.mupm.records import Record, frequency_response, oscillation
+from loopwright.design.methods.mupm.records import LoopRecord, frequency_response, oscillation
+from loopwright.design.methods.mupm.simulated import SimulatedTests
 from loopwright.design.methods.mupm.steps import static_gains
 from loopwright.design.methods.mupm.tune import POINTS, LocusPoint, MeasuredResponse, NamedPoint, mupm, paired_gains
 from loopwright.design.options import (
@@ -127,7 +127,7 @@ class _Sources:
     def _amplitudes(self, key: str, stated: Numbers | None, default: Array) -> Array:
         return default if stated is None else for_each(key, stated, self._inputs)
 
-    def _records(self, key: str, names: str | Sequence[str]) -> list[Record]:
+    def _records(self, key: str, names: str | Sequence[str]) -> list[LoopRecord]:
         inputs, outputs = ([signal.name for signal in signals] for signals in (self._inputs, self._outputs))
         paths = [names] if isinstance(names, str) else names
         with located(key):
@@ -135,7 +135,7 @@ class _Sources:
             for log in logs:
                 log.check_unbroken()
         self._warnings += [replace(each, place=key) for log in logs for each in log.warnings]
-        return [Record(log.name, log.matrix(inputs), log.matrix(outputs), inputs) for log in logs]
+        return [LoopRecord(log.name, log.matrix(inputs), log.matrix(outputs), inputs) for log in logs]
 
     def _static_gains(self) -> Array:
         table = self._table

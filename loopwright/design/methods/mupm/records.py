@@ -20,7 +20,7 @@ WORST_CONDITION = 30.0
 
 
 @dataclass(frozen=True)
-class Record:
+class LoopRecord:
     """A test, with a row for each sample and a column for each loop. `names` are those of the MVs."""
 
     title: str
@@ -28,12 +28,12 @@ class Record:
     outputs: Array
     names: Sequence[str]
 
-    def settled(self) -> "Record":
+    def settled(self) -> "LoopRecord":
         """Return the last two thirds of the time in which an MV moves."""
         moving = np.flatnonzero(self._moves().any(axis=1))
         return self._part((2 * moving[0] + moving[-1]) // 3, moving[-1] + 2) if len(moving) else self
 
-    def turns(self) -> list["Record"]:
+    def turns(self) -> list["LoopRecord"]:
         """Return a record for each MV where they move one after the other, and else this one."""
         spans = sorted((rows[0], rows[-1]) for rows in map(np.flatnonzero, self._moves().T) if len(rows))
         if len(spans) < 2 or any(end >= start for (_, end), (start, _) in pairwise(spans)):
@@ -44,8 +44,8 @@ class Record:
     def _moves(self) -> NDArray[np.bool_]:
         return np.asarray(np.abs(np.diff(self.inputs, axis=0)) > 1e-3 * np.ptp(self.inputs, axis=0))
 
-    def _part(self, start: int, end: int) -> "Record":
-        return Record(self.title, self.inputs[start:end], self.outputs[start:end], self.names)
+    def _part(self, start: int, end: int) -> "LoopRecord":
+        return LoopRecord(self.title, self.inputs[start:end], self.outputs[start:end], self.names)
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Oscillation:
         return bool(self.frequencies.max() <= (1 + SAME_FREQUENCY) * self.frequency)
 
 
-def oscillation(relay: Record) -> Oscillation:
+def oscillation(relay: LoopRecord) -> Oscillation:
     record = relay.settled()
     frequencies = []
     for name, signal in zip(record.names, record.inputs.T, strict=True):
@@ -93,7 +93,7 @@ def oscillation(relay: Record) -> Oscillation:
     return Oscillation(np.array(frequencies), np.abs(inputs / outputs))
 
 
-def frequency_response(relay: Record | None, sines: Sequence[Record], frequency: float) -> Complex:
+def frequency_response(relay: LoopRecord | None, sines: Sequence[LoopRecord], frequency: float) -> Complex:
     """Return G at `frequency`, from the first harmonics of all the tests: Y = G·U."""
     tests = [(relay.settled(), frequency)] if relay else []
     for sine in (turn.settled() for record in sines for turn in record.turns()):

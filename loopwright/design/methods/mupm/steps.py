@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
-from loopwright.design.methods.mupm.records import WORST_CONDITION, Record
+from loopwright.design.methods.mupm.records import WORST_CONDITION, LoopRecord
 from loopwright.errors import InputError
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
@@ -42,7 +42,7 @@ class _Step:
     drift: Array
 
 
-def static_gains(records: Sequence[Record]) -> tuple[Array, list[Finding]]:
+def static_gains(records: Sequence[LoopRecord]) -> tuple[Array, list[Finding]]:
     """Return G(0) and warnings. Short holds are the least likely to have settled, so they count only if needed."""
     noise = np.max([np.median(np.abs(np.diff(each.inputs, axis=0)), axis=0) for each in records], axis=0)
     ranges = np.max([np.ptp(each.inputs, axis=0) for each in records], axis=0)
@@ -76,7 +76,7 @@ def static_gains(records: Sequence[Record]) -> tuple[Array, list[Finding]]:
     return np.asarray(np.linalg.lstsq(moves / ranges, changes)[0].T / ranges, float), warnings
 
 
-def _holds(record: Record, band: Array) -> Iterator[_Hold]:
+def _holds(record: LoopRecord, band: Array) -> Iterator[_Hold]:
     """Yield the holds of a test. The first is the rest before it, and counts however short it is."""
     # The median passes a step and removes a spike.
     inputs = median_filter(record.inputs, size=(3, 1), mode="nearest")

@@ -7,12 +7,12 @@ import numpy as np
 
 from loopwright.errors import DesignError
 from loopwright.laws.decoupled import DecouplerKind
-from loopwright.models.elements import Element, Elements, matrix_at
+from loopwright.models.elements import Elements, ZpkElement, matrix_at
 from loopwright.support.arrays import Array, Complex
 
 ELSEWHERE = 'Use a predictive method ("mpc" or "gpc") or "imc", or decoupler = "static".'
 _LARGEST_LEAD = 10.0
-_NONE = Element(0.0)
+_NONE = ZpkElement(0.0)
 _BRIEF = 0.7
 """A zero beyond this is over within about a sample and a half."""
 
@@ -36,7 +36,7 @@ class Decoupling:
         return np.asarray(response, complex)
 
 
-def with_brief_zeros_as_delay(element: Element) -> Element:
+def with_brief_zeros_as_delay(element: ZpkElement) -> ZpkElement:
     """Replace each fast zero in the right half-plane, which nothing can divide by, with its mirror and a dead time.
 
     A fit in z often has one in place of some dead time. Mirroring the zero keeps the gain at every frequency, and the
@@ -45,14 +45,14 @@ def with_brief_zeros_as_delay(element: Element) -> Element:
     zeros, rate = element.zeros, np.min(np.abs(element.poles), initial=np.inf)
     brief = (zeros.real > 0) & (np.abs(zeros) > max(_BRIEF, 10 * rate))
     gain, delay = element.gain * (-1) ** int(brief.sum()), element.delay + 2 * np.sum(1 / zeros[brief]).real
-    return Element(gain, np.where(brief, -zeros.conj(), zeros), element.poles, float(delay))
+    return ZpkElement(gain, np.where(brief, -zeros.conj(), zeros), element.poles, float(delay))
 
 
 def static(gains: Array) -> Decoupling:
     """Return G(0)⁻¹, with each column scaled so that a loop moves its own MV one to one."""
     inverse = np.linalg.inv(gains)
     cross = inverse / np.diag(inverse) - np.eye(len(gains))
-    return Decoupling("static", [[Element(float(gain)) for gain in row] for row in cross], (0,) * len(gains))
+    return Decoupling("static", [[ZpkElement(float(gain)) for gain in row] for row in cross], (0,) * len(gains))
 
 
 def dynamic(plant: Elements) -> Decoupling:
@@ -93,7 +93,7 @@ def inverted(plant: Elements) -> Decoupling:
     return _realisable("inverted", ratios, delays - delays[:, None], plant, tuple(map(int, delays)))
 
 
-def _ratios(plant: Elements) -> list[list[Element]] | None:
+def _ratios(plant: Elements) -> list[list[ZpkElement]] | None:
     """Return −g_ij/g_ii, or None if one of them is not stable."""
     if not all(row[i].gain for i, row in enumerate(plant)):
         return None
@@ -109,17 +109,19 @@ def _realisable(
         ratio, missing = ratios[i][j], max(-ratios[i][j].relative_degree, 0)
         lag = _added_lag(ratio, missing, plant[i][i]) if missing else 1.0
         delay = ratio.delay + shifts[i, j] - missing * lag
-        cross[i][j] = replace(ratio * Element.lag(lag, missing), delay=max(delay, 0.0))
+        cross[i][j] = replace(ratio * ZpkElement.lag(lag, missing), delay=max(delay, 0.0))
         if delay < -1:
             approximate.append((i, j))
     return Decoupling(kind, cross, delays, approximate=approximate)
 
 
-def _added_lag(ratio: Element, order: int, paired: Element) -> float:
+def _added_lag(ratio: ZpkElement, order: int, paired: ZpkElement) -> float:
     """Return the shortest lag that keeps the term's gain within ten times its gain at the plant's own time scale."""
     rates = np.abs(paired.poles[paired.poles != 0])
     rate = float(np.min(rates, initial=0.1))
     frequencies = 1j * np.geomspace(rate, 100.0, 200)
     most = _LARGEST_LEAD * np.abs(ratio.at([0, 1j * rate])).max()
     lags = 0.5 * 1.1 ** np.arange(200)
-    return float(next(lag for lag in lags if np.abs((ratio * Element.lag(lag, order)).at(frequencies)).max() <= most))
+    return float(
+        next(lag for lag in lags if np.abs((ratio * ZpkElement.lag(lag, order)).at(frequencies)).max() <= most)
+    )

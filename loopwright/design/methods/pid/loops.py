@@ -24,7 +24,7 @@ from loopwright.errors import DesignError
 from loopwright.laws.decoupled import DecoupledLaw, Decoupler, DecouplerKind
 from loopwright.laws.law import BlockSpec
 from loopwright.laws.pid import PidGains, PidLaw
-from loopwright.models.elements import Element, Elements, elements_of, matrix_at, slowest_rate
+from loopwright.models.elements import Elements, ZpkElement, elements_of, matrix_at, slowest_rate
 from loopwright.models.matching import matched_filter
 from loopwright.models.network import Network
 from loopwright.models.sampled import MARGINAL, SampledModel
@@ -98,7 +98,7 @@ def paired_loops(spec: BlockSpec, model: SampledModel, pairing: Pairing, kind: D
 def _sampled(decoupling: Decoupling, pairing: Pairing, inputs: int) -> Decoupler:
     """Return the sampled decoupler, in the order of the law's MVs."""
     loop_of = {i: k for k, (i, _) in enumerate(pairing)}
-    cross = [[Element(0.0)] * inputs for _ in range(inputs)]
+    cross = [[ZpkElement(0.0)] * inputs for _ in range(inputs)]
     for i, j in product(loop_of, repeat=2):
         cross[i][j] = decoupling.cross[loop_of[i]][loop_of[j]]
     delays = tuple(decoupling.delays[loop_of[i]] if i in loop_of else 0 for i in range(inputs))

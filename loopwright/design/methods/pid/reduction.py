@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from loopwright.models.elements import Element
+from loopwright.models.elements import ZpkElement
 from loopwright.support.arrays import Array, Complex
 
 SHORTEST_DELAY = 1.0
@@ -56,7 +56,7 @@ class SingleLoop:
     response: Callable[[Complex], Complex]
     steady: float
     slowest: float
-    element: Element | None = None
+    element: ZpkElement | None = None
     added_delay: float = 0.0
 
     def at(self, s: complex) -> complex:

@@ -130,7 +130,7 @@ def _reference(table: VrftTable, problem: Problem, faster: Array) -> tuple[Sampl
             return model, {}
         return assemble([slowed(part, 1 / faster[0]) for part in model.origin], 0), {"reference": {"speed": faster[0]}}
     if times is None and problem.plant:
-        times = [significant(each * period, 3) for each in problem.trial().pace.settling_times]
+        times = [significant(each * period, 3) for each in problem.trial().dynamics.settling_times]
     if table.reference is not None or times is None:
         raise InputError("VRFT needs the response that you want. Give either `settling_time` or `reference`.")
     times = times if isinstance(times, list) else [times] * size

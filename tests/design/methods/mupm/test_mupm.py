@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.design.methods.mupm.bench import Relays
+from loopwright.design.methods.mupm.simulated import Relays
 from loopwright.models.convert import sampled_model
 from tests.rigs.builders import THREE_BY_THREE, WOOD_BERRY, write_log
 from tests.rigs.papers import MEASURED_RESPONSE

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import loopwright as lw
-from loopwright.design.methods.mupm.records import Record
+from loopwright.design.methods.mupm.records import LoopRecord
 from loopwright.design.methods.mupm.steps import static_gains
 from tests.rigs.logged_plants import WOOD_BERRY, respond
 from tests.rigs.trials import codes
@@ -18,7 +18,7 @@ def record(rows, first, second, *, noise=0.0, spikes=()):
     random = np.random.default_rng(rows)
     read = inputs + noise * random.normal(size=inputs.shape)
     read[list(spikes)] += 0.7
-    return Record(
+    return LoopRecord(
         "steps.csv", 40 + read, 90 + respond(WOOD_BERRY, inputs) + 0.01 * random.normal(size=read.shape), ["a", "b"]
     )
 

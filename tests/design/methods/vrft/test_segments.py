@@ -8,7 +8,9 @@ from loopwright import InputError
 from loopwright.design.methods.vrft.experiment import Experiment
 from loopwright.design.methods.vrft.method import tune_logged
 from loopwright.design.methods.vrft.tune import VrftSettings
-from loopwright.identification.fit import Record, Settings, identify
+from loopwright.identification.fit import identify
+from loopwright.identification.record import PlantTest
+from loopwright.identification.settings import FitSettings
 from loopwright.logs.log import joins_of
 from loopwright.models.convert import sampled_model
 from tests.rigs.builders import write_log, write_project
@@ -79,7 +81,7 @@ def test_segments_that_are_all_too_short_are_refused():
 def test_identification_finds_the_plant_from_segments(structure, gaps):
     u, y, joins = with_gaps(gaps, delay=7)
     y += np.random.default_rng(2).normal(0, 0.005, y.shape)
-    found = identify(Record("the log", u, y, *NAMES, 2, 1.0, "s", joins), Settings(structure))
+    found = identify(PlantTest("the log", u, y, *NAMES, 2, 1.0, "s", joins), FitSettings(structure))
     steps = np.stack([plant(np.outer(np.ones(300), each), 7) for each in np.eye(2)], axis=-1)
     responses = np.stack([found.model.filter_input(j, np.ones(300)) for j in range(2)], axis=-1)
     assert np.abs(responses - steps).max() < 0.01
@@ -89,7 +91,10 @@ def test_identification_finds_the_plant_from_segments(structure, gaps):
 
 def test_the_same_rows_joined_fit_badly():
     u, y, _ = with_gaps(3, delay=7)
-    assert min(identify(Record("the log", u, y, *NAMES, 2, 1.0, "s"), Settings("fopdt", held_out=0)).fit.values()) < 85
+    assert (
+        min(identify(PlantTest("the log", u, y, *NAMES, 2, 1.0, "s"), FitSettings("fopdt", held_out=0)).fit.values())
+        < 85
+    )
 
 
 def test_a_project_builds_from_a_log_with_a_gap_and_pairs_its_instrument_by_time(loopwright, tmp_path):

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from loopwright.analysis.pairing import Pairing
-from loopwright.design.methods.mupm.records import Record
+from loopwright.design.methods.mupm.records import LoopRecord
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.law import BlockSpec
 from loopwright.models.plants.process import Process
@@ -73,20 +73,20 @@ class SimulatedTests:
         self.spans: Array = spec.spans[self._inputs]
         self._settling = longest_wait(model)
 
-    def steps(self, amplitudes: Array) -> list[Record]:
+    def steps(self, amplitudes: Array) -> list[LoopRecord]:
         sizes = np.where(self._high >= -self._low, amplitudes, -amplitudes)
         return [self._step(step) for step in np.diag(sizes)]
 
-    def _step(self, step: Array) -> Record:
+    def _step(self, step: Array) -> LoopRecord:
         title, model = "the simulated step test", self._process.linear
         if self._process.is_nonlinear:
             return self._run(title, lambda k, _: step * (k > 0) if k <= self._settling else None)
         # A slow lag makes this test long, and a linear plant need not run it sample by sample.
         drive = np.zeros((self._settling + 1, model.inputs))
         drive[1:, self._inputs] = np.clip(step, self._low, self._high)
-        return Record(title, drive[:, self._inputs], model.filter(drive)[:, self._outputs], self._names)
+        return LoopRecord(title, drive[:, self._inputs], model.filter(drive)[:, self._outputs], self._names)
 
-    def relay(self, signs: Array, amplitudes: Array, hysteresis: Array, advice: str) -> Record:
+    def relay(self, signs: Array, amplitudes: Array, hysteresis: Array, advice: str) -> LoopRecord:
         for name, low, high in zip(self._names, self._low, self._high, strict=True):
             if min(high, -low) <= 0:
                 raise InputError(f"{name} rests at a limit, so a relay cannot move it both ways. Check its `nominal`.")
@@ -101,7 +101,7 @@ class SimulatedTests:
             )
         return record
 
-    def sine(self, loop: int, amplitude: float, frequency: float) -> Record:
+    def sine(self, loop: int, amplitude: float, frequency: float) -> LoopRecord:
         direction, samples = np.eye(len(self._inputs))[loop], _CYCLES * 2 * math.pi / frequency
 
         def drive(sample: int, _: Array) -> Array | None:
@@ -109,7 +109,7 @@ class SimulatedTests:
 
         return self._run("the simulated sine test", drive)
 
-    def _run(self, title: str, driver: Driver) -> Record:
+    def _run(self, title: str, driver: Driver) -> LoopRecord:
         plant, drive = self._process.simulated.start(), np.zeros(self._process.linear.inputs)
         inputs: list[Array] = []
         outputs: list[Array] = []
@@ -121,4 +121,4 @@ class SimulatedTests:
             plant.advance(drive, ())
         if not np.isfinite(outputs).all():
             raise DesignError(f"the plant leaves the range of its equations in {title}. Lower the tests' amplitudes.")
-        return Record(title, np.array(inputs), np.array(outputs), self._names)
+        return LoopRecord(title, np.array(inputs), np.array(outputs), self._names)
