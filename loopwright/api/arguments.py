@@ -43,7 +43,7 @@ def warn(findings: Iterable[Finding], stacklevel: int = 3) -> None:
             warnings.warn(LoopwrightWarning(each), stacklevel=stacklevel)
 
 
-def listed(names: Iterable[Any]) -> list[str]:
+def as_list(names: Iterable[Any]) -> list[str]:
     """Return the names as a list, where there may be just one."""
     return [str(names)] if isinstance(names, str | int) else list(map(str, names))
 

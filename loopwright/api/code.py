@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.scenario_checks import stability_warnings
 from loopwright.analysis.stability import check_stability, closed_loop_poles
-from loopwright.api.arguments import listed, process_of, warn
+from loopwright.api.arguments import as_list, process_of, warn
 from loopwright.errors import InputError, VerificationError
 from loopwright.laws.law import Law
 from loopwright.laws.storage import LAW, load_law
@@ -30,7 +30,7 @@ def generate_code(
     law: Law, folder: str | Path, *, targets: Iterable[str] = DEFAULT_TARGETS, plant: Any = None, force: bool = False
 ) -> None:
     """Write controller.json, golden.csv and the code into `folder`. An unstable loop with `plant` is refused."""
-    names = listed(targets)
+    names = as_list(targets)
     check_fit([law], names)
     delivery = Delivery(law, Path(folder), force=force)
     golden, notes = _golden(law, plant)

@@ -6,7 +6,7 @@ from pathlib import Path
 from threading import Event
 from typing import TYPE_CHECKING, Any, cast
 
-from loopwright.api.arguments import listed, warn
+from loopwright.api.arguments import as_list, warn
 from loopwright.errors import InputError, located
 from loopwright.logs import inspection, log
 from loopwright.logs.form import LogFormat, Named
@@ -50,7 +50,7 @@ def read_log(
         if names_project(source):
             found = _project_log(as_project(source), bool(keys or columns or held or sample_time))
         else:
-            found = _file_log(Path(str(source)), columns, listed(held), sample_time, log_format(keys))
+            found = _file_log(Path(str(source)), columns, as_list(held), sample_time, log_format(keys))
     warn(within("data", found.warnings))
     return found
 

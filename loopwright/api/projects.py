@@ -10,7 +10,7 @@ from pathlib import Path
 from threading import Event
 from typing import Any
 
-from loopwright.api.arguments import listed, warn
+from loopwright.api.arguments import as_list, warn
 from loopwright.api.code import check_link
 from loopwright.comms.options import LinkOptions
 from loopwright.errors import InputError
@@ -52,7 +52,7 @@ def generate_project(
     cancel: Event | None = None,
 ) -> Outcome:
     """Write each controller.json, and for any `targets` the code and golden.csv. Nothing is verified."""
-    return _run(as_project(project), out, Stages(listed(targets)), force, jobs, progress, cancel)
+    return _run(as_project(project), out, Stages(as_list(targets)), force, jobs, progress, cancel)
 
 
 def compare(
@@ -87,7 +87,7 @@ def verify_project(
     on_outcome: OnOutcome | None = None,
 ) -> Outcome:
     """Generate, verify and compare, with `targets` besides c and st. A check on a `device` drives its MVs."""
-    stages = Stages([*DEFAULT_TARGETS, *listed(targets)], check_link(link), report=True)
+    stages = Stages([*DEFAULT_TARGETS, *as_list(targets)], check_link(link), report=True)
     if board is not None and replace(options, timeout=LinkOptions.timeout) != LinkOptions():
         raise InputError(
             "a --board has its own register map and word order, and its `unit` is in the project. Of the options "
@@ -195,7 +195,7 @@ def flash(
 
 
 def _building(targets: Iterable[str]) -> Stages:
-    return Stages([*DEFAULT_TARGETS, *listed(targets)], "modbus", report=True)
+    return Stages([*DEFAULT_TARGETS, *as_list(targets)], "modbus", report=True)
 
 
 def _jobs(jobs: int | None) -> int:

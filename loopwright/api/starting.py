@@ -7,7 +7,7 @@ from threading import Event
 from typing import Any
 
 from loopwright.analysis.plant import PlantAnalysis, analyse_plant
-from loopwright.api.arguments import listed, warn
+from loopwright.api.arguments import as_list, warn
 from loopwright.api.logs import log_format
 from loopwright.errors import InputError
 from loopwright.logs.form import Named
@@ -59,7 +59,7 @@ def start_project(
     Nothing is overwritten. The MVs, CVs and DVs are headers or positions. `sample_time` is in seconds, and
     `keys` are those of [data].
     """
-    signals = listed(inputs), listed(outputs), listed(disturbances)
+    signals = as_list(inputs), as_list(outputs), as_list(disturbances)
     if log is None:
         if keys or any(signals) or sample_time is not None:
             raise InputError("these arguments describe a log. Give `log` too, or only an `example`.")

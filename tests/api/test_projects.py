@@ -21,7 +21,10 @@ TWO = TANK.replace("nominal = 40.0", 'nominal = 40.0\nguessed = ["max"]').replac
     "[scenarios.up]\nduration = 200\nsetpoints = [{ at = 0, level = 5 }]\n"
 )
 SEARCHED = TANK + "".join(f'[controllers.c{k}]\nmethod = "mpc"\ntune = "auto"\n' for k in range(3))
-SIGNALS = {"inputs": [lw.Input(name="valve", min=0, max=100, unit="%")], "outputs": [lw.Output(name="level", unit="m")]}
+SIGNALS = {
+    "inputs": [lw.Input(name="valve", min=0, max=100, nominal=40, unit="%")],
+    "outputs": [lw.Output(name="level", unit="m")],
+}
 PLANT = "2*exp(-2*s)/(10*s+1)"
 
 pytestmark = pytest.mark.filterwarnings("ignore::loopwright.LoopwrightWarning")
@@ -271,7 +274,7 @@ def test_a_law_shows_itself_in_open_and_closed_loop():
     assert "0.125 %/&lt;m&gt; per s" in law._repr_html_()
     figure = law.plot()
     (_, sp), mv = curves(figure, 0)[:2], curves(figure, 1)[0]
-    assert mv[:20] == pytest.approx(sp[0] * (1.5 + 0.125 * np.arange(1, 21)))
+    assert mv[:20] == pytest.approx(40 + sp[0] * (1.5 + 0.125 * np.arange(1, 21)))
     pv, sp = curves(law.plot(PLANT), 0)[:2]
     assert pv[-1] == pytest.approx(sp[-1], rel=0.02)
 

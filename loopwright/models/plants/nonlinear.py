@@ -97,12 +97,13 @@ def _equilibrium(model: _SystemFunctions, inputs: Array, outputs: Array) -> Arra
     if found:
         closest = min(found, key=lambda each: float(np.abs(each - outputs).sum()))
         raise InputError(
-            f"with the nominal inputs {vector_text(inputs)} the system rests at the outputs {vector_text(closest)}, not at "
-            f"{vector_text(outputs)}. Give the signals `nominal` values that are an equilibrium."
+            f"with the nominal inputs {vector_text(inputs)} the system rests at the outputs {vector_text(closest)}, "
+            f"not at {vector_text(outputs)}. Give the signals `nominal` values that are an equilibrium."
         )
     raise InputError(
-        f"no equilibrium was found with the nominal inputs {vector_text(inputs)} and outputs {vector_text(outputs)}. Check that "
-        "the system's functions run there, and give the signals `nominal` values from control.find_operating_point."
+        f"no equilibrium was found with the nominal inputs {vector_text(inputs)} and outputs {vector_text(outputs)}. "
+        "Check that the system's functions run there, and give the signals `nominal` values from "
+        "control.find_operating_point."
     )
 
 
