@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+import loopwright as lw
 from loopwright.comms.maps import read_register_map
 from tests.manual.harness import runs
 from tests.manual.markdown import ROOT, prose
@@ -34,17 +35,17 @@ ST_VARIABLES = """\
 
 @pytest.mark.long
 @runs("docs/reference/python.md", "python")
+@pytest.mark.filterwarnings("ignore::loopwright.LoopwrightWarning")
 def test_the_python_examples_run_in_order(page):
+    page.run("loopwright new column --example wood_berry")
     page.run("loopwright new pilot --example pilot_plant")
+    assert page.python()["outcome"].results()["controllers"]["mpc"]["workings"]["speed"] == {"factor": 0.5}
+    assert "speed = 0.5" in Path("column/project.toml").read_text(encoding="utf-8")
     names = page.python()
     assert names["response"].pv[-1] == pytest.approx([20.5, 35], abs=0.01)
     assert names["figures"]["passed"]
-    assert page.python()["response"].pv[-1] == pytest.approx([7, 6], abs=0.01)
     assert page.python()["response"].mv[-1] == pytest.approx([0.5 * math.sqrt(6)], abs=0.01)
-    assert page.python()["response"].pv[-1] == pytest.approx([0.5, 0], abs=0.01)
-    names = page.python()
-    assert 1 < names["peak"] < 3
-    assert names["figures"]["interaction"]["bottom"] < 1e-8
+    assert np.ptp(lw.read_log(page.python()["test"].log).signals["reflux"]) == pytest.approx(0.04, rel=1e-3)
 
 
 @runs("docs/how-to/fit-a-model.md", "python")
