@@ -7,7 +7,7 @@ from loopwright.cli.app import main
 from loopwright.verify.engines.compiler import find_compiler
 from tests.rigs.builders import Run, unavailable
 
-pytest_plugins = ["tests.rigs.link_fixtures"]
+pytest_plugins = ["tests.rigs.link_fixtures", "tests.rigs.sharing"]
 
 
 @pytest.fixture(scope="session")

@@ -38,7 +38,7 @@ def test_the_generated_server_passes_through_faults_and_is_found_by_its_hash(
     run = loopwright("verify", tmp_path, "--out", tmp_path, "--device", proxy.url, "--timeout", 30)
     assert run.status == 0, run.err
     assert re.search(rf"passed +On the device at {proxy.url} +\d+ scans.*identical to the C", run.out)
-    assert "drives its outputs" in run.err
+    assert "drives its MVs" in run.err
     results = json.loads((tmp_path / "results.json").read_text(encoding="utf-8"))["controllers"]
     engines = {name: [each["engine"] for each in results[name]["verification"]["checks"]] for name in results}
     assert ["device" in engines[name] for name in ("soft", "pi")] == [False, True]

@@ -36,14 +36,14 @@ def wiring(tmp_path):
         ("[-50, 200]", "[200, 300]", "none of which is `valid`"),
         ("[-50, 200]", "[0, nan]", "range"),
         ("average = 4", "counts = [0, 4095]", r"`counts` is \[0, 4095\]. Give numbers from 0 to 1024"),
-        ("average = 4", "duty = [0, 1]", "`duty` does not apply to a measurement"),
+        ("average = 4", "duty = [0, 1]", "`duty` does not apply to a PV"),
         ("setpoint = 100", "setpoint = 500", "outside the signal's `valid` range"),
         ("duty = [0.9, 0.1]", "duty = [0, 100]", "Give numbers from 0 to 1"),
         ("duty = [0.9, 0.1]", "setpoint = 1", r"only a signal of \[\[outputs\]\]"),
-        ("range = [0, 100]", "range = [0, 80]", "could not follow the commands from 10 to 90"),
+        ("range = [0, 100]", "range = [0, 80]", "could not follow the MV from 10 to 90"),
         ("safe = 20", "", "heater drives a pin, so it needs a safe value"),
         ("safe = 20", "safe = -1", "the pin cannot give the `safe` value"),
-        ("max = 90", "max = inf", "this input has an open one"),
+        ("max = 90", "max = inf", "this MV has an open one"),
         ('cooler = { pin = "register" }', "cooler = { range = [0, 10] }", "`range` needs a `pin`"),
         ('cooler = { pin = "register" }', 'cooler = { pin = "D5", range = [0, 12] }', "heater and cooler share pin D5"),
         ("timeout = 0.5", 'serial_pins = ["D2", "D3"]', "is fixed. Remove `serial_pins`"),
@@ -73,7 +73,7 @@ def test_two_pins_of_one_timer_channel_are_refused(wiring):
 )
 def test_what_may_be_an_oversight_gets_a_note(old, new, note, wiring):
     assert wiring().notes == ()
-    assert [note in each for each in wiring(old, new).notes] == [True]
+    assert [note in str(each) for each in wiring(old, new).notes] == [True]
 
 
 def test_a_project_without_boards_has_every_signal_in_a_register(wiring):

@@ -28,7 +28,8 @@ def test_the_page_is_offline_and_has_the_gains_the_plots_and_the_verdict(loopwri
     project = write_project(tmp_path, TANK.replace('name = "level"', f'name = "level"\nunit = "{UNIT}"'))
     assert loopwright("build", project, "--out", tmp_path).status == 0
     page = Page(tmp_path / "report.html")
-    assert {"Verification passed.", "1.5", "0.125", "C over Modbus TCP", f"level [{UNIT}]"} <= set(page.text)
+    assert {"Verification passed.", "C over Modbus TCP", f"level [{UNIT}]"} <= set(page.text)
+    assert {f"1.5 [valve]/({UNIT})", f"0.125 [valve]/({UNIT}) per s"} <= set(page.text)
     assert not page.tags & {"script", "link", "iframe"}
     assert "url(" not in "".join(page.text)
     assert [link.partition(",")[0] for link in page.links] == ["data:image/svg+xml;base64"] * 3

@@ -77,7 +77,7 @@ def test_a_closed_loop_log_needs_every_set_point_to_move():
     gains = vrft(*closed_loop_log(3 * setpoints), "0.05/(z-0.95)", sample_time=1, spectral_correction=True)
     assert gains.ki == pytest.approx(0.05 * np.linalg.inv([[2, 0.5], [0.4, 1.5]]), rel=0.03)
     for log in (closed_loop_log(setpoints * [3, 0]), closed_loop_log(0 * setpoints, loads=0.05)):
-        with pytest.raises(InputError, match=r"moves of .*input 2 in the data follow from the CVs"):
+        with pytest.raises(InputError, match=r"moves of .*MV 2 in the data follow from the CVs"):
             vrft(*log, "0.05/(z-0.95)", sample_time=1)
 
 
@@ -161,13 +161,13 @@ DITHER = np.column_stack([U[:, 0], np.random.default_rng(3).normal(0, 1e-3, len(
 @pytest.mark.parametrize(
     ("inputs", "outputs", "options", "message"),
     [
-        (U * [1, 0], pilot_outputs(U * [1, 0]), {}, "input 2 never moves"),
-        (U[:, [0, 0]] * [1, -2], pilot_outputs(U[:, [0, 0]] * [1, -2]), {}, "input 1 and input 2 move together"),
-        (DITHER, pilot_outputs(U * [1, 0]) + np.random.default_rng(4).normal(0, 0.01, U.shape), {}, "moves of input 2"),
-        (TWINS + 10 * JITTER, pilot_outputs(TWINS) + JITTER[::-1], {}, "input 1 and input 2 move together"),
-        (U[:, 0], Y[:, 1] + 400 * JITTER[:, 0], {"reference": "0.02/(z-0.98)"}, "input 1 .*is sensor noise"),
-        (U, Y - 9999 * (np.arange(2000) == 70)[:, None], {}, "output 1 jumps for a single sample, number 71"),
-        (U, Y * [1, 0], {}, "output 2 never changes"),
+        (U * [1, 0], pilot_outputs(U * [1, 0]), {}, "MV 2 never moves"),
+        (U[:, [0, 0]] * [1, -2], pilot_outputs(U[:, [0, 0]] * [1, -2]), {}, "MV 1 and MV 2 move together"),
+        (DITHER, pilot_outputs(U * [1, 0]) + np.random.default_rng(4).normal(0, 0.01, U.shape), {}, "moves of MV 2"),
+        (TWINS + 10 * JITTER, pilot_outputs(TWINS) + JITTER[::-1], {}, "MV 1 and MV 2 move together"),
+        (U[:, 0], Y[:, 1] + 400 * JITTER[:, 0], {"reference": "0.02/(z-0.98)"}, "MV 1 .*is sensor noise"),
+        (U, Y - 9999 * (np.arange(2000) == 70)[:, None], {}, "CV 1 jumps for a single sample, number 71"),
+        (U, Y * [1, 0], {}, "CV 2 never changes"),
         (U, Y[:, [0, 0]], {"reference": "0.1/(z-0.9)"}, "does not determine"),
         (U[18:26], Y[18:26], {}, "8 rows"),
         (U, Y, {"instrument": np.random.default_rng(6).normal(size=U.shape)}, "instrument log does not follow"),
@@ -200,4 +200,4 @@ def test_an_outlier_is_pointed_out(row, recwarn):
     outputs = Y.copy()
     outputs[row, 1] -= 4
     vrft(U, outputs, REFERENCE, sample_time=1)
-    assert f"output 2 jumps for a single sample, number {row + 1} " in str(recwarn.pop(UserWarning).message)
+    assert f"CV 2 jumps for a single sample, number {row + 1} " in str(recwarn.pop(UserWarning).message)
