@@ -14,7 +14,7 @@ from loopwright.analysis.loop import ClosedLoop
 from loopwright.api.arguments import process_of, samples, spec_of, warn
 from loopwright.design.automatic.trial import Trial, trial_of
 from loopwright.design.method import Problem
-from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.tune import Criterion, VrftSettings, tune as tune_vrft
 from loopwright.design.options import ControllerTable
 from loopwright.design.run import run_method
@@ -69,7 +69,7 @@ def vrft(
     with located("filter"):
         own = None if filter is None else sampled_model(filter, (size, size), sample_time)
     names = [[f"{kind} {number}" for number in range(1, size + 1)] for kind in ("MV", "CV")]
-    data = Experiment(u, y, names[0], names[1], "the data", second)
+    data = VrftData(u, y, names[0], names[1], "the data", second)
     if subtract_first_row:
         data = data.less_baseline(u[0])
     result = tune_vrft(data, VrftSettings(wanted, structure, own, spectral_correction, criterion), sample_time)

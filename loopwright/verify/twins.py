@@ -59,8 +59,8 @@ class PredictiveTwin(PredictiveReference):
         for planner, agent in zip(self.planners, law.agents, strict=True):
             planner.estimate = _RoughEstimate(law, agent, rough)
 
-    def demand(self, readings: ScanSample, afresh: bool) -> Array:
-        return self.rough.demand(partial(super().demand, readings, afresh))
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
+        return self.rough.demand(partial(super().demand, sample, afresh))
 
 
 class _DecoupledTwin(DecoupledReference):
@@ -68,9 +68,9 @@ class _DecoupledTwin(DecoupledReference):
         super().__init__(law)
         self.rough = rough
 
-    def demand(self, readings: ScanSample, afresh: bool) -> Array:
+    def demand(self, sample: ScanSample, afresh: bool) -> Array:
         self._pull = self.rough.rounded(self._pull)
-        return self.rough.demand(partial(super().demand, readings, afresh))
+        return self.rough.demand(partial(super().demand, sample, afresh))
 
 
 def decoupled_twin(law: DecoupledLaw, rough: Roughness) -> DecoupledReference | None:

@@ -7,7 +7,7 @@ import pytest
 
 import loopwright as lw
 from loopwright.design.automatic.runs import ScannedLoop, TrialRuns
-from loopwright.design.automatic.search import Evaluation, Search
+from loopwright.design.automatic.search import Search, SearchScore
 from loopwright.errors import Cancelled
 from loopwright.simulation.kinds import reference_for
 from loopwright.support.progress import cancellable
@@ -15,7 +15,7 @@ from tests.rigs.trials import COUPLED, by_name, designed
 
 
 def search():
-    Search(lambda point: Evaluation(float(point @ point), -np.ones(1)), lambda _: True).best([[np.ones(1)]])
+    Search(lambda point: SearchScore(float(point @ point), -np.ones(1)), lambda _: True).best([[np.ones(1)]])
 
 
 def robustness_run():

@@ -32,7 +32,7 @@ _INERTIA = 1e-3
 
 
 @dataclass(frozen=True)
-class Evaluation:
+class SearchScore:
     """Logarithms: of the cost, and of each bounded figure over its bound."""
 
     cost: float
@@ -46,7 +46,7 @@ class Evaluation:
         return round(self.cost + penalty * max(float(self.excesses.max()) + _MARGIN, 0.0), 7)
 
 
-Evaluate = Callable[[Array], Evaluation | None]
+Evaluate = Callable[[Array], SearchScore | None]
 """None where the point gives no law."""
 
 
@@ -54,8 +54,8 @@ class Search:
     def __init__(self, evaluate: Evaluate, is_allowed: Callable[[Array], bool]) -> None:
         """Prepare a search. `is_allowed` is asked only of points that it would move to."""
         self._evaluate, self._is_allowed = evaluate, is_allowed
-        self._evaluations: dict[bytes, Evaluation | None] = {}
-        self._visited: list[tuple[Array, Evaluation]] = []
+        self._evaluations: dict[bytes, SearchScore | None] = {}
+        self._visited: list[tuple[Array, SearchScore]] = []
 
     def any_allowed(self, starts: list[list[Array]]) -> Array | None:
         return next((point for group in starts for point in group if self._at(point) and self._is_allowed(point)), None)
@@ -78,18 +78,18 @@ class Search:
         within = [each for each in self._visited if each[1].is_within]
         return min(within, key=lambda each: round(each[1].cost, 7))[0] if within else compromise[0]
 
-    def _start(self, points: list[Array]) -> tuple[Array, Evaluation] | None:
+    def _start(self, points: list[Array]) -> tuple[Array, SearchScore] | None:
         evaluated = [(point, found) for point in points if (found := self._at(point))]
         evaluated.sort(key=lambda each: each[1].merit(_START_PENALTY))
         return next((each for each in evaluated if self._is_allowed(each[0])), None)
 
-    def _at(self, point: Array) -> Evaluation | None:
+    def _at(self, point: Array) -> SearchScore | None:
         checkpoint()
         if (key := point.tobytes()) not in self._evaluations:
             self._evaluations[key] = self._evaluate(point)
         return self._evaluations[key]
 
-    def _descend(self, point: Array, here: Evaluation, penalty: float, rounds: int) -> tuple[Array, Evaluation]:
+    def _descend(self, point: Array, here: SearchScore, penalty: float, rounds: int) -> tuple[Array, SearchScore]:
         radii, last, idle = np.ones(len(point)), np.zeros(len(point)), 0
         for _ in range(rounds):
             slopes, merit = self._slopes(point, here), here.merit(penalty)
@@ -117,7 +117,7 @@ class Search:
                 break
         return point, here
 
-    def _slopes(self, point: Array, here: Evaluation) -> Array:
+    def _slopes(self, point: Array, here: SearchScore) -> Array:
         """Return the gradients by finite differences: [cost, then each excess][parameter]."""
         columns = []
         for probe in _PROBE * np.eye(len(point)):
@@ -126,7 +126,7 @@ class Search:
         return np.round(np.column_stack(columns), 6)
 
 
-def _best_step(here: Evaluation, slopes: Array, penalty: float, low: Array, high: Array) -> Array:
+def _best_step(here: SearchScore, slopes: Array, penalty: float, low: Array, high: Array) -> Array:
     """Solve the linear program whose variables are the steps up, the steps down, and the largest excess."""
     size, signed = len(low), np.hstack([slopes, -slopes])
     solved = linprog(

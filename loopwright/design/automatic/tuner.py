@@ -10,7 +10,7 @@ from loopwright.analysis.margins import LoopResponse
 from loopwright.analysis.stability import is_unstable
 from loopwright.design.automatic.evaluator import LinearEvaluator, LinearFigures
 from loopwright.design.automatic.parameters import starting_points, values_at
-from loopwright.design.automatic.search import Evaluation, Search
+from loopwright.design.automatic.search import Search, SearchScore
 from loopwright.design.kinds import TRAITS
 from loopwright.design.method import Problem, TuningSpace
 from loopwright.errors import DesignError, LoopwrightError
@@ -41,7 +41,7 @@ def best_tuning(
         return space.tuning(values_at(space.parameters, np.array(point))).law
 
     def searched(within: SearchBounds, starts: list[list[Array]]) -> tuple[Array, SearchBounds]:
-        def evaluate(point: Array) -> Evaluation | None:
+        def evaluate(point: Array) -> SearchScore | None:
             try:
                 with np.errstate(all="ignore"):
                     law = law_at(tuple(point))
@@ -53,7 +53,7 @@ def best_tuning(
             noise = figures.noise / within.actuator_noise
             shares = np.concatenate([peaks, noise, _practical_bounds(law, figures, within)])
             usable = 0 < figures.iae < math.inf and np.isfinite(shares).all()
-            return Evaluation(math.log(figures.iae), np.log(np.maximum(shares, 1e-9))) if usable else None
+            return SearchScore(math.log(figures.iae), np.log(np.maximum(shares, 1e-9))) if usable else None
 
         search = Search(evaluate, lambda each: not is_unstable(law_at(tuple(each)), plant))
         point = search.any_allowed(starts) if start_only else search.best(starts)

@@ -123,7 +123,7 @@ class _Timing:
     def _sine_period(self) -> float:
         period = self._samples("--period", self._request.period)
         if period is None and any(table.method == "mupm" for table in self._project.file.controllers.values()):
-            period = PairedLoops(self._project).ultimate_period()
+            period = TestedLoops(self._project).ultimate_period()
         if period is not None:
             return period
         if self._settling is None:
@@ -134,7 +134,7 @@ class _Timing:
         return self._settling / 5
 
     def relay(self) -> Schedule:
-        loops = PairedLoops(self._project)
+        loops = TestedLoops(self._project)
         unpaired = [mv.name for mv in self._inputs if mv not in loops.inputs]
         if self._request.inputs and unpaired:
             raise InputError(f"--inputs names {unpaired[0]}, which is paired with no CV. Leave it out.")
@@ -196,7 +196,7 @@ class _Timing:
         return time_text(samples, self._project)
 
 
-class PairedLoops:
+class TestedLoops:
     """Those of the project's first controller with `method = "mupm"`, which is what these tests are recorded for."""
 
     def __init__(self, project: LoadedProject) -> None:

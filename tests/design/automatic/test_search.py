@@ -8,13 +8,13 @@ from scipy.signal import lfilter
 
 import loopwright as lw
 from loopwright.design.automatic.evaluator import LinearEvaluator
-from loopwright.design.automatic.search import Evaluation, Search
+from loopwright.design.automatic.search import Search, SearchScore
 from tests.rigs.published_tunings import CASES, compared
 from tests.rigs.trials import COUPLED, LAG, METHODS, by_name, designed, model_and_trial
 
 
 def nearest_in_a_disc(point):
-    return Evaluation(float(np.sum((point - [3, 4]) ** 2)), np.array([np.sum(point**2) / 4 - 1]))
+    return SearchScore(float(np.sum((point - [3, 4]) ** 2)), np.array([np.sum(point**2) / 4 - 1]))
 
 
 def test_the_search_ends_on_a_bound_that_curves():
@@ -31,7 +31,7 @@ def test_the_search_never_moves_to_a_point_that_is_not_allowed():
 
 def test_a_second_region_is_followed_where_it_is_better():
     def two_valleys(point):
-        return Evaluation(min((point[0] + 4) ** 2 + 1, (point[0] - 4) ** 2), np.array([-1.0]))
+        return SearchScore(min((point[0] + 4) ** 2 + 1, (point[0] - 4) ** 2), np.array([-1.0]))
 
     found = Search(two_valleys, lambda _: True).best([[np.array([-4.0])], [np.array([2.5])]])
     assert found == pytest.approx([4], abs=0.1)

@@ -18,7 +18,7 @@ _POORLY_EXPLAINED = 0.5
 
 
 @dataclass(frozen=True)
-class Experiment:
+class VrftData:
     """Deviations from rest, with a row for each sample. `instrument` holds the CVs of a repeated test.
 
     A segment begins at each of the `joins`, and at those that are `restarts` it is a further test. A log that
@@ -39,7 +39,7 @@ class Experiment:
     def segments(self) -> list[slice]:
         return segment_rows(self.joins, len(self.inputs))
 
-    def less_baseline(self, resting_inputs: Array) -> "Experiment":
+    def less_baseline(self, resting_inputs: Array) -> "VrftData":
         """Return the logged values as deviations: the MVs from `resting_inputs`, the CVs from their first row."""
         instrument = None if self.instrument is None else stitched(self.instrument - self.instrument[0], self.joins)
         inputs = stitched(self.inputs - resting_inputs, self.joins)
@@ -52,7 +52,7 @@ class Experiment:
         return f"the gains of {' and '.join(inputs)} from {' and '.join(outputs)}"
 
 
-def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]) -> None:
+def check_excitation(data: VrftData, tuned: Sequence[int], used: Sequence[int]) -> None:
     """Refuse a log in which a tuned MV stands still or moves in step with others, or a used CV never changes."""
     for i in tuned:
         if not data.inputs[:, i].any():
@@ -75,7 +75,7 @@ def check_excitation(data: Experiment, tuned: Sequence[int], used: Sequence[int]
 
 
 def check_regression(
-    data: Experiment, regression: Regression, tuned: Sequence[int], fullest: Callable[[int], Regression]
+    data: VrftData, regression: Regression, tuned: Sequence[int], fullest: Callable[[int], Regression]
 ) -> dict[str, float]:
     """Refuse a problem without one clear solution, and return the share of each MV that is explained.
 

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from loopwright.design.automatic.parameters import TuningParameter
 from loopwright.design.method import Method, Problem, Proposal, Tuning, TuningSpace, Workings
-from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.tune import Criterion, VrftResult, VrftSettings, first_order_reference, tune
 from loopwright.design.options import GIVE_PER_CV, GIVE_SWITCH, ControllerTable, Positives, Transfers
 from loopwright.errors import InputError, located
@@ -75,14 +75,14 @@ def _design(table: VrftTable, problem: Problem, faster: Sequence[float] = (1.0,)
         warnings += _instrument_warnings(log, outputs, second, instrument, len(samples))
         inputs, outputs, instrument = inputs[own], outputs[own], instrument[others]
         joins, restarts = joins_of(samples), ()
-    logged = Experiment(inputs, outputs, input_names, output_names, log.name, instrument, joins, restarts, log.is_cut)
+    logged = VrftData(inputs, outputs, input_names, output_names, log.name, instrument, joins, restarts, log.is_cut)
     nominal = np.array([mv.nominal for mv in spec.inputs])
     result = tune_logged(logged, settings, spec.sample_time, nominal)
     law = PidLaw(**spec.common_fields(), gains=result.gains)
     return Tuning(law, warnings + result.warnings, reference, result.explained, workings)
 
 
-def tune_logged(logged: Experiment, settings: VrftSettings, sample_time: float, nominal: Array) -> VrftResult:
+def tune_logged(logged: VrftData, settings: VrftSettings, sample_time: float, nominal: Array) -> VrftResult:
     """Tune on values in engineering units, taking the plant to be at rest on the first row.
 
     A log may also begin on the very row where the test leaves the `nominal` MVs. Those are then the
@@ -112,7 +112,7 @@ def tune_logged(logged: Experiment, settings: VrftSettings, sample_time: float, 
     return other if other and sum(other.explained.values()) > sum(usual.explained.values()) else usual
 
 
-def _responds_before_any_move(logged: Experiment) -> bool:
+def _responds_before_any_move(logged: VrftData) -> bool:
     moved = np.flatnonzero((logged.inputs != logged.inputs[0]).any(axis=1))
     early = logged.outputs[: moved[0] + 1] if len(moved) else logged.outputs
     # The mean decides, which noise hardly moves.

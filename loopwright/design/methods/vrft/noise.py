@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.regression import Regression, unit_columns
 from loopwright.errors import InputError
 from loopwright.logs.collinearity import taking_part
@@ -19,7 +19,7 @@ _PROBE_ROWS = 500
 _FEWEST_ROWS = 100
 
 
-def check_feedback(data: Experiment, tuned: Sequence[int]) -> list[Finding]:
+def check_feedback(data: VrftData, tuned: Sequence[int]) -> list[Finding]:
     """Refuse or warn of moves that the same row's CVs predict. A controller made those, and they describe it."""
     moves, y = np.diff(data.inputs[:, tuned], axis=0), data.outputs
     if len(moves) < _FEWEST_ROWS or not moves[2:].any(axis=0).all():
@@ -43,9 +43,7 @@ def check_feedback(data: Experiment, tuned: Sequence[int]) -> list[Finding]:
     return [Finding("log-shows-feedback", text, remedy)]
 
 
-def check_noise(
-    data: Experiment, regression: Regression, regression_on: Callable[[Array], Regression]
-) -> list[Finding]:
+def check_noise(data: VrftData, regression: Regression, regression_on: Callable[[Array], Regression]) -> list[Finding]:
     """Refuse or warn of noise: least squares shrinks a combination of gains by the noise's share of its regressor.
 
     `regression_on` poses the same problem for other CVs. Derivative gains are left out: noise always
@@ -79,7 +77,7 @@ def check_noise(
     return [Finding("gains-biased-by-noise", text, remedy, "instrument")] if share > _NOTICEABLE_NOISE else []
 
 
-def check_outliers(data: Experiment) -> Iterator[Finding]:
+def check_outliers(data: VrftData) -> Iterator[Finding]:
     """Refuse or warn of an outlier, which weighs as much in least squares as a whole log of small noise."""
     for name, values in zip(data.output_names, data.outputs.T, strict=True):
         padded = np.pad(values, 1, mode="reflect")

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.regression import (
     GainTerm,
     Regression,
@@ -64,7 +64,7 @@ def _differ(rested: Regression, moving: Regression) -> bool:
 class SegmentedRegression:
     """The regression of a whole log. A segment needs `fewest_rows` beyond those that are dropped."""
 
-    def __init__(self, data: Experiment, filters: CriterionFilters, fewest_rows: int) -> None:
+    def __init__(self, data: VrftData, filters: CriterionFilters, fewest_rows: int) -> None:
         self._data, self._filters, self._fewest_rows = data, filters, fewest_rows
         needed = [fewest_rows + (filters.memory if rows.start else 0) for rows in data.segments]
         self._stretches = [rows for rows, n in zip(data.segments, needed, strict=True) if rows.stop - rows.start >= n]

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.signal import convolve
 
-from loopwright.design.methods.vrft.experiment import Experiment, check_excitation, check_regression, fit_warnings
+from loopwright.design.methods.vrft.experiment import VrftData, check_excitation, check_regression, fit_warnings
 from loopwright.design.methods.vrft.noise import check_feedback, check_noise, check_outliers
 from loopwright.design.methods.vrft.regression import GainTerm, Regression, Spread, build_regression
 from loopwright.design.methods.vrft.segments import CriterionFilters, SegmentedRegression
@@ -59,7 +59,7 @@ def first_order_reference(settling_times: Sequence[float], sample_time: float) -
     return sample_transfer(as_matrix(diagonal, len(poles), TransferFunction.constant(0.0)), sample_time)
 
 
-def tune(data: Experiment, settings: VrftSettings, sample_time: float) -> VrftResult:
+def tune(data: VrftData, settings: VrftSettings, sample_time: float) -> VrftResult:
     """Minimise Σ‖F·(u − C·ē)‖², ē = (Td⁻¹ − I)·y (Campestrini, Eckhard, Chía and Boeira, 2016).
 
     The older criterion, Σ‖Td·u − C·(I − Td)·y‖², is biased unless Td is a scalar times I.

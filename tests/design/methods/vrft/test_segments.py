@@ -5,7 +5,7 @@ import pytest
 from scipy.signal import lfilter
 
 from loopwright import InputError
-from loopwright.design.methods.vrft.experiment import Experiment
+from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.method import tune_logged
 from loopwright.design.methods.vrft.tune import VrftSettings
 from loopwright.identification.fit import identify
@@ -37,7 +37,7 @@ def miss(u, y, joins=(), restarts=(), reference="0.03/(z-0.97)", is_cut=False, *
     """The ideal controller for this plant and a reference pole of 0.97 is a PI."""
     model = sampled_model([reference] * 2, (2, 2), 1.0)
     result = tune_logged(
-        Experiment(u, y, *NAMES, "the log", None, joins, restarts, is_cut), VrftSettings(model, **settings), 1.0, u[0]
+        VrftData(u, y, *NAMES, "the log", None, joins, restarts, is_cut), VrftSettings(model, **settings), 1.0, u[0]
     )
     ki = 0.03 * np.linalg.inv(GAIN)
     return max(np.abs(result.gains.ki / ki - 1).max(), np.abs(result.gains.kp / (ki * POLE / (1 - POLE)) - 1).max())
