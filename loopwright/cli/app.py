@@ -3,46 +3,22 @@
 import io
 import sys
 import warnings
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
 import loopwright as lw
+from loopwright.cli import link_options as links
 from loopwright.cli.experiment import experiment
 from loopwright.cli.flash import flash
 from loopwright.cli.inspect import inspect
-from loopwright.cli.link_options import (
-    DEFAULTS,
-    Certificate,
-    Map,
-    PrivateKey,
-    Timeout,
-    Trust,
-    Unit,
-    User,
-    WordOrder,
-    security,
-)
 from loopwright.cli.new import new
 from loopwright.cli.options import Board, Force, Jobs, Json, Out, Plots, Project, Targets
 from loopwright.cli.printing import note, progress, show, show_outcome
 from loopwright.cli.serve import new_certificate, serve
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-
-
-class LinkChoice(StrEnum):
-    DIRECT = "direct"
-    MODBUS = "modbus"
-    OPCUA = "opcua"
-
-
-class EngineChoice(StrEnum):
-    REFERENCE = "reference"
-    C = "c"
-    ST = "st"
 
 
 def _print_version(asked: bool) -> None:
@@ -110,8 +86,8 @@ def verify(
     project: Project,
     out: Out,
     link: Annotated[
-        LinkChoice, typer.Option(help="With modbus or opcua, the C also runs as a server.")
-    ] = LinkChoice.DIRECT,
+        Literal["direct", "modbus", "opcua"], typer.Option(help="With modbus or opcua, the C also runs as a server.")
+    ] = "direct",
     target: Targets = None,
     force: Force = False,
     jobs: Jobs = None,
@@ -133,21 +109,21 @@ def verify(
             help="The one on the device, whose hash says which by default; or the only one for the --board.",
         ),
     ] = None,
-    map_file: Map = None,
-    unit: Unit = DEFAULTS.unit,
-    word_order: WordOrder = DEFAULTS.word_order,
-    timeout: Timeout = DEFAULTS.timeout,
-    certificate: Certificate = None,
-    private_key: PrivateKey = None,
-    trust: Trust = None,
-    user: User = None,
+    map_file: links.Map = None,
+    unit: links.Unit = links.DEFAULTS.unit,
+    word_order: links.WordOrder = links.DEFAULTS.word_order,
+    timeout: links.Timeout = links.DEFAULTS.timeout,
+    certificate: links.Certificate = None,
+    private_key: links.PrivateKey = None,
+    trust: links.Trust = None,
+    user: links.User = None,
 ) -> None:
     """Generate, then co-simulate the code against the reference."""
-    options = lw.LinkOptions(map_file, unit, word_order, timeout, security(certificate, private_key, trust, user))
+    options = lw.LinkOptions(map_file, unit, word_order, timeout, links.security(certificate, private_key, trust, user))
     lw.verify_project(
         project,
         out,
-        link=link.value,
+        link=link,
         targets=target or (),
         board=board,
         emulate=emulate,
@@ -189,10 +165,10 @@ def build(
 def replay(
     controller: Annotated[Path, typer.Argument(metavar="DIR/CONTROLLER", help="A controller's output folder.")],
     scans: Annotated[Path, typer.Argument(metavar="SCANS.csv", help="A row of input pins for each scan.")],
-    engine: Annotated[EngineChoice, typer.Option(help="What runs the scans.")] = EngineChoice.REFERENCE,
+    engine: Annotated[Literal["reference", "c", "st"], typer.Option(help="What runs the scans.")] = "reference",
 ) -> None:
     """Run scans through the files on disk, and print the outputs as CSV."""
-    replayed = lw.replay(controller, scans, engine=engine.value)
+    replayed = lw.replay(controller, scans, engine=engine)
     for each in replayed.notes:
         note(each)
     sys.stdout.write(replayed.csv())

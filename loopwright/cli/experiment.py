@@ -1,40 +1,21 @@
 """The command `experiment`."""
 
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import loopwright as lw
+from loopwright.cli import link_options as links
 from loopwright.cli.experiment_progress import ProgressLine
-from loopwright.cli.link_options import (
-    DEFAULTS,
-    Certificate,
-    Map,
-    PrivateKey,
-    Timeout,
-    Trust,
-    Unit,
-    User,
-    WordOrder,
-    security,
-)
 from loopwright.cli.options import Project
-
-
-class ExperimentKind(StrEnum):
-    STEP = "step"
-    PRBS = "prbs"
-    RELAY = "relay"
-    SINE = "sine"
 
 
 def experiment(
     project: Project,
     device: Annotated[str, typer.Option(metavar="URL", help="modbus://HOST:502, opc.tcp://HOST:4840 or COM3:9600.")],
-    test: Annotated[ExperimentKind, typer.Option(help="How the MVs move.")],
+    test: Annotated[Literal["step", "prbs", "relay", "sine"], typer.Option(help="How the MVs move.")],
     out: Annotated[Path, typer.Option(metavar="LOG.csv", help="The log.")],
     write: Annotated[bool, typer.Option("--write", help="Move the plant. Without it, the plan is only shown.")] = False,
     inputs: Annotated[str | None, typer.Option(metavar="A,B", help="The MVs to move, if not all.")] = None,
@@ -58,14 +39,14 @@ def experiment(
     ] = None,
     period: Annotated[float | None, typer.Option(metavar="TIME", help="sine: that of the relay test.")] = None,
     force: Annotated[bool, typer.Option("--force", help="Overwrite the log if it exists.")] = False,
-    map_: Map = None,
-    unit: Unit = DEFAULTS.unit,
-    word_order: WordOrder = DEFAULTS.word_order,
-    timeout: Timeout = DEFAULTS.timeout,
-    certificate: Certificate = None,
-    private_key: PrivateKey = None,
-    trust: Trust = None,
-    user: User = None,
+    map_: links.Map = None,
+    unit: links.Unit = links.DEFAULTS.unit,
+    word_order: links.WordOrder = links.DEFAULTS.word_order,
+    timeout: links.Timeout = links.DEFAULTS.timeout,
+    certificate: links.Certificate = None,
+    private_key: links.PrivateKey = None,
+    trust: links.Trust = None,
+    user: links.User = None,
 ) -> None:
     """Run a step, PRBS, relay or sine test on a live plant, and log it. Nothing moves without --write."""
     line = ProgressLine(sys.stderr)
@@ -79,7 +60,7 @@ def experiment(
         done = lw.run_experiment(
             project,
             device,
-            test.value,
+            test,
             out,
             write=write,
             inputs=None if inputs is None else inputs.split(","),
@@ -92,7 +73,9 @@ def experiment(
             hysteresis=_sizes("--hysteresis", hysteresis),
             period=period,
             force=force,
-            options=lw.LinkOptions(map_, unit, word_order, timeout, security(certificate, private_key, trust, user)),
+            options=lw.LinkOptions(
+                map_, unit, word_order, timeout, links.security(certificate, private_key, trust, user)
+            ),
             on_plan=show_plan,
             tell=line.tell,
             progress=line.progress,

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import loopwright as lw
-from loopwright.cli.link_options import DEFAULTS, Timeout
+from loopwright.cli import link_options as links
 from loopwright.cli.options import Board, Force, Out, Project
 from loopwright.cli.printing import note, progress, show_outcome
 
@@ -29,7 +29,7 @@ def flash(
             "--emulate/--no-emulate", help="Check the image in an emulator first. By default, if there is one."
         ),
     ] = None,
-    timeout: Timeout = DEFAULTS.timeout,
+    timeout: links.Timeout = links.DEFAULTS.timeout,
     force: Force = False,
 ) -> None:
     """Verify the code, build its firmware, program a board, and read the law's hash back."""

@@ -1,19 +1,13 @@
 """The commands `serve` and `certificate`."""
 
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
 import loopwright as lw
-from loopwright.cli.link_options import DEFAULTS, Certificate, PrivateKey, Trust, Unit, User, WordOrder, security
+from loopwright.cli import link_options as links
 from loopwright.cli.printing import warn
-
-
-class ServedLink(StrEnum):
-    MODBUS = "modbus"
-    OPCUA = "opcua"
 
 
 def serve(
@@ -21,7 +15,7 @@ def serve(
         Path, typer.Argument(metavar="DIR/CONTROLLER|PROJECT", help="A controller's folder, or a project.")
     ],
     plant: Annotated[bool, typer.Option("--plant", help="Serve the plant, which a project implies.")] = False,
-    link: Annotated[ServedLink, typer.Option(help="The protocol.")] = ServedLink.MODBUS,
+    link: Annotated[Literal["modbus", "opcua"], typer.Option(help="The protocol.")] = "modbus",
     host: Annotated[str, typer.Option(metavar="ADDRESS", help="0.0.0.0 lets other computers connect.")] = "127.0.0.1",
     port: Annotated[
         int | None,
@@ -41,18 +35,18 @@ def serve(
     ] = None,
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="Of the noise.")] = 0,
     save_map: Annotated[Path | None, typer.Option(metavar="CSV", help="Write the registers and nodes here.")] = None,
-    unit: Unit = DEFAULTS.unit,
-    word_order: WordOrder = DEFAULTS.word_order,
-    certificate: Certificate = None,
-    private_key: PrivateKey = None,
-    trust: Trust = None,
-    user: User = None,
+    unit: links.Unit = links.DEFAULTS.unit,
+    word_order: links.WordOrder = links.DEFAULTS.word_order,
+    certificate: links.Certificate = None,
+    private_key: links.PrivateKey = None,
+    trust: links.Trust = None,
+    user: links.User = None,
 ) -> None:
     """Host a compiled block or a simulated plant over Modbus or OPC UA, until Ctrl-C."""
     with lw.serve(
         path,
         plant=plant,
-        link=link.value,
+        link=link,
         host=host,
         port=port,
         serial=serial,
@@ -62,7 +56,7 @@ def serve(
         seed=seed,
         save_map=save_map,
         options=lw.LinkOptions(
-            unit=unit, word_order=word_order, security=security(certificate, private_key, trust, user)
+            unit=unit, word_order=word_order, security=links.security(certificate, private_key, trust, user)
         ),
         tell=warn,
         catch_signals=True,
