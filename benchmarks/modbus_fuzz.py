@@ -23,7 +23,7 @@ FIRST_SEED = 1000
 
 
 def fuzzed(seed, count):
-    """The law's precision, and what its parser did, or None after a fault."""
+    """Return the law's precision, and what its parser did, or None after a fault."""
     law, _, _ = KINDS[seed % len(KINDS)](seed)
     # Optimised code is what users run, and plain code keeps every stray read.
     flags = ["-O0"] * (seed // 4 % 2)

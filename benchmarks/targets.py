@@ -23,7 +23,7 @@ RANDOM_LAWS = 30
 
 
 def example(name):
-    """The checks that each controller passed, or None where a command failed."""
+    """Return the checks that each controller passed, or None where a command failed."""
     passed = {}
     with tempfile.TemporaryDirectory() as folder:
         command("new", folder, "--example", name)

@@ -75,7 +75,7 @@ def compare(workload: Workload, folder: Path) -> list[str]:
 
 
 def block_flash(program: Program) -> int:
-    """The block's code and constants, without the code that feeds it."""
+    """Return the size of the block's code and constants, without the code that feeds it."""
     source = program.sources[-1]
     run("arm-none-eabi-gcc", *M4F_FLAGS, "-O2", "-c", source, "-o", source.with_suffix(".o"))
     text, data = run("arm-none-eabi-size", source.with_suffix(".o")).splitlines()[1].split()[:2]

@@ -53,7 +53,7 @@ def daqp_program(problem: Problem, folder: Path) -> Program:
 
 
 def fetch_source() -> Path:
-    """The C folder of DAQP's source distribution, which is downloaded once."""
+    """Return the C folder of DAQP's source distribution, which is downloaded once."""
     unpacked = BUILD_FOLDER / f"daqp-{VERSION}"
     if not unpacked.is_dir():
         BUILD_FOLDER.mkdir(parents=True, exist_ok=True)

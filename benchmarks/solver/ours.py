@@ -9,74 +9,77 @@ from benchmarks.solver.counting import Program
 from benchmarks.solver.tools import C_FOLDER
 from loopwright.codegen.algorithms.solver.solve import solve
 from loopwright.codegen.algorithms.solver.workspace import Solver
+from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
 from loopwright.laws.condensed import Condensed
-from loopwright.laws.interface import Pin
+from loopwright.laws.interface import LIMITS, Pin
 from loopwright.laws.law import Law
 from loopwright.targets import c, emit
 
 
 class SolverAlone:
-    """From the situation and the last commands to the first moves, which is what the peers are counted on."""
+    """From the parameter vector and the last MVs to the first moves, which is what the peers are counted on."""
 
     def __init__(self, declare: Declarations, part: Condensed) -> None:
         law = part.law
-        declare.pins(Role.INPUT, [Pin(f"{signal.name}_last", "real", "") for signal in (*law.outputs, *law.inputs)])
-        declare.pins(Role.OUTPUT, [*law.interface.outputs[:-1], Pin("flagged", "bool", "")])
-        declare.tuning(law.interface.tunables)
-        situation = declare.state("situation", [0.0] * part.layout.size, "")
-        self.qp = Solver(declare, part.qp, situation, part.iteration_limit, law.precision, whole_plan=False)
-        keys = ("last", "min", "max", "max_move", "mv")
-        self.valves = [
-            Valve(i, *(declare[f"{valve.name}_{key}"] for key in keys)) for i, valve in enumerate(law.inputs)
-        ]
-        self.bands = [
-            (band, declare[f"{output.name}_last"], output.max if band.upper else output.min)
-            for band in part.bands
-            for output in [law.outputs[band.output]]
-        ]
-        self.flagged = declare["flagged"]
+        interface, flagged = law.interface, Pin("flagged", "bool", "")
+        last = {signal.name: Pin("last", "real", "", signal) for signal in (*law.outputs, *law.inputs)}
+        declare.pins(Role.INPUT, last.values())
+        declare.pins(Role.OUTPUT, [*(interface.pin("mv", mv) for mv in law.inputs), flagged])
+        declare.tuning(interface.tunables)
+        parameters = declare.state("parameters", [0.0] * part.layout.size, "")
+        self.qp = Solver(declare, part.qp, parameters, part.iteration_limit, law.precision, whole_plan=False)
+        self.mvs = []
+        for i, mv in enumerate(law.inputs):
+            low, high, rate = (declare[interface.tunable(role, mv)] for role in LIMITS)
+            self.mvs.append(SolverMv(i, declare[last[mv.name]], low, high, rate, declare[interface.pin("mv", mv)]))
+        self.bands = []
+        for band in part.bands:
+            cv = law.outputs[band.output]
+            self.bands.append((band, declare[last[cv.name]], cv.max if band.upper else cv.min))
+        self.flagged = declare[flagged]
 
 
 @dataclass
-class Valve:
+class SolverMv:
     index: int
     last: float
     min: float
     max: float
     max_move: float
-    demand: float
+    first_move: float
 
 
 def scan(alone: SolverAlone) -> None:
-    for valve in alone.valves:
-        alone.qp.fastest[valve.index] = valve.max_move
-        alone.qp.above[valve.index] = valve.max - valve.last
-        alone.qp.below[valve.index] = valve.min - valve.last
-        alone.qp.pinned[valve.index] = False
+    for mv in alone.mvs:
+        alone.qp.rate_limit[mv.index] = mv.max_move
+        alone.qp.above[mv.index] = mv.max - mv.last
+        alone.qp.below[mv.index] = mv.min - mv.last
+        alone.qp.fixed[mv.index] = False
     for band, level, limit in alone.bands:
         for n in band.limits:
             alone.qp.soft.excess[n] = (level - limit) * (band.root_weight if band.upper else -band.root_weight)
     solve(alone.qp)
-    for valve in alone.valves:
-        valve.demand = alone.qp.demand[valve.index]
+    for mv in alone.mvs:
+        mv.first_move = alone.qp.first_move[mv.index]
     alone.flagged = alone.qp.failed
 
 
 def solver_program(part: Condensed, folder: Path) -> Program:
-    """Its output row is each input's demand, which is beyond any limit that it reaches, and then the flag."""
+    """Return the solver alone. It gives each first move, beyond any limit that it reaches, and then the flag."""
     law, declared = part.law, Declarations(part.law.name)
     program = read_program(scan, SolverAlone(declared, part), declared, law.precision)
     signals = [*(law.outputs if part.bands else []), *law.inputs]
-    loaded = [f"state.situation[{k}]" for k in range(part.layout.size)] + [f"in.{each.name}_last" for each in signals]
+    loaded = [f"state.parameters[{k}]" for k in range(part.layout.size)]
+    loaded += [f"in.{Pin('last', 'real', '', signal).name}" for signal in signals]
     stored = [variable.name for variable in program.having(Role.OUTPUT)]
-    return _program(law, c.block_files(law.name, program, []), loaded, stored, folder)
+    return _program(law, c.block_files(law.name, CPrinter(program), []), loaded, stored, folder)
 
 
 def block_program(law: Law, folder: Path) -> Program:
-    """Its rows are the block's pins."""
+    """Return the whole block. Its rows are the block's pins."""
     files = {name.removeprefix("c/"): text for name, text in emit(law, ["c"]).items()}
     loaded, stored = [f"in.{pin.name}" for pin in law.interface.inputs], [pin.name for pin in law.interface.outputs]
     return _program(law, files, loaded, stored, folder)

@@ -28,7 +28,7 @@ class Problem:
     """Minimise ½zᵀ·hessian·z + (gradient·x)ᵀz plus the cost of the soft rows, where z[input * moves + step] is a move.
 
     For each input, |z| ≤ max_move and low ≤ u_prev + running sum of z ≤ high. A limit may be infinite.
-    A scan's input row is [x, u_prev], and its output row is the first move of each input.
+    A scan's input row is [x, u_prev], and its output row is the first move of each MV.
     """
 
     hessian: Array
@@ -68,11 +68,11 @@ class Problem:
         return [i for i in range(self.inputs) if np.isfinite(self.low[i]) or np.isfinite(self.high[i])]
 
     def later_positions(self) -> Array:
-        """The running sums of the bounded inputs, from step two on: the first position only bounds the first move."""
+        """Return the running sums of the bounded MVs from step two on: the first only bounds the first move."""
         return np.kron(np.eye(self.inputs)[self.bounded_inputs], np.tri(self.moves)[1:])
 
     def effective_soft_rows(self) -> SoftRows:
-        """The soft rows without those whose cost no plan can change, such as the rows within a dead time."""
+        """Return the soft rows without those whose cost no plan can change, such as the rows within a dead time."""
         soft = self.soft
         if soft is None:
             return SoftRows(np.zeros((0, self.states)), np.zeros((0, self.variables)), *np.zeros((3, 0)))
@@ -82,7 +82,7 @@ class Problem:
 
 
 def true_first_moves(problem: Problem, rows: ArrayLike) -> Array:
-    """The first moves in float64. Every limit is its own row and each soft row has a slack, as in the definition."""
+    """Return the first moves in float64. As defined, every limit is its own row and each soft row has a slack."""
     daqp = require_package("daqp", "daqp==0.11.0")
     soft = problem.effective_soft_rows()
     n, slacks = problem.variables, len(soft.free)
@@ -106,7 +106,7 @@ def true_first_moves(problem: Problem, rows: ArrayLike) -> Array:
 
 
 def worst_error(problem: Problem, rows: ArrayLike, first_moves: ArrayLike) -> float:
-    """The worst first-move error over the move limit, against the truth for the float32 rows that the solver saw."""
+    """Return the worst first-move error over the rate limit, for the float32 rows that the solver saw."""
     truth = true_first_moves(problem, np.asarray(rows, dtype=np.float32))
     return float(np.max(np.abs(np.asarray(first_moves) - truth) / problem.move_scale))
 

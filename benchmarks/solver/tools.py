@@ -19,7 +19,7 @@ class BenchmarkError(Exception):
 
 
 def run(program: str | Path, *arguments: object, stdin: str = "") -> str:
-    """What the program prints."""
+    """Return what the program prints."""
     if shutil.which(program) is None:
         packages = DEBIAN_ARM_PACKAGES if str(program).startswith("arm-") else DEBIAN_PACKAGES.get(str(program))
         raise BenchmarkError(f"{program} is not on the PATH. On Debian: apt-get install {packages or program}")

@@ -20,7 +20,7 @@ from tests.rigs.workloads import W1_SETPOINTS, W2_SETPOINTS, design, steps, w1, 
 
 @dataclass(frozen=True)
 class Workload:
-    """`rows` are what a solver gets: the situation, the outputs if they have soft limits, and the last commands.
+    """`rows` are what a solver gets: the parameter vector, the PVs if they have soft limits, and the last MVs.
 
     `pins` are the same scans as the block gets them, after one that initialises it, if they are a closed loop.
     """
@@ -38,7 +38,7 @@ class Workload:
     def problem(self) -> Problem:
         """The same QP for the peers, with each prediction as one two-sided row."""
         law, part = self.law, self.part
-        limits = (np.array([getattr(valve, key) for valve in law.inputs]) for key in ("min", "max", "max_move"))
+        limits = (np.array([getattr(mv, key) for mv in law.inputs]) for key in ("min", "max", "max_move"))
         if not part.bands:
             return Problem(part.qp.hessian, part.qp.gradient, len(law.inputs), part.moves, *limits)
         outputs, (free, forced) = len(law.outputs), part.responses
@@ -56,32 +56,32 @@ class Workload:
 
 
 def closed_loop(name: str, law: PredictiveLaw, plant: SampledModel, setpoints: Array) -> Workload:
-    """From rest on the nominal plant, where the state is known without an observer."""
+    """Run from rest on the nominal plant, where the state is known without an observer."""
     pins, results = _scans(law, plant, setpoints)
     part, model = condense(law)[0], law.agents[0].model
-    commands, readings = results[:, :-1], pins[:, law.interface.columns("pv", law.outputs)]
+    mvs, pvs = results[:, :-1], pins[:, law.interface.columns("pv", law.outputs)]
     past, state = np.zeros((model.longest_delay + 2, len(law.inputs))), np.zeros(len(model.a))
     rows = []
     for scan in range(1, len(pins)):
         state = model.a @ state + model.b @ [past[delay + 1, source] for source, delay in model.taps]
         lines = [past[1 : line.oldest + 1, source] for source, line in part.layout.lines.items()]
-        levels = readings[scan] if part.bands else []
-        rows.append(np.concatenate([state, *lines, setpoints[scan - 1] - readings[scan], levels, commands[scan - 1]]))
-        past[0] = commands[scan] - commands[scan - 1]
+        levels = pvs[scan] if part.bands else []
+        rows.append(np.concatenate([state, *lines, setpoints[scan - 1] - pvs[scan], levels, mvs[scan - 1]]))
+        past[0] = mvs[scan] - mvs[scan - 1]
         past = np.roll(past, 1, axis=0)
     return Workload(name, law, np.array(rows), pins)
 
 
 def random_states(loop: Workload, seed: int) -> Workload:
-    """Each scan is unrelated to the last, with the spread of the closed loop and any position within the limits."""
+    """Return unrelated scans, with the spread of the closed loop and any position within the limits."""
     rng, inputs = np.random.default_rng(seed), loop.law.inputs
     rows = rng.normal(size=loop.rows.shape) * loop.rows.std(axis=0)
-    rows[:, -len(inputs) :] = np.array([rng.uniform(valve.min, valve.max, len(rows)) for valve in inputs]).T
+    rows[:, -len(inputs) :] = np.array([rng.uniform(mv.min, mv.max, len(rows)) for mv in inputs]).T
     return Workload(f"{loop.name}, random states", loop.law, rows, None)
 
 
 def six_by_six() -> Workload:
-    """Seeded lags with dead times, and set points of which some lie beyond the soft limits."""
+    """Return seeded lags with dead times, and set points of which some lie beyond the soft limits."""
     rng = np.random.default_rng(6)
     gains = np.eye(6) + rng.uniform(-0.4, 0.4, (6, 6))
     lags, delays = rng.uniform(6, 25, (6, 6)), rng.integers(0, 4, (6, 6))
@@ -98,7 +98,7 @@ def workloads() -> list[Workload]:
 
 
 def pi_scans() -> tuple[PidLaw, Array, NDArray[np.bool_]]:
-    """A PI law with all eight gains in W1's closed loop: its pins, and whether each scan meets a limit."""
+    """Return a PI law with all eight gains in W1's closed loop: its pins, and whether each scan meets a limit."""
     column, plant = w1()
     gains = PidGains([[0.2, -0.02], [0.01, -0.04]], [[0.02, -0.012], [0.006, -0.009]])
     law = PidLaw(name="pi", sample_time=1.0, inputs=column.inputs, outputs=column.outputs, gains=gains)

@@ -28,7 +28,7 @@ class CPrinter(Printer):
     table_qualifier = "const"
 
     def is_in_state(self, variable: Variable) -> bool:
-        """Working arrays are kept with the state, so the stack stays small, unless they can be held in registers."""
+        """Say whether the state holds it. Working arrays do, to keep the stack small, unless registers can."""
         if variable.role is not Role.SCRATCH or variable.size is None:
             return variable.role is Role.STATE
         return variable.size > _LONGEST_UNROLLED or variable in self.program.indexed_at_run_time
@@ -52,7 +52,7 @@ class CPrinter(Printer):
         return f"for ({name} = {loop.first}; {name} >= {loop.last}; {name}--) {{"
 
     def declaration(self, variable: Variable) -> str:
-        """A member of a struct, or a local of the step function."""
+        """Return a member of a struct, or a local of the step function."""
         text = f"{self.type_name(variable.type)} {variable.name}"
         if variable.size is not None:
             text += f"[{variable.size}]"
@@ -65,7 +65,7 @@ class CPrinter(Printer):
         return f"{text}; {self.comment(variable.comment)}" if variable.comment else f"{text};"
 
     def initialisation(self, variable: Variable) -> list[str]:
-        """Statements, because copying from a constant table would call memcpy."""
+        """Return statements, because copying from a constant table would call memcpy."""
         name = self.variable(variable)
         if not isinstance(variable.initial, tuple):
             return [f"{name} = {self.number(variable.initial, variable.type)};"]

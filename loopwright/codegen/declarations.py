@@ -22,31 +22,33 @@ SMALLEST = 1.2e-38
 SHORT = 4
 """The passes up to which a loop with a short body is written out."""
 
+EMPTY_SUM = -0.0
+"""Starts a sum in which the sign of a zero does not matter. Unlike 0.0, it leaves every first term as it is."""
+
 
 def bounded(start: int, stop: int, most: int) -> range:
-    """`range(start, stop)` for ends that are known only at run time. The counter stays below `most`."""
+    """Return `range(start, stop)` for ends that are known only at run time. The counter stays below `most`."""
     return range(start, min(stop, most))
 
 
 def each_of(count: int, *, written_out: bool) -> Sequence[int]:
-    """`range(count)`, as a loop or written out. Very short loops cost more in counting than in work."""
+    """Return `range(count)`, as a loop or written out. Very short loops cost more in counting than in work."""
     return list(range(count)) if written_out else range(count)
 
 
 class Declarations:
     def __init__(self, block: str, *others: str) -> None:
-        """`others` are the blocks that this one calls, and their instances."""
+        """Reserve the names of this block, of the `others` that it calls, and of their instances."""
         self._prefix = ""
         self.variables: list[Variable] = []
         self._names = Names(block, *others)
         self._public: dict[str, Variable] = {}
 
-    def __getitem__(self, name: str) -> Any:
-        """A pin or a tunable."""
-        return self._public[name]
+    def __getitem__(self, wanted: Pin | Tunable) -> Any:
+        return self._public[wanted.name]
 
     def within(self, prefix: str) -> "Declarations":
-        """The same declarations, with `prefix` before each new inner name."""
+        """Return the same declarations, with `prefix` before each new inner name."""
         part = copy(self)
         part._prefix = prefix
         return part
@@ -56,7 +58,7 @@ class Declarations:
             self._add_public(Variable(pin.name, pin.type, role, ZERO[pin.type], with_unit(pin.meaning, pin.unit)))
 
     def public(self, name: str, role: Role, initial: Value, comment: str) -> Value:
-        """A scalar whose name users rely on."""
+        """Declare a scalar whose name users rely on."""
         assert not isinstance(initial, list)
         self._add_public(Variable(name, type_of(initial), role, initial, comment))
         return cast(Value, self.variables[-1])
@@ -64,20 +66,16 @@ class Declarations:
     def tuning(self, tunables: Iterable[Tunable]) -> None:
         for tunable in tunables:
             value, comment = tunable.value, with_unit(tunable.meaning, tunable.unit)
-            if value.ndim:
-                columns = value.shape[-1]
-                comment += f"; element [input * {columns} + output]"
-                self._add_public(
-                    Variable(tunable.name, "real", Role.TUNING, tuple(value.ravel().tolist()), comment, columns)
-                )
-            else:
-                self._add_public(Variable(tunable.name, "real", Role.TUNING, float(value), comment))
+            initial, columns = (tuple(value.ravel().tolist()), value.shape[-1]) if value.ndim else (float(value), None)
+            if value.size > 1:
+                comment += f"; element [MV * {columns} + CV]"
+            self._add_public(Variable(tunable.name, "real", Role.TUNING, initial, comment, columns))
 
     def constant(self, name: str, value: Value, comment: str) -> Value:
         return cast(Value, self.inner(name, Role.CONSTANT, value, comment))
 
     def table(self, name: str, matrix: Array, comment: str) -> list[float]:
-        """A constant matrix, stored row by row."""
+        """Declare a constant matrix, stored row by row."""
         values = tuple(value if abs(value) >= SMALLEST else 0.0 for value in matrix.ravel().tolist())
         table = Variable(self._fresh(name, Role.CONSTANT), "real", Role.CONSTANT, values, comment, matrix.shape[-1])
         self.variables.append(table)
@@ -87,10 +85,10 @@ class Declarations:
         return cast(Value, self.inner(name, Role.STATE, initial, comment))
 
     def scratch(self, name: str, like: Value, comment: str) -> Value:
-        """A variable of the type and size of `like`. It has no value until the scan gives it one."""
+        """Declare a variable of the type and size of `like`. It has no value until the scan gives it one."""
         return cast(Value, self.inner(name, Role.SCRATCH, like, comment))
 
-    def inner(self, name: str, role: Role, initial: Any, comment: str = "") -> Variable:
+    def inner(self, name: str, role: Role, initial: Any, comment: str) -> Variable:
         values = initial if isinstance(initial, list) else [initial]
         (type_,) = {type_of(value) for value in values}
         initial = tuple(initial) if isinstance(initial, list) else initial

@@ -1,29 +1,68 @@
-"""Reads the expressions of a scan algorithm. What is known at design time is worked out; the rest is typed."""
+"""Reads the source and the expressions of a scan algorithm. What is known at design time is worked out."""
 
 import ast
 import builtins
-import operator
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial, reduce
+import inspect
+import io
+import textwrap
+import tokenize
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache, partial, reduce
 from itertools import pairwise
 from types import FunctionType
 from typing import Any, TypeGuard
 
-from loopwright.codegen.program import Binary, Element, Expression, Literal, Role, Type, Unary, Variable, type_of
-from loopwright.codegen.source import AlgorithmError, source_of
+from loopwright.codegen import program as form
+from loopwright.codegen.passes import folded
+from loopwright.codegen.program import Binary, Expression, Literal, Role, Subscript, Type, Unary, Variable, type_of
 
-_OPERATORS: dict[type, tuple[str, Callable[[Any, Any], Any]]] = {
-    ast.Add: ("+", operator.add),
-    ast.Sub: ("-", operator.sub),
-    ast.Mult: ("*", operator.mul),
-    ast.Div: ("/", operator.truediv),
-    ast.Lt: ("<", operator.lt),
-    ast.LtE: ("<=", operator.le),
-    ast.Gt: (">", operator.gt),
-    ast.GtE: (">=", operator.ge),
-    ast.Eq: ("==", operator.eq),
-    ast.NotEq: ("!=", operator.ne),
-}
+_SYMBOLS: dict[type, str] = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Eq: "==", ast.NotEq: "!="}
+_SYMBOLS |= {ast.Lt: "<", ast.LtE: "<=", ast.Gt: ">", ast.GtE: ">="}
+
+
+class AlgorithmError(Exception):
+    """A scan algorithm leaves the subset that can be printed. This is a developer's mistake, not a user's."""
+
+
+@dataclass(frozen=True)
+class Source:
+    function: FunctionType
+    tree: ast.FunctionDef
+    comments: dict[int, str]
+    """By line, those that stand alone."""
+    meanings: dict[str, str]
+    """By local variable, the comment at the end of a line that assigns it."""
+
+    @property
+    def statements(self) -> list[ast.stmt]:
+        return self.tree.body[1:] if ast.get_docstring(self.tree) else self.tree.body
+
+    def comment_above(self, node: ast.stmt) -> str:
+        line = node.lineno
+        while line - 1 in self.comments:
+            line -= 1
+        return " ".join(self.comments[number] for number in range(line, node.lineno))
+
+    def place(self, node: ast.stmt) -> str:
+        code = self.function.__code__
+        return f"{code.co_filename}, line {code.co_firstlineno + node.lineno - 1}"
+
+
+@cache
+def source_of(function: FunctionType) -> Source:
+    text = textwrap.dedent(inspect.getsource(function))
+    tree = ast.parse(text).body[0]
+    assert isinstance(tree, ast.FunctionDef)
+    alone: dict[int, str] = {}
+    trailing: dict[int, str] = {}
+    for token in tokenize.generate_tokens(io.StringIO(text).readline):
+        if token.type == tokenize.COMMENT:
+            (alone if token.line.lstrip().startswith("#") else trailing)[token.start[0]] = token.string.lstrip("# ")
+    assigned = (node for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store))
+    return Source(
+        function, tree, alone, {node.id: trailing[node.lineno] for node in assigned if node.lineno in trailing}
+    )
 
 
 def is_run_time(value: Any) -> TypeGuard[Expression]:
@@ -31,7 +70,7 @@ def is_run_time(value: Any) -> TypeGuard[Expression]:
 
 
 def scalar(value: Any, expected: Type | None = None) -> Expression:
-    """`value` as a readable scalar. Nothing converts implicitly, because ST would not."""
+    """Return `value` as a readable scalar. Nothing converts implicitly, because ST would not."""
     if isinstance(value, bool | int | float):
         value = Literal(value, type_of(value))
     if not is_run_time(value) or (isinstance(value, Variable) and value.size is not None):
@@ -44,33 +83,25 @@ def scalar(value: Any, expected: Type | None = None) -> Expression:
 
 
 def combine(kind: type, left: Any, right: Any) -> Any:
-    if kind not in _OPERATORS:
+    if kind not in _SYMBOLS:
         raise AlgorithmError(f"the operator {kind.__name__} is outside the subset")
-    symbol, compute = _OPERATORS[kind]
+    symbol = _SYMBOLS[kind]
     if not (is_run_time(left) or is_run_time(right)):
-        return compute(left, right)
+        return form.OPERATORS[symbol](left, right)
     first = scalar(left)
     second = scalar(right, first.type)
     if first.type == "bool" or (symbol == "/" and first.type == "int"):
         raise AlgorithmError(f"{symbol} does not apply to {first.type}")
-    # Index arithmetic shrinks where a size is 1. Real arithmetic is left exactly as written.
-    if second == Literal(1 if symbol == "*" else 0, "int") and symbol in "+-*":
-        return first
-    if first == Literal(0, "int") and symbol == "+":
-        return second
-    return Binary(symbol, first, second, first.type if issubclass(kind, ast.operator) else "bool")
+    return folded(Binary(symbol, first, second, first.type if issubclass(kind, ast.operator) else "bool"))
 
 
 def join(symbol: str, values: list[Any]) -> Any:
-    """`and` or `or` of conditions, some of which may be known already."""
+    """Return the `and` or the `or` of conditions, some of which may be known already."""
     decisive = symbol == "or"
     if any(not is_run_time(value) and bool(value) == decisive for value in values):
         return decisive
-    result: Any = not decisive
-    for value in filter(is_run_time, values):
-        condition = scalar(value, "bool")
-        result = Binary(symbol, result, condition, "bool") if is_run_time(result) else condition
-    return result
+    conditions = [scalar(value, "bool") for value in values if is_run_time(value)]
+    return reduce(lambda left, right: Binary(symbol, left, right, "bool"), conditions) if conditions else not decisive
 
 
 class Scope:
@@ -112,18 +143,22 @@ class Scope:
             case ast.IfExp(test, then, otherwise) if not is_run_time(choice := self.evaluate(test)):
                 return self.evaluate(then if choice else otherwise)
             case ast.Call(ast.Name("sum"), [ast.GeneratorExp(term, [passes]), *start], []) if not passes.ifs:
-                return reduce(partial(combine, ast.Add), [*map(self.evaluate, start), *self._terms(term, passes)])
+                terms = [self.evaluate(term) for _ in self.bind_each(passes.target, self.evaluate(passes.iter))]
+                return reduce(partial(combine, ast.Add), [*map(self.evaluate, start), *terms])
             case ast.Call(function, arguments, []):
                 return _call(self.evaluate(function), list(map(self.evaluate, arguments)))
         raise AlgorithmError(f"`{ast.unparse(node)}` is outside the subset")
 
-    def _terms(self, term: ast.expr, passes: ast.comprehension) -> Iterator[Any]:
-        if not isinstance(passes.target, ast.Name) or passes.target.id in self.names:
-            raise AlgorithmError(f"`{ast.unparse(passes.target)}` must be a name that is not in use")
-        for item in self.evaluate(passes.iter):
-            self.names[passes.target.id] = item
-            yield self.evaluate(term)
-        self.names.pop(passes.target.id, None)
+    def bind_each(self, target: ast.expr, items: Iterable[Any]) -> Iterator[Any]:
+        """Give the names in `target` each item in turn. A PLC leaves a counter undefined after its loop, so they go."""
+        names = [ast.unparse(each) for each in (target.elts if isinstance(target, ast.Tuple) else [target])]
+        if self.names.keys() & names:
+            raise AlgorithmError(f"`{ast.unparse(target)}` is in use")
+        for item in items:
+            self.names |= dict(zip(names, item if isinstance(target, ast.Tuple) else [item], strict=True))
+            yield item
+        for name in names:
+            self.names.pop(name, None)
 
 
 def _element(array: Any, index: Any) -> Any:
@@ -131,7 +166,7 @@ def _element(array: Any, index: Any) -> Any:
         return array[index]
     if array.size is None or (not is_run_time(index) and not 0 <= index < array.size):
         raise AlgorithmError(f"{array.name} has no element {index}")
-    return Element(array, scalar(index, "int"), array.type)
+    return Subscript(array, scalar(index, "int"), array.type)
 
 
 def _call(function: Any, arguments: list[Any]) -> Any:

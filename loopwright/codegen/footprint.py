@@ -2,17 +2,7 @@
 
 from dataclasses import dataclass
 
-from loopwright.codegen.program import (
-    Assign,
-    Body,
-    For,
-    If,
-    Program,
-    Role,
-    Statement,
-    While,
-    operators_in,
-)
+from loopwright.codegen.program import Assign, Body, For, If, Program, Role, While, operators_in
 
 
 @dataclass(frozen=True)
@@ -30,18 +20,16 @@ class Footprint:
 
 
 def _most(body: Body) -> int:
-    """With the dearer side of every branch, and every loop run to its bound."""
-    return sum(map(_most_of, body))
-
-
-def _most_of(statement: Statement) -> int:
-    match statement:
-        case Assign():
-            return 1 + operators_in(statement)
-        case If(_, then, otherwise):
-            return operators_in(statement) + max(_most(then), _most(otherwise))
-        case For(_, first, last, body):
-            return (abs(last - first) + 1) * (1 + _most(body))
-        case While(_, body, most):
-            return (most + 1) * operators_in(statement) + most * _most(body)
-    return 0
+    """Count the operations with the dearer side of every branch, and every loop run to its bound."""
+    total = 0
+    for statement in body:
+        match statement:
+            case Assign():
+                total += 1 + operators_in(statement)
+            case If(_, then, otherwise):
+                total += operators_in(statement) + max(_most(then), _most(otherwise))
+            case For(_, first, last, inner):
+                total += (abs(last - first) + 1) * (1 + _most(inner))
+            case While(_, inner, most):
+                total += (most + 1) * operators_in(statement) + most * _most(inner)
+    return total

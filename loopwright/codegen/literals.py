@@ -9,7 +9,7 @@ from loopwright.laws.law import Precision
 
 
 def real_digits(value: float, precision: Precision) -> str:
-    """The shortest decimal that gives `value` in this precision, with digits on both sides of the point."""
+    """Return the shortest decimal that gives `value` in this precision, with digits on both sides of the point."""
     with np.errstate(over="ignore"):
         rounded = np.dtype(precision).type(value)
     if not math.isfinite(rounded):
@@ -31,10 +31,10 @@ def printable(text: str) -> str:
 
 
 def one_line(text: str) -> str:
-    """Printable, with single spaces."""
+    """Return the text printable, with single spaces."""
     return " ".join(printable(text).split())
 
 
 def comment_text(text: str) -> str:
-    """`text` on one line, unable to open or close a comment in C or ST, or to form a trigraph."""
+    """Return `text` on one line, unable to open or close a comment in C or ST, or to form a trigraph."""
     return re.sub(r"(?<=[(/])(?=\*)|(?<=\*)(?=[)/])|(?<=\?)(?=\?)", " ", printable(text))

@@ -52,7 +52,7 @@ class Names:
         self._taken = {name.lower() for name in (block, *others)}
 
     def exact(self, name: str) -> str:
-        """A name that users rely on: a pin or a tunable."""
+        """Take a name that users rely on: a pin's or a tunable's."""
         if name.lower() in self._taken or is_reserved(name):
             raise InputError(
                 f"{name!r} is needed for a pin or a limit, but is reserved or is the block's own name. "
@@ -62,7 +62,7 @@ class Names:
         return name
 
     def fresh(self, wish: str) -> str:
-        """An inner name: `wish`, shortened and numbered as far as needed."""
+        """Take an inner name: `wish`, shortened and numbered as far as needed."""
         for number in count(1):
             suffix = "" if number == 1 else str(number)
             name = wish[: LONGEST_NAME - len(suffix)].strip("_") + suffix

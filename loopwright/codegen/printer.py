@@ -5,33 +5,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import ClassVar
 
+from loopwright.codegen import program as form
 from loopwright.codegen.literals import comment_text
-from loopwright.codegen.program import (
-    Assign,
-    Binary,
-    Body,
-    Call,
-    Comment,
-    Element,
-    Exit,
-    Expression,
-    For,
-    If,
-    Literal,
-    Number,
-    Program,
-    Statement,
-    Type,
-    Unary,
-    Variable,
-    While,
-)
+from loopwright.codegen.program import Assign, Binary, Body, Comment, Expression, For, If, Literal, Subscript, Variable
 
 WIDTH = 100
 INDENT = "    "
 
 _STRENGTH = {"or": 1, "and": 2, "+": 4, "-": 4, "*": 5, "/": 5}
 _COMPARISON = 3
+_SCREEN = 40
+"""The lines from which an inner body is long enough for blank lines between its paragraphs."""
 _TIE = "\N{NO-BREAK SPACE}"
 
 
@@ -41,21 +25,21 @@ class Printer(ABC):
     syntax: ClassVar[dict[str, str]]
     operators: ClassVar[dict[str, str]]
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, program: form.Program) -> None:
         self.program = program
 
     @abstractmethod
-    def number(self, value: Number, type_: Type) -> str:
-        """A number as an initial value."""
+    def number(self, value: form.Number, type_: form.Type) -> str:
+        """Return a number as an initial value."""
 
     @abstractmethod
     def for_line(self, loop: For) -> str: ...
 
     def literal(self, literal: Literal) -> str:
-        """A number within an expression."""
+        """Return a number within an expression."""
         return self.number(literal.value, literal.type)
 
-    def call(self, call: Call) -> Iterator[str]:
+    def call(self, call: form.Call) -> Iterator[str]:
         raise TypeError(f"{type(self).__name__} has no instances to call")
 
     def variable(self, variable: Variable) -> str:
@@ -68,9 +52,8 @@ class Printer(ABC):
         return "\n".join(self.lines(self.program.body, depth))
 
     def initial_rows(self, variable: Variable) -> list[str]:
-        """The initial values of an array, a matrix row to a line."""
-        assert isinstance(variable.initial, tuple)
-        values = [self.number(value, variable.type) for value in variable.initial]
+        """Return the initial values of an array, a matrix row to a line."""
+        values = [self.number(value, variable.type) for value in variable.values]
         length = variable.row_length or len(values)
         rows = [", ".join(values[start : start + length]) for start in range(0, len(values), length)]
         return [line for row in ",\n".join(rows).split("\n") for line in _wrap(row, 0, WIDTH - 3 * len(INDENT), "")]
@@ -81,14 +64,11 @@ class Printer(ABC):
                 return self.literal(node)
             case Variable():
                 return self.variable(node)
-            case Element(array, index):
+            case Subscript(array, index):
                 return f"{self.variable(array)}[{self.expression(index).replace(' ', _TIE)}]"
-            case Unary(operator, operand):
-                inner = self.expression(operand)
-                plain = isinstance(operand, Variable | Element)
-                return self.operators.get(operator, operator).replace(" ", _TIE) + (
-                    inner if plain else _bracketed(inner)
-                )
+            case form.Unary(operator, operand):
+                symbol, inner = self.operators.get(operator, operator).replace(" ", _TIE), self.expression(operand)
+                return symbol + (inner if isinstance(operand, Variable | Subscript) else _bracketed(inner))
             case Binary(operator, left, right):
                 # Lines break before a logical or additive operator, never within a comparison or a product.
                 gap = " " if operator in ("or", "and", "+", "-") else _TIE
@@ -96,41 +76,47 @@ class Printer(ABC):
                 return f"{first}{gap}{self.operators.get(operator, operator)}{_TIE}{second}"
 
     def _operand(self, node: Expression, operator: str, side: int) -> str:
-        """Brackets keep the order of real arithmetic, and set off an `and` inside an `or`."""
+        """Return an operand. Brackets keep the order of real arithmetic, and set off an `and` inside an `or`."""
         text = self.expression(node)
-        if not isinstance(node, Binary):
+        if not isinstance(node, Binary) or (node.operator == operator and node.type == "bool"):
             return text
         weaker = _STRENGTH.get(node.operator, _COMPARISON) < _STRENGTH.get(operator, _COMPARISON) + side
         return _bracketed(text) if weaker or (operator, node.operator) == ("or", "and") else text
 
     def lines(self, body: Body, depth: int) -> Iterator[str]:
-        for index, statement in enumerate(body):
-            if index and isinstance(statement, Comment):
+        printed = [list(self._statement(statement, depth)) for statement in body]
+        is_spaced = body is self.program.body or sum(map(len, printed)) >= _SCREEN
+        for index, (statement, lines) in enumerate(zip(body, printed, strict=True)):
+            if is_spaced and index and isinstance(statement, Comment) and not isinstance(body[index - 1], Comment):
                 yield ""
-            yield from self._statement(statement, depth)
+            yield from lines
 
     def _line(self, key: str, depth: int, *parts: Expression) -> list[str]:
         text = self.syntax[key].format(*map(self.expression, parts))
         return _wrap(text, depth, WIDTH, 2 * INDENT)
 
-    def _statement(self, statement: Statement, depth: int) -> Iterator[str]:
+    def _statement(self, statement: form.Statement, depth: int) -> Iterator[str]:
         match statement:
             case Comment(text):
                 yield from _wrap(_TIE.join(self.comment(text).rsplit(" ", 1)), depth, WIDTH, "   ")
             case Assign(target, value):
                 yield from self._line("assign", depth, target, value)
-            case Call():
+            case form.Call():
                 yield from (INDENT * depth + line.replace(_TIE, " ") for line in self.call(statement))
-            case Exit():
+            case form.Exit():
                 yield from self._line("exit", depth)
             case For():
                 yield INDENT * depth + self.for_line(statement)
                 yield from self.lines(statement.body, depth + 1)
                 yield from self._line("end for", depth)
-            case While(condition, body):
+            case form.While(condition, body):
                 yield from self._line("while", depth, condition)
                 yield from self.lines(body, depth + 1)
                 yield from self._line("end while", depth)
+            case If(condition, (Assign(target, value),), ()) if "short if" in self.syntax and (
+                len(short := self._line("short if", depth, condition, target, value)) == 1
+            ):
+                yield from short
             case If():
                 yield from self._branches(statement, "if", depth)
                 yield from self._line("end if", depth)
@@ -151,13 +137,6 @@ def _bracketed(text: str) -> str:
 
 
 def _wrap(text: str, depth: int, width: int, hang: str) -> list[str]:
-    indent = INDENT * depth
-    lines = textwrap.wrap(
-        text,
-        width,
-        initial_indent=indent,
-        subsequent_indent=indent + hang,
-        break_long_words=False,
-        break_on_hyphens=False,
-    )
-    return [line.replace(_TIE, " ") for line in lines]
+    wrapper = textwrap.TextWrapper(width, INDENT * depth, INDENT * depth + hang)
+    wrapper.break_long_words = wrapper.break_on_hyphens = False
+    return [line.replace(_TIE, " ") for line in wrapper.wrap(text)]

@@ -1,9 +1,11 @@
 """The program form: a law as typed statements that print as C and as Structured Text."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+import operator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
 from enum import Enum
 from functools import cached_property
+from typing import Any, cast
 
 from loopwright.laws.interface import PinType
 from loopwright.laws.law import Precision
@@ -12,6 +14,9 @@ Type = PinType
 Number = bool | int | float
 
 ZERO: dict[Type, Number] = {"real": 0.0, "int": 0, "bool": False}
+OPERATORS: dict[str, Callable[[Any, Any], Any]] = {"+": operator.add, "-": operator.sub, "*": operator.mul}
+OPERATORS |= {"/": operator.truediv, "==": operator.eq, "!=": operator.ne}
+OPERATORS |= {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
 
 class Role(Enum):
@@ -26,8 +31,15 @@ class Role(Enum):
     """Of a program that calls a block: what the user connects to the plant, and may write at any time."""
 
 
+class _Node:
+    @cached_property
+    def variables(self) -> tuple["Variable", ...]:
+        """The variables that an expression reads, each as often as it does."""
+        return tuple(node for node in _nodes(self) if isinstance(node, Variable))
+
+
 @dataclass(frozen=True, eq=False)
-class Variable:
+class Variable(_Node):
     """A scalar, or a flat array where `initial` is a tuple. `row_length` only lays out the initialiser."""
 
     name: str
@@ -41,32 +53,36 @@ class Variable:
     def size(self) -> int | None:
         return len(self.initial) if isinstance(self.initial, tuple) else None
 
+    @property
+    def values(self) -> tuple[Number, ...]:
+        return self.initial if isinstance(self.initial, tuple) else (self.initial,)
+
     def __bool__(self) -> bool:
         raise TypeError(f"{self.name} has no value until the block runs")
 
 
 @dataclass(frozen=True)
-class Literal:
+class Literal(_Node):
     value: Number
     type: Type
 
 
 @dataclass(frozen=True)
-class Element:
+class Subscript(_Node):
     array: Variable
     index: "Expression"
     type: Type
 
 
 @dataclass(frozen=True)
-class Unary:
+class Unary(_Node):
     operator: str
     operand: "Expression"
     type: Type
 
 
 @dataclass(frozen=True)
-class Binary:
+class Binary(_Node):
     """`operator` is spelled as in Python. Both sides of `and` and `or` may be evaluated."""
 
     operator: str
@@ -75,17 +91,17 @@ class Binary:
     type: Type
 
 
-Expression = Variable | Literal | Element | Unary | Binary
+Expression = Variable | Literal | Subscript | Unary | Binary
 
 
 @dataclass(frozen=True)
 class Assign:
-    target: Variable | Element
+    target: Variable | Subscript
     value: Expression
 
     @property
     def variable(self) -> Variable:
-        return self.target.array if isinstance(self.target, Element) else self.target
+        return self.target.array if isinstance(self.target, Subscript) else self.target
 
 
 @dataclass(frozen=True)
@@ -135,7 +151,7 @@ class Call:
     tuning: tuple[tuple[str, Expression], ...] = ()
 
     def __call__(self) -> None:
-        """Lets an algorithm, which is read and never run, write the statement as a call."""
+        """Let an algorithm, which is read and never run, write the statement as a call."""
 
 
 Statement = Assign | If | For | While | Exit | Comment | Call
@@ -160,16 +176,16 @@ class Program:
     def indexed_at_run_time(self) -> set[Variable]:
         """The arrays with an index that is not a plain number."""
         nodes = (node for statement in walk(self.body) for each in _expressions(statement) for node in _nodes(each))
-        return {node.array for node in nodes if isinstance(node, Element) and not isinstance(node.index, Literal)}
+        return {node.array for node in nodes if isinstance(node, Subscript) and not isinstance(node.index, Literal)}
 
     def bytes_of(self, variables: Iterable[Variable]) -> int:
-        """The memory of these variables, without a compiler's padding."""
+        """Return the memory of these variables, without a compiler's padding."""
         sizes = type_sizes(self.precision)
         return sum(sizes[variable.type] * (variable.size or 1) for variable in variables)
 
 
 def type_sizes(precision: Precision) -> dict[Type, int]:
-    """In bytes."""
+    """Return the bytes of each type."""
     return {"real": 4 if precision == "float32" else 8, "int": 4, "bool": 1}
 
 
@@ -194,28 +210,20 @@ def _expressions(statement: Statement) -> tuple[Expression, ...]:
     return (statement.condition,) if isinstance(statement, If | While) else ()
 
 
-def _nodes(expression: Expression) -> Iterator[Expression]:
+def _nodes(expression: _Node) -> Iterator[_Node]:
     pending = [expression]
     while pending:
         yield (node := pending.pop())
         if isinstance(node, Binary):
             pending += [node.left, node.right]
-        elif isinstance(node, Element):
+        elif isinstance(node, Subscript):
             pending += [node.array, node.index]
         elif isinstance(node, Unary):
             pending.append(node.operand)
 
 
-def read_by(expression: Expression) -> set[Variable]:
-    return {node for node in _nodes(expression) if isinstance(node, Variable)}
-
-
-def has_element(expression: Expression) -> bool:
-    return any(isinstance(node, Element) for node in _nodes(expression))
-
-
 def operators_in(statement: Statement) -> int:
-    """Those of the statement itself, without the statements inside it."""
+    """Count the operators of the statement itself, without the statements inside it."""
     return sum(isinstance(node, Unary | Binary) for each in _expressions(statement) for node in _nodes(each))
 
 
@@ -231,12 +239,59 @@ def written_in(body: Iterable[Statement]) -> set[Variable]:
     return written
 
 
-def read_in(body: Body) -> set[Variable]:
-    read: set[Variable] = set()
-    for statement in walk(body):
-        if isinstance(statement, Assign):
-            read |= read_by(statement.value)
-            read |= read_by(statement.target.index) if isinstance(statement.target, Element) else set()
-        else:
-            read.update(*map(read_by, _expressions(statement)))
-    return read
+def reads_of(statement: Statement) -> list[Variable]:
+    """Return each read of a variable by the statement itself, without the statements inside it."""
+    expressions = _expressions(statement)
+    if isinstance(statement, Assign):
+        target, value = statement.target, statement.value
+        expressions = (target.index, value) if isinstance(target, Subscript) else (value,)
+    return [variable for each in expressions for variable in each.variables]
+
+
+def read_in(body: Iterable[Statement]) -> set[Variable]:
+    return {variable for statement in walk(body) for variable in reads_of(statement)}
+
+
+def replaced(node: Expression, rule: Callable[[Expression], Expression]) -> Expression:
+    """Return what `rule` makes of the node, after it has been applied to the node's parts."""
+    match node:
+        case Subscript(array, index, type_):
+            node = Subscript(cast(Variable, replaced(array, rule)), replaced(index, rule), type_)
+        case Unary(symbol, operand, type_):
+            node = Unary(symbol, replaced(operand, rule), type_)
+        case Binary(symbol, left, right, type_):
+            node = Binary(symbol, replaced(left, rule), replaced(right, rule), type_)
+    return rule(node)
+
+
+Rule = Callable[[Expression, list[Statement]], Expression]
+"""Gives a node's replacement. It may add statements to run before the present one."""
+
+
+def rewritten(body: Body, rule: Rule) -> Body:
+    """Return the body with every expression `replaced`."""
+    return tuple(result for statement in body for result in _rewritten(statement, rule))
+
+
+def _rewritten(statement: Statement, rule: Rule) -> Body:
+    before: list[Statement] = []
+
+    def new(node: Expression) -> Any:
+        return replaced(node, lambda part: rule(part, before))
+
+    match statement:
+        case Assign(target, value):
+            statement = Assign(new(target), new(value))
+        case If(condition, then, otherwise):
+            statement = If(new(condition), rewritten(then, rule), rewritten(otherwise, rule))
+        case For():
+            statement = replace(statement, body=rewritten(statement.body, rule))
+        case While(condition, body, most):
+            # The condition is evaluated again after each pass.
+            statement = While(new(condition), (*rewritten(body, rule), *before), most)
+        case Call():
+            inputs = tuple((pin, new(value)) for pin, value in statement.inputs)
+            statement = replace(
+                statement, inputs=inputs, outputs=tuple((pin, new(to)) for pin, to in statement.outputs)
+            )
+    return (*before, statement)

@@ -1,46 +1,35 @@
-"""Turns a scan algorithm, written in a subset of Python, into a program. docs/architecture.md has the subset."""
+"""Turns a scan algorithm, written in a subset of Python, into a program."""
 
 import ast
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain
 from math import inf
 from types import FunctionType
 from typing import Any
 
+from loopwright.codegen import program as form
 from loopwright.codegen.declarations import Declarations, bounded
-from loopwright.codegen.expressions import Scope, combine, is_run_time, scalar
-from loopwright.codegen.program import (
-    ZERO,
-    Assign,
-    Body,
-    Call,
-    Comment,
-    Element,
-    Exit,
-    For,
-    If,
-    Program,
-    Role,
-    Statement,
-    Type,
-    Variable,
-    While,
-    read_by,
-    read_in,
-    written_in,
-)
-from loopwright.codegen.pruning import without_dead_stores
-from loopwright.codegen.source import AlgorithmError
+from loopwright.codegen.expressions import AlgorithmError, Scope, combine, is_run_time, scalar
+from loopwright.codegen.passes import simplified
+from loopwright.codegen.program import Assign, Body, Comment, Exit, For, If, Program, Role, Statement, Variable, While
 from loopwright.laws.law import Precision
 
-_OPTIONAL = (Role.STATE, Role.CONSTANT, Role.SCRATCH)
+_INDICES = {
+    "i": "Index of an MV",
+    "j": "Index of a CV, or within a matrix",
+    "k": "Index of a move in the plan",
+    "t": "Index of a move among those of one MV",
+    "c": "Index of a soft limit",
+    "n": "Index within an array",
+    "row": "Index of a row of a matrix",
+}
+"""What these locals mean wherever no comment says otherwise."""
 
 
 def read_program(scan: Callable[[Any], None], block: object, declared: Declarations, precision: Precision) -> Program:
-    """The program of `scan(block)`, where the attributes of `block` come from `declared`."""
-    body = without_dead_stores(_Reader(declared).inline(scan, [block]))
-    used = written_in(body) | read_in(body)
-    variables = tuple(each for each in declared.variables if each in used or each.role not in _OPTIONAL)
-    return Program(precision, variables, body)
+    """Return the program of `scan(block)`, where the attributes of `block` come from `declared`."""
+    body = _Reader(declared).inline(scan, [block])
+    return simplified(Program(precision, tuple(declared.variables), body))
 
 
 class _Reader:
@@ -48,7 +37,7 @@ class _Reader:
         self._declared = declared
         self._scopes: list[Scope] = []
         self._bounds: dict[Variable, int] = {}
-        self._locals: dict[tuple[str, Type, int], Variable] = {}
+        self._locals: dict[tuple[str, form.Type, str, int], Variable] = {}
 
     def inline(self, function: Any, arguments: list[Any]) -> Body:
         if not isinstance(function, FunctionType):
@@ -89,18 +78,13 @@ class _Reader:
                 if not is_run_time(condition := evaluate(test)):
                     return self._body(then if condition else otherwise)
                 return [If(scalar(condition, "bool"), self._body(then), self._body(otherwise))]
-            case ast.For(ast.Tuple(targets), passes, body, []):
-                return list(self._unpacking_loop([ast.unparse(target) for target in targets], evaluate(passes), body))
-            case ast.For(ast.Name(name), passes, body, []):
-                loop = list(self._loop(name, passes, body))
-                # A PLC leaves a counter undefined after its loop.
-                self._scope.names.pop(name, None)
-                return loop
+            case ast.For(target, passes, body, []):
+                return list(self._loop(target, passes, body))
             case ast.Break():
                 return [Exit()]
             case ast.Expr(ast.Call(function, arguments, [])):
-                callee = evaluate(function)
-                return [callee] if isinstance(callee, Call) else self.inline(callee, list(map(evaluate, arguments)))
+                callee, values = evaluate(function), list(map(evaluate, arguments))
+                return [callee] if isinstance(callee, form.Call) else self.inline(callee, values)
         raise AlgorithmError(f"`{ast.unparse(node).splitlines()[0]}` is outside the subset")
 
     def _assign(self, node: ast.expr, value: Any) -> Assign:
@@ -110,71 +94,55 @@ class _Reader:
             if node.id not in self._scope.names:
                 self._scope.names[node.id] = self._local(node.id, scalar(value).type)
         target = self._scope.evaluate(node)
-        variable = target.array if isinstance(target, Element) else target
+        variable = target.array if isinstance(target, form.Subscript) else target
         if not isinstance(variable, Variable) or variable.role in (Role.INPUT, Role.CONSTANT, Role.TUNING):
             raise AlgorithmError(f"`{ast.unparse(node)}` cannot be assigned")
         if variable is target and variable.size is not None:
             raise AlgorithmError(f"the array {variable.name} is assigned whole")
         return Assign(target, scalar(value, target.type))
 
-    def _local(self, name: str, type_: Type, owner: str = "") -> Variable:
-        """Functions share a local of the same name and type, unless one of them calls the other."""
+    def _local(self, name: str, type_: form.Type, owner: str = "") -> Variable:
+        """Return a local. Functions share one of the same name, type and meaning, unless one calls the other."""
         callers = sum((owner or name) in scope.source.function.__code__.co_varnames for scope in self._scopes[:-1])
-        key = (name, type_, callers)
+        meaning = f"Where the loop over {owner} ends" if owner else self._scope.source.meanings.get(name)
+        key = (name, type_, meaning or _INDICES.get(name, ""), callers)
         if key not in self._locals:
-            self._locals[key] = self._declared.inner(name, Role.SCRATCH, ZERO[type_])
+            self._locals[key] = self._declared.inner(name, Role.SCRATCH, form.ZERO[type_], key[2])
         return self._locals[key]
 
-    def _loop(self, name: str, node: ast.expr, nodes: list[ast.stmt]) -> Iterator[Statement]:
-        evaluate = self._scope.evaluate
-        if name in self._scope.names:
-            raise AlgorithmError(f"the counter {name} is in use")
-        backwards = False
+    def _loop(self, target: ast.expr, node: ast.expr, nodes: list[ast.stmt]) -> Iterator[Statement]:
+        evaluate, backwards = self._scope.evaluate, False
         if isinstance(node, ast.Call) and evaluate(node.func) is reversed:
             backwards, node = True, node.args[0]
         if isinstance(node, ast.Call) and evaluate(node.func) is bounded:
-            start, stop, most = map(evaluate, node.args)
-            yield from self._varying_loop(name, (start, stop, most), backwards, nodes)
+            yield from self._varying_loop(target, list(map(evaluate, node.args)), backwards, nodes)
             return
         passes = evaluate(node)[:: -1 if backwards else 1]
         if isinstance(passes, range) and len(passes) > 1 and abs(passes.step) == 1:
-            counter, body = self._counted_body(name, nodes)
-            yield For(counter, passes[0], passes[-1], body)
+            counter = self._local(ast.unparse(target), "int")
+            yield For(counter, passes[0], passes[-1], self._counted_body(target, counter, nodes))
             return
         # Signals are unrolled so that the code carries their names. So is a single pass, which matiec skips.
-        for item in passes:
-            self._scope.names[name] = item
-            body = self._body(nodes)
-            if not _exits(body):
-                yield from body
-            elif isinstance(passes, range) and len(passes) == 1:
-                yield from self._varying_loop(name, (item, item + 1, item + 1), False, nodes)
-            else:
-                raise AlgorithmError("`break` cannot leave an unrolled loop")
+        bodies = [self._body(nodes) for _ in self._scope.bind_each(target, passes)]
+        if not any(map(_exits, bodies)):
+            yield from chain(*bodies)
+        elif isinstance(passes, range) and len(passes) == 1:
+            yield from self._varying_loop(target, [passes[0], passes[0] + 1, passes[0] + 1], False, nodes)
+        else:
+            raise AlgorithmError("`break` cannot leave an unrolled loop")
 
-    def _unpacking_loop(self, names: list[str], items: list[Any], nodes: list[ast.stmt]) -> Iterator[Statement]:
-        for item in items:
-            self._scope.names |= dict(zip(names, item, strict=True))
-            if _exits(body := self._body(nodes)):
-                raise AlgorithmError("`break` cannot leave an unrolled loop")
-            yield from body
-        for name in names:
-            self._scope.names.pop(name, None)
-
-    def _counted_body(self, name: str, nodes: list[ast.stmt]) -> tuple[Variable, Body]:
-        counter = self._scope.names[name] = self._local(name, "int")
-        body = self._body(nodes)
+    def _counted_body(self, target: ast.expr, counter: Variable, nodes: list[ast.stmt]) -> Body:
+        (body,) = [self._body(nodes) for _ in self._scope.bind_each(target, [counter])]
         _check_unchanged([counter], body, "a counter")
-        return counter, body
+        return body
 
-    def _varying_loop(
-        self, name: str, ends: tuple[Any, Any, Any], backwards: bool, nodes: list[ast.stmt]
-    ) -> Iterator[Statement]:
-        start, stop, most = ends
+    def _varying_loop(self, target: ast.expr, ends: Any, backwards: bool, nodes: Any) -> Iterator[Statement]:
+        (start, stop, most), name = ends, ast.unparse(target)
         if is_run_time(most):
             raise AlgorithmError("the bound of a loop must be known at design time")
-        self._bounds[self._local(name, "int")] = most
-        counter, body = self._counted_body(name, nodes)
+        counter = self._local(name, "int")
+        self._bounds[counter] = most
+        body = self._counted_body(target, counter, nodes)
         del self._bounds[counter]
         _check_unchanged([start, stop], body, "an end of the loop")
         stop = stop if is_run_time(stop) else min(stop, most)
@@ -199,16 +167,13 @@ class _Reader:
 
 
 def _exits(body: Body) -> bool:
-    """Whether `body` leaves the loop that it belongs to."""
-    return any(
-        isinstance(statement, Exit) or (isinstance(statement, If) and _exits(statement.then + statement.otherwise))
-        for statement in body
-    )
+    """Say whether `body` leaves the loop that it belongs to."""
+    return any(each == Exit() or (isinstance(each, If) and _exits(each.then + each.otherwise)) for each in body)
 
 
 def _check_unchanged(values: Iterable[Any], body: Body, what: str) -> None:
-    """Python evaluates these once, and the printed code at each use, so they must not change in between."""
-    written = written_in(body)
+    """Refuse values that change in the body, since Python evaluates them once and the printed code at each use."""
+    written = form.written_in(body)
     for value in filter(is_run_time, values):
-        if changed := read_by(value) & written:
+        if changed := written.intersection(value.variables):
             raise AlgorithmError(f"{changed.pop().name} is {what} and is changed while in use")

@@ -12,6 +12,7 @@ class StPrinter(Printer):
     syntax: ClassVar[dict[str, str]] = {
         "assign": "{} := {};",
         "if": "IF {} THEN",
+        "short if": "IF {} THEN {} := {}; END_IF;",
         "else if": "ELSIF {} THEN",
         "else": "ELSE",
         "end if": "END_IF;",
@@ -54,19 +55,17 @@ class StPrinter(Printer):
         return name
 
     def states_initial(self, variable: Variable) -> bool:
-        """Zero is the default, and is written only where it is a setting."""
-        values = variable.initial if isinstance(variable.initial, tuple) else [variable.initial]
-        return variable.role in (Role.TUNING, Role.CONSTANT) or any(values)
+        """Say whether to write the initial value. Zero is the default, and is written only where it is a setting."""
+        return variable.role in (Role.TUNING, Role.CONSTANT) or any(variable.values)
 
     def declaration(self, variable: Variable) -> str:
         comment = f" {self.comment(variable.comment)}" if variable.comment else ""
-        type_ = self.type_name(variable.type)
-        stated = self.states_initial(variable)
-        if not isinstance(variable.initial, tuple):
-            initial = f" := {self.number(variable.initial, variable.type)}" if stated else ""
-            return f"{variable.name} : {type_}{initial};{comment}"
-        head = f"{variable.name} : ARRAY[0..{len(variable.initial) - 1}] OF {type_}"
-        if not stated:
+        array = f"ARRAY[0..{variable.size - 1}] OF " if variable.size else ""
+        head = f"{variable.name} : {array}{self.type_name(variable.type)}"
+        if not self.states_initial(variable):
             return f"{head};{comment}"
+        if len(variable.values) == 1:
+            value = self.number(variable.values[0], variable.type)
+            return f"{head} := [{value}];{comment}" if array else f"{head} := {value};{comment}"
         rows = "\n".join(2 * INDENT + row for row in self.initial_rows(variable))
         return f"{head} := [{comment}\n{rows}];"

@@ -7,8 +7,9 @@ from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.literals import comment_text
 from loopwright.codegen.program import Program
 from loopwright.laws.law import Law
+from loopwright.laws.pid import PidLaw
 from loopwright.laws.storage import law_hash
-from loopwright.targets.description import describe
+from loopwright.targets.kinds import PID_PARTS
 from loopwright.version import __version__
 
 _WIDTH = 100
@@ -19,7 +20,7 @@ def block_header(law: Law, program: Program, memory: str, *cautions: str) -> lis
     return _lines(
         _title(law),
         "",
-        *describe(law),
+        *_description(law),
         f"Memory:      {memory}",
         f"Operations:  at most {Footprint.of(program).most_operations} operators and assignments per scan",
         "",
@@ -32,8 +33,42 @@ def companion_header(law: Law, *purpose: str) -> list[str]:
     return _lines(_title(law), f"Law hash: {law_hash(law)}", "", *_prose(purpose))
 
 
+def _description(law: Law) -> list[str]:
+    """Return the lines that tell a reviewer what the block is and how it must be run."""
+    pid = PID_PARTS.of(law).pid(law)
+    period = f"{law.sample_time:.10g} {law.time_unit}"
+    if law.time_unit != "s":
+        period += f" ({law.sample_seconds:.10g} s)"
+    signals = {"MVs:": law.inputs, "CVs:": law.outputs, "DVs:": law.disturbances}
+    rows = {
+        "Method:": [f"{law.method}, giving a {len(law.inputs)} x {len(law.outputs)} {law.form} in {law.precision}"],
+        "Law hash:": [law_hash(law)],
+        "Task period:": [f"{period}. At any other period the gains are wrong."],
+        **{key: [", ".join(f"{n} {s.title}" for n, s in enumerate(group))] for key, group in signals.items() if group},
+        "Tags:": [f"{signal.name} is {signal.tag}" for signal in law.signals if signal.tag],
+        "Tuning:": [*(_pid_tuning(pid) if pid else []), *(f"{what}: {value}" for what, value in law.settings())],
+    }
+    return [f"{'' if n else label:{len(_HANG)}}{line}" for label, lines in rows.items() for n, line in enumerate(lines)]
+
+
+def _pid_tuning(law: PidLaw) -> list[str]:
+    gains, total = law.gains, "each MV's loop" if law.settings() else "mv"
+    derivative = " + kd*de/Ts" if gains.has_derivative else ""
+    lines = [f"{total} = kp*e + ki*Ts*sum(e){derivative}, with e = sp - pv and times in {law.time_unit}"]
+    for title, terms in law.gain_rows():
+        lines.append(f"{title}: {', '.join(f'{key} {value:.6g}' for key, value in terms.items() if value)}")
+    for j, cv in enumerate(law.outputs):
+        options = [("set-point weight in P", gains.setpoint_weight[j], 1)]
+        if gains.kd[:, j].any():
+            options.append(("set-point weight in D", gains.derivative_weight[j], 1))
+            options.append(("D filter", gains.derivative_filter[j], 0))
+        if values := ", ".join(f"{key} {value:.6g}" for key, value, usual in options if value != usual):
+            lines.append(f"{cv.name}: {values}")
+    return lines
+
+
 def _prose(sentences: Iterable[str]) -> list[str]:
-    """Wrapped without the hanging indent of a labelled line."""
+    """Wrap sentences without the hanging indent of a labelled line."""
     return [line for each in sentences for line in textwrap.wrap(each, _WIDTH, break_long_words=False) or [""]]
 
 

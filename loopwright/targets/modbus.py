@@ -31,7 +31,7 @@ def server_files(law: Law, printer: CPrinter) -> dict[str, str]:
 def protocol_files(
     law: Law, printer: CPrinter, firmware: Sequence[Register], initial: Mapping[str, str]
 ) -> dict[str, str]:
-    """`firmware` are further registers, with these `initial` values. Firmware decides itself when a scan runs."""
+    """Return the protocol layer. With `firmware` registers, of these `initial` values, the firmware runs the scans."""
     header = companion_header(
         law,
         "The block behind Modbus functions 3, 4, 6 and 16, for any transport. It uses no heap.",
@@ -53,15 +53,11 @@ def protocol_files(
 
 
 def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:
-    """Until a master writes them, the pins show the plant at its operating point."""
-    resting = resting_values(law)
+    """Return each member's first value. Until a master writes them, the pins show the operating point."""
+    resting, outputs = resting_values(law), [pin for pin in law.interface.outputs if pin.role != "plan"]
     return [
         *((f"in.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.interface.inputs),
-        *(
-            (f"out.{pin.name}", printer.number(resting[pin.name], pin.type))
-            for pin in law.interface.outputs
-            if pin.role != "plan"
-        ),
+        *((f"out.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in outputs),
         ("check_value", printer.number(CHECK_VALUE, "real")),
         ("law_hash", f"UINT64_C(0x{law_hash(law)})"),
         ("map_version", str(MAP_VERSION)),

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -14,7 +14,7 @@ MAP_VERSION = 1
 CHECK_VALUE = 1234.5678
 TUNING_BOUNDARY = 1000
 
-Table = Literal["holding", "input"]
+RegisterTable = Literal["holding", "input"]
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,7 @@ class Register:
     """One value, or a matrix of them. `member` is its place in the C server; `address` counts from 0."""
 
     name: str
-    table: Table
+    table: RegisterTable
     address: int
     type: str
     words: int
@@ -42,9 +42,9 @@ def words_of(law: Law, type_: str) -> int:
 
 def register_map(law: Law) -> list[Register]:
     registers: list[Register] = []
-    free: dict[Table, int] = {"holding": 0, "input": 0}
+    free: dict[RegisterTable, int] = {"holding": 0, "input": 0}
 
-    def add(table: Table, member: str, type_: str, meaning: str, unit: str = "", shape: tuple[int, ...] = ()) -> None:
+    def add(table: RegisterTable, member: str, type_: str, meaning: str, unit: str = "", shape: Any = ()) -> None:
         name, words = member.rpartition(".")[2], words_of(law, type_)
         registers.append(Register(name, table, free[table], type_, words, member, meaning, unit, shape))
         free[table] += words * registers[-1].count
@@ -68,7 +68,7 @@ def register_map(law: Law) -> list[Register]:
 
 
 def register_rows(law: Law, further: Sequence[Register] = ()) -> Iterator[dict[str, str | int]]:
-    """A row for each value, with its address as sent on the wire and as counted from 40001 or 30001."""
+    """Yield a row for each value, with its address as sent on the wire and as counted from 40001 or 30001."""
     for register in (*register_map(law), *further):
         for position, index in enumerate(np.ndindex(register.shape)):
             address = register.address + position * register.words

@@ -11,13 +11,12 @@ def csv_text(rows: Sequence[Mapping[str, str | int]]) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
     writer.writeheader()
-    writer.writerows(
-        {key: _inert(cell) if isinstance(cell, str) else cell for key, cell in row.items()} for row in rows
-    )
+    for row in rows:
+        writer.writerow({key: _inert(cell) if isinstance(cell, str) else cell for key, cell in row.items()})
     return text.getvalue()
 
 
 def _inert(cell: str) -> str:
-    """A spreadsheet would run a cell that begins like a formula."""
+    """Return the cell as text: a spreadsheet would run one that begins like a formula."""
     cell = one_line(cell)
     return f"'{cell}" if cell[1:] and cell[0] in "=+-@" else cell

@@ -6,13 +6,13 @@ import pytest
 from tests.rigs.builders import open_engine, write_code
 
 
-class Bench:
+class ScanBench:
     """Pins keep their values between scans, as on a PLC. The first scan is made here."""
 
     def __init__(self, law, block, track, pins):
         self.block = block
         self.pins = dict.fromkeys((pin.name for pin in law.interface.inputs), 0.0)
-        self.first = self.scan(**{f"{valve.name}_track": track for valve in law.inputs} | pins)
+        self.first = self.scan(**{law.interface.pin("track", mv).name: track for mv in law.inputs} | pins)
 
     def scan(self, **pins):
         assert pins.keys() <= self.pins.keys()
@@ -30,6 +30,6 @@ def start(request, tmp_path, compiler):
 
         def start(law, track=50, **pins):
             engine = open_engine(request.param, law, write_code(law, tmp_path), compiler)
-            return Bench(law, cleanup.enter_context(engine), track, pins)
+            return ScanBench(law, cleanup.enter_context(engine), track, pins)
 
         yield start

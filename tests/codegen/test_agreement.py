@@ -34,7 +34,7 @@ def test_random_laws_agree_on_random_scans(seed, tmp_path, compiler):
 
     reference, c, st = map(results, ("reference", "c", "st"))
     assert c.tobytes() == st.tobytes()
-    spans = [valve.span for valve in law.inputs]
+    spans = [mv.span for mv in law.inputs]
     assert np.all(np.abs(c - reference)[:, :-1] <= ALLOWED[law.precision] * np.array(spans))
     modes = reference[:, -1].astype(int) & 7
     assert np.array_equal(c[:, -1].astype(int) & 7, modes)

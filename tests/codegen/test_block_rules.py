@@ -42,16 +42,16 @@ def test_manual_tracks_within_the_limits_and_returns_without_a_bump(start):
 
 def test_limits_hold_and_nothing_winds_up(start):
     bench = start(make_law(PI, max_move=8))
-    commands = [bench.scan(y1_sp=40) for _ in range(500)]
-    assert [row[0] for row in commands[:8]] == [58, 66, 74, 82, 90, 98, 100, 100]
-    assert {tuple(row[1:]) for row in commands} == {(50, 8)}
+    mvs = [bench.scan(y1_sp=40) for _ in range(500)]
+    assert [row[0] for row in mvs[:8]] == [58, 66, 74, 82, 90, 98, 100, 100]
+    assert {tuple(row[1:]) for row in mvs} == {(50, 8)}
     assert bench.scan(y1_pv=42) == [92, 50, 8]
 
 
 def test_a_step_that_max_move_cuts_arrives_later_and_a_spike_leaves_no_trace(start):
     bench = start(make_law(PidGains(2.0, 1 / 1024), max_move=8))
     assert [bench.scan(y1_sp=10)[0] for _ in range(4)] == pytest.approx([58, 66, 70, 70], abs=0.05)
-    assert [bench.scan(y1_pv=reading)[0] for reading in (11, 0, 0)] == pytest.approx([62, 70, 70], abs=0.05)
+    assert [bench.scan(y1_pv=pv)[0] for pv in (11, 0, 0)] == pytest.approx([62, 70, 70], abs=0.05)
 
 
 @pytest.mark.parametrize(("weight", "scans"), [(1.0, 1), (0.0, 2)])
@@ -62,21 +62,21 @@ def test_a_limit_is_left_when_the_error_turns_whatever_came_before(start, weight
 
 
 @pytest.mark.parametrize("max_move", [math.inf, 2])
-def test_noise_and_spikes_do_not_drive_a_command_off_its_limit(start, max_move):
+def test_noise_and_spikes_do_not_drive_an_mv_off_its_limit(start, max_move):
     bench = start(make_law(PidGains(10.0, 1 / 64), max_move=max_move), u1_track=100)
-    readings = [0, -6, 0, 0, *np.random.default_rng(0).normal(0, 0.2, 300)]
-    assert {bench.scan(y1_sp=5, y1_pv=reading)[0] for reading in readings} == {100}
+    pvs = [0, -6, 0, 0, *np.random.default_rng(0).normal(0, 0.2, 300)]
+    assert {bench.scan(y1_sp=5, y1_pv=pv)[0] for pv in pvs} == {100}
 
 
-def test_at_most_ten_spans_are_owed(start):
+def test_at_most_ten_spans_are_deferred(start):
     bench = start(make_law(PI))
     assert [bench.scan(y1_sp=1e6)[0] for _ in range(3)] == [100] * 3
     bench.tune(ki=[[1e-12, 0], [0, 1]])
     assert bench.scan(y1_sp=1e6 - 510)[0] == pytest.approx(80)
 
 
-def test_a_reading_that_creeps_during_a_long_saturation_is_not_lost_to_rounding(start):
-    # Each step of 1e-5 is below half of what float32 resolves at the 850 that are owed.
+def test_a_pv_that_creeps_during_a_long_saturation_is_not_lost_to_rounding(start):
+    # Each step of 1e-5 is below half of what float32 resolves at the 850 that are deferred.
     bench = start(make_law(PidGains(1.0, 1e-9)))
     for k in range(5001):
         bench.scan(y1_sp=900, y1_pv=1e-5 * k)
@@ -89,7 +89,7 @@ def test_a_loop_without_integral_action_comes_back_to_where_it_was(start):
     assert [bench.scan(y1_sp=0)[0] for _ in range(4)] == [80, 60, 50, 50]
 
 
-def test_a_clipped_derivative_kick_does_not_drive_the_output_backwards(start):
+def test_a_clipped_derivative_kick_does_not_drive_the_mv_backwards(start):
     bench = start(make_law(PidGains(1.0, 0.25, 200.0)))
     assert [bench.scan(y1_sp=4)[0] for _ in range(3)] == [100, 55, 56]
 
@@ -109,14 +109,14 @@ def test_a_bad_input_holds_and_control_resumes_without_a_bump(start, fault):
     assert bench.scan() == [59, 33, 0]
 
 
-def test_a_bad_track_value_holds_only_that_output(start):
+def test_a_bad_track_value_holds_only_that_mv(start):
     bench = start(make_law(PI, limits=(10, 100)), u1_track=math.nan, y2_sp=4)
     assert bench.first == [10, 50, 13]
     assert bench.scan(u1_man=1, u1_track=40) == [40, 51, 2]
     assert bench.scan(u1_track=math.inf) == [40, 52, 6]
 
 
-def test_no_input_whatever_takes_a_command_past_a_limit(start):
+def test_no_input_whatever_takes_an_mv_past_a_limit(start):
     law = full_pid(valid=(-math.inf, math.inf))
     bench, rng = start(law), np.random.default_rng(7)
     extremes = [0, 1, -1, 1e-42, 1e19, -1e19, 3e38, -3e38, math.inf, -math.inf, math.nan]

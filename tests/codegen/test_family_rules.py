@@ -13,10 +13,10 @@ from loopwright.verify.answers import Answerer
 from loopwright.verify.comparison import Comparison
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
+from tests.codegen.designs import tuned
 from tests.rigs.builders import EARLY_CROSS, SANITIZED, STRICT, WOOD_BERRY, open_engine, write_code
 from tests.rigs.random_family import random_family_loop
 from tests.rigs.random_laws import random_scans
-from tests.rigs.workloads import tuned
 
 # The decoupler is u1 = x1 − 0.5·x2 and u2 = x2 − 0.25·x1, at once or a scan later.
 COUPLED = [["2/(9*s+1)", "1/(9*s+1)"], ["1/(9*s+1)", "4/(9*s+1)"]]
@@ -45,19 +45,19 @@ def test_a_loop_in_manual_gives_way_and_the_other_makes_up_for_the_moves_by_hand
 
 
 @pytest.mark.parametrize("kind", ["static", "dynamic", "inverted"])
-def test_the_other_input_gets_only_the_share_of_what_a_limit_lets_through(kind, start):
+def test_the_other_mv_gets_only_the_share_of_what_a_limit_lets_through(kind, start):
     bench = start(decoupled(COUPLED if kind == "static" else DELAYED, kind), track=0, u1_track=90)
-    commands = np.array([bench.scan(y1_sp=40) for _ in range(200)])
-    assert commands[1:] == pytest.approx(np.tile([100, -2.5, 8], (199, 1)))
+    mvs = np.array([bench.scan(y1_sp=40) for _ in range(200)])
+    assert mvs[1:] == pytest.approx(np.tile([100, -2.5, 8], (199, 1)))
     assert bench.scan(y1_sp=-1)[0] < 100
 
 
-def test_an_input_that_another_had_pushed_to_its_limit_is_freed(start):
+def test_an_mv_that_another_had_pushed_to_its_limit_is_freed(start):
     bench = start(decoupled([["2/(9*s+1)", "-1/(9*s+1)"], ["-1/(9*s+1)", "4/(9*s+1)"]]), track=100)
     assert bench.scan(y1_sp=-0.8, y2_sp=40) == pytest.approx([100 - 2 * 0.875, 100, 8])
 
 
-def test_with_a_negative_relative_gain_max_move_slows_all_the_inputs_alike(start):
+def test_with_a_negative_relative_gain_max_move_slows_all_the_mvs_alike(start):
     # The decoupler is u1 = x1 − 2·x2 and u2 = x2 − 2·x1.
     plant = [["1/(9*s+1)", "2/(9*s+1)"], ["2/(9*s+1)", "1/(9*s+1)"]]
     bench = start(decoupled(plant, kp=[-0.5, -0.5], ki=[-0.01, -0.01], max_move=1))
@@ -78,7 +78,7 @@ def test_the_limits_can_change_and_a_reset_forgets_the_cross_terms(start):
 
 
 @pytest.mark.parametrize("manual", [0, 1])
-def test_cross_terms_with_an_unstable_inverse_do_not_run_away_while_no_input_can_move(manual, start):
+def test_cross_terms_with_an_unstable_inverse_do_not_run_away_while_no_mv_can_move(manual, start):
     plant = [["1/(9*s+1)", "40*exp(-s)/(9*s+1)"], ["-1/(9*s+1)", "1/(9*s+1)"]]
     bench = start(decoupled(plant, "dynamic", kp=[0.01, 0.01], ki=[0.001, 0.001]), track=100)
     bench.scan(u2_man=manual, u2_track=99, y1_sp=500, y2_sp=500)
@@ -89,7 +89,7 @@ def test_cross_terms_with_an_unstable_inverse_do_not_run_away_while_no_input_can
     assert bench.scan(u1_man=0, u2_man=0) == pytest.approx([0, 0, 0])
 
 
-def test_readings_that_overflow_the_cross_terms_hold_the_commands_for_a_scan(start):
+def test_pvs_that_overflow_the_cross_terms_hold_the_mvs_for_a_scan(start):
     plant = [["1/(9*s+1)", "400*exp(-s)/(9*s+1)"], ["0", "1/(9*s+1)"]]
     bench = start(decoupled(plant, "inverted", limits=math.inf))
     assert bench.scan(y2_pv=1e19) == pytest.approx([50, -1.25e19, 0])

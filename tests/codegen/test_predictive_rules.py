@@ -8,8 +8,8 @@ import pytest
 from loopwright import Disturbance
 from loopwright.codegen.footprint import Footprint
 from loopwright.codegen.lowering import program_for
+from tests.codegen.designs import design, w1
 from tests.rigs.builders import open_engine, write_code
-from tests.rigs.workloads import design, w1
 
 HALVING = [["1/(z-0.5)", "0.5/(z-0.5)"], ["0", "1/(z-0.5)"]]
 """y⁺ = y/2 + B·u. With one step, one move and no weight on it, Δu = B⁻¹·(sp − y − Δy/2)."""
@@ -33,7 +33,7 @@ def test_the_first_scan_and_a_reset_only_initialise(start):
     assert bench.scan(reset=0) == near(95, 20, 0)
 
 
-def test_the_other_input_allows_for_a_manual_move_and_the_return_is_bumpless(start):
+def test_the_other_mv_allows_for_a_manual_move_and_the_return_is_bumpless(start):
     bench = start(one_step())
     assert bench.scan(u2_man=1, u2_track=54) == near(48, 54, 2)
     assert bench.scan(y2_pv=4, y2_sp=6) == near(48, 54, 2)
@@ -50,12 +50,12 @@ def test_the_qp_shares_out_what_a_limit_refuses_and_the_closed_form_only_clips(s
 @pytest.mark.parametrize("method", ["gpc", "mpc", "dmpc", "pfc"])
 def test_nothing_winds_up(start, method):
     law = design(method, [["0.1/(z-0.9)"]], limits=1, max_move=0.25)[0]
-    bench, level, commands = start(law, track=0), 0.0, []
+    bench, level, mvs = start(law, track=0), 0.0, []
     for setpoint in [50] * 150 + [0.5] * 2:
-        commands.append(bench.scan(y1_sp=setpoint, y1_pv=level)[0])
-        level = 0.9 * level + 0.1 * commands[-1]
-    assert commands[:150] == [0.25, 0.5, 0.75] + [1] * 147
-    assert commands[-1] < commands[-2] < 1
+        mvs.append(bench.scan(y1_sp=setpoint, y1_pv=level)[0])
+        level = 0.9 * level + 0.1 * mvs[-1]
+    assert mvs[:150] == [0.25, 0.5, 0.75] + [1] * 147
+    assert mvs[-1] < mvs[-2] < 1
 
 
 @pytest.mark.parametrize("fault", [{"y2_bad": 1}, {"y2_pv": math.nan}, {"y1_sp": math.inf}, {"feed_pv": 11}], ids=str)
@@ -67,7 +67,7 @@ def test_a_bad_input_holds_and_what_changed_meanwhile_is_no_kick(start, fault):
     assert bench.scan(**dict.fromkeys(fault, 0) | {"y1_pv": 30, "y1_sp": 31} | changed) == near(51, 50, 0)
 
 
-def test_a_disturbance_that_steps_just_after_a_bad_reading_is_still_met(start):
+def test_a_disturbance_that_steps_just_after_a_bad_pv_is_still_met(start):
     plant = [[*HALVING[0], "3/(z-0.5)"], [*HALVING[1], "0"]]
     bench = start(design("mpc", plant, disturbances=[Disturbance(name="feed")], **ONE_STEP)[0], feed_pv=7)
     assert bench.scan(y1_bad=1) == [50, 50, 4]
@@ -100,11 +100,11 @@ def test_beyond_a_changed_limit_the_closed_form_still_makes_its_move(start):
 
 def test_a_measurement_beyond_a_soft_limit_sets_its_bit(start):
     bench = start(one_step(soft=[(-1, 1), (-math.inf, math.inf)]))
-    assert [int(bench.scan(y1_pv=reading)[2]) & 32 for reading in (1, 1.01, -3, 0)] == [0, 32, 32, 0]
+    assert [int(bench.scan(y1_pv=pv)[2]) & 32 for pv in (1, 1.01, -3, 0)] == [0, 32, 32, 0]
 
 
 @pytest.mark.parametrize(("method", "keys"), KINDS, ids=str)
-def test_no_input_whatever_takes_a_command_past_a_limit(start, method, keys):
+def test_no_input_whatever_takes_an_mv_past_a_limit(start, method, keys):
     law = w1(method, soft=[(-1, 1), (-math.inf, 2)], prediction_horizon=10, control_horizon=2, **keys)[0]
     bench, rng = start(law, track=0), np.random.default_rng(7)
     extremes = [0, 0, 0, 0.1, 1, -1, 1e-42, 1e9, 1e19, -1e19, 3e38, math.nan]
@@ -112,12 +112,10 @@ def test_no_input_whatever_takes_a_command_past_a_limit(start, method, keys):
     for _ in range(400):
         pin = rng.choice(law.interface.inputs)
         result = bench.scan(**{pin.name: rng.choice(extremes) if pin.type == "real" else rng.random() < 0.1})
-        for i, valve in enumerate(law.inputs):
-            assert abs(result[i]) <= np.float32(valve.max) or abs(result[i]) == valve.max
+        for i, mv in enumerate(law.inputs):
+            assert abs(result[i]) <= np.float32(mv.max) or abs(result[i]) == mv.max
             assert (
-                bench.pins["reset"]
-                or bench.pins[f"u{i + 1}_man"]
-                or abs(result[i] - last[i]) <= valve.max_move * 1.00001
+                bench.pins["reset"] or bench.pins[f"u{i + 1}_man"] or abs(result[i] - last[i]) <= mv.max_move * 1.00001
             )
         last = result
     bench.scan(**dict.fromkeys(bench.pins, 0) | {"reset": 1})
@@ -162,10 +160,10 @@ def test_float32_does_not_stall_on_a_very_slow_plant(method, keys, tmp_path, com
 def test_an_agent_holds_on_a_plan_that_is_not_a_number(start):
     agent = w1("dmpc", separate_blocks=True)[0].parts["agents/u1"]
     bench = start(agent, track=0)
-    command, applied, *_, status = bench.scan(u2_plan1=0.01)
-    assert (command, status) == (applied, 0)
-    assert command > 0
-    assert bench.scan(u2_plan2=math.nan) == [command, 0, 0, 0, 0, 0, 4]
+    mv, applied, *_, status = bench.scan(u2_plan1=0.01)
+    assert (mv, status) == (applied, 0)
+    assert mv > 0
+    assert bench.scan(u2_plan2=math.nan) == [mv, 0, 0, 0, 0, 0, 4]
 
 
 def test_a_dead_time_costs_in_step_with_its_length():

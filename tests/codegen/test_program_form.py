@@ -3,18 +3,18 @@ import pytest
 
 from loopwright import InputError
 from loopwright.codegen.declarations import Declarations, bounded
+from loopwright.codegen.expressions import AlgorithmError
 from loopwright.codegen.literals import real_digits
 from loopwright.codegen.names import Names
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
-from loopwright.codegen.source import AlgorithmError
 from loopwright.laws.interface import Pin
 
 
 class Sample:
     def __init__(self, declare):
-        declare.pins(Role.INPUT, [Pin("given", "real", "")])
-        self.given = declare["given"]
+        declare.pins(Role.INPUT, [given := Pin("given", "real", "")])
+        self.given = declare[given]
         self.total = declare.state("total", 0.0, "")
         self.count = declare.state("count", 0, "")
         self.table = declare.state("table", [0.0, 0.0], "")

@@ -1,5 +1,7 @@
 """The emitted QP solver against CVXPY. benchmarks/random_qps.py runs 10,000 such problems."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 
@@ -38,25 +40,25 @@ def test_the_st_equals_the_c_bit_for_bit(seed, tmp_path, compiler):
             assert c.scan(case.pins).tobytes() == st.scan(case.pins).tobytes()
 
 
-def judged(qp, law, folder, compiler):
+@cache
+def solved_cases():
+    """Return the first random QP, and cases of it with the plans that CVXPY finds."""
+    qp = random_qp(0)
     reference = ReferenceQp(qp.hessian, soft_matrix(qp), len(qp.spans))
+    cases = random_cases(qp, 0, 40)
+    return qp, [(case, reference.solve(qp.gradient @ case.parameters, case.excess, case.limits).plan) for case in cases]
+
+
+def judged(law, folder, compiler):
+    qp, cases = solved_cases()
     with c_engine(law, folder, compiler) as block:
-        return [
-            judge(
-                qp,
-                0,
-                case,
-                block.scan(case.pins),
-                reference.solve(qp.gradient @ case.situation, case.excess, case.limits).plan,
-            )
-            for case in random_cases(qp, 0, 40)
-        ]
+        return [judge(qp, 0, case, block.scan(case.pins), plan) for case, plan in cases]
 
 
 @pytest.mark.parametrize("limit", [1, 2, 5])
 def test_out_of_iterations_the_plan_is_flagged_and_still_feasible(limit, tmp_path, compiler):
-    qp = random_qp(0)
-    found = judged(qp, write_solver(qp, tmp_path, iteration_limit=limit), tmp_path, compiler)
+    qp, _ = solved_cases()
+    found = judged(write_solver(qp, tmp_path, iteration_limit=limit), tmp_path, compiler)
     assert any(each.flagged and each.error > 0.01 for each in found)
     assert all(each.is_right("float32") for each in found)
 
@@ -64,17 +66,15 @@ def test_out_of_iterations_the_plan_is_flagged_and_still_feasible(limit, tmp_pat
 @pytest.mark.parametrize(
     ("old", "new", "fault"),
     [
-        ("if (pull > 0.0f)", "if (pull > 1e30f)", "error"),
-        ("room = fastest - ", "room = 9.0f * fastest - ", "violation"),
+        ("if (dual > 0.0f)", "if (dual > 1e30f)", "error"),
+        ("room = rate_bound - ", "room = 9.0f * rate_bound - ", "violation"),
     ],
 )
 def test_the_comparison_finds_a_spoiled_solver(old, new, fault, tmp_path, compiler):
-    qp = random_qp(0)
+    qp, _ = solved_cases()
     law = write_solver(qp, tmp_path)
     spoil(tmp_path / "c" / "rig.c", old, new)
-    assert any(
-        getattr(each, fault) > 0.01 and not each.is_right("float32") for each in judged(qp, law, tmp_path, compiler)
-    )
+    assert any(getattr(each, fault) > 0.01 and not each.is_right("float32") for each in judged(law, tmp_path, compiler))
 
 
 def test_a_problem_with_a_known_answer(tmp_path, compiler):

@@ -14,7 +14,7 @@ KINDS = ("ordinary", "degenerate", "saturated", "drifting")
 LARGEST_CONDITION = 1e5
 ALLOWED_ERROR = {"float32": 1e-3, "float64": 1e-9}
 ALLOWED_VIOLATION = {"float32": 1e-6, "float64": 1e-14}
-"""In spans. A plan's running sum is rounded; the block clips its command exactly."""
+"""In spans. A plan's running sum is rounded; the block clips its MV exactly."""
 
 
 def single(values):
@@ -22,35 +22,35 @@ def single(values):
     return np.asarray(values, np.float32).astype(float)
 
 
-def step_responses(rng, outputs, inputs, moves):
+def step_responses(rng, cvs, mvs, moves):
     """The dynamic matrix of a random plant, whose rows and columns are as nearly parallel as a real one's."""
     steps = moves + rng.integers(2, 16)
-    lags, gains = 10 ** rng.uniform(0, 1.7, (2, outputs, 1, inputs, 1)), rng.normal(size=(2, outputs, 1, inputs, 1))
+    lags, gains = 10 ** rng.uniform(0, 1.7, (2, cvs, 1, mvs, 1)), rng.normal(size=(2, cvs, 1, mvs, 1))
     age = np.maximum(np.arange(1, steps + 1)[:, None, None] - np.arange(moves), 0)
-    return (gains * (1 - np.exp(-age / lags))).sum(axis=0).reshape(outputs * steps, inputs * moves)
+    return (gains * (1 - np.exp(-age / lags))).sum(axis=0).reshape(cvs * steps, mvs * moves)
 
 
 def random_qp(seed):
     """Half are shaped like a plant's, half have random eigenvectors. A third have soft limits."""
     rng = np.random.default_rng(seed)
-    inputs = rng.integers(1, 5)
-    moves = rng.choice([1, 2, 3, 4, 6, 8, 12, 30 // inputs])
-    size, spans = inputs * moves, single(10 ** rng.uniform(-2.5, 2.5, inputs))
+    mvs = rng.integers(1, 5)
+    moves = rng.choice([1, 2, 3, 4, 6, 8, 12, 30 // mvs])
+    size, spans = mvs * moves, single(10 ** rng.uniform(-2.5, 2.5, mvs))
     if seed % 2:
-        response = step_responses(rng, rng.integers(1, 4), inputs, moves)
+        response = step_responses(rng, rng.integers(1, 4), mvs, moves)
         shape = response.T @ response
     else:
         basis = np.linalg.qr(rng.normal(size=(size, size)))[0]
         shape = basis * 10 ** rng.uniform(-6, 0, size) @ basis.T
     shape /= np.linalg.norm(shape, 2)
-    forced = step_responses(rng, rng.integers(1, 3), inputs, moves) if seed % 3 == 0 else np.zeros((0, size))
+    forced = step_responses(rng, rng.integers(1, 3), mvs, moves) if seed % 3 == 0 else np.zeros((0, size))
     forced *= 10 ** rng.uniform(0, 1.5) / (np.linalg.norm(forced) or 1)
     units = np.repeat(spans, moves)
 
     def with_ridge(ridge):
         soft = SoftRows(np.zeros((len(forced), 1)), forced / units, len(forced), len(forced) // 2)
         hessian = ((shape + shape.T) / 2 + ridge * np.eye(size)) / np.outer(units, units)
-        # The situation is a least-squares residual, as in a controller, or the gradient itself.
+        # The parameter vector is a least-squares residual, as in a controller, or the gradient itself.
         gradient = np.linalg.cholesky(hessian) if seed % 4 in (1, 2) else np.eye(size)
         return Qp(hessian, gradient, spans, soft if len(forced) else None, shifts=seed % 5 < 2)
 
@@ -72,7 +72,7 @@ def soft_matrix(qp):
 @dataclass
 class Case:
     kind: str
-    situation: np.ndarray
+    parameters: np.ndarray
     excess: np.ndarray
     limits: Limits
 
@@ -80,21 +80,21 @@ class Case:
     def pins(self):
         limits = self.limits
         ends = [limits.fastest, limits.below, limits.above, np.nan_to_num(limits.known), ~np.isnan(limits.known)]
-        return np.concatenate([self.situation, self.excess, *ends])
+        return np.concatenate([self.parameters, self.excess, *ends])
 
 
 def random_limits(rng, qp, kind):
-    spans, inputs = qp.spans, len(qp.spans)
+    spans, mvs = qp.spans, len(qp.spans)
     if kind == "degenerate":
         # Whole numbers of moves reach each end exactly, so limits on moves and on positions coincide.
-        steps = 2 ** rng.integers(0, 4, inputs)
-        fastest, used = spans / steps, rng.integers(0, steps + 1) / steps
+        steps = 2 ** rng.integers(0, 4, mvs)
+        rate_limit, used = spans / steps, rng.integers(0, steps + 1) / steps
     else:
-        fastest = np.where(rng.random(inputs) < 0.25, LARGEST, spans * 10 ** rng.uniform(-2, 0, inputs))
-        used = np.clip(rng.uniform(-0.2, 1.2, inputs), 0, 1)
+        rate_limit = np.where(rng.random(mvs) < 0.25, LARGEST, spans * 10 ** rng.uniform(-2, 0, mvs))
+        used = np.clip(rng.uniform(-0.2, 1.2, mvs), 0, 1)
     below, above = -used * spans, (1 - used) * spans
-    known = np.where(rng.random(inputs) < 0.08, rng.uniform(below, above), np.nan)
-    return Limits(*map(single, (fastest, below, above, known)))
+    known = np.where(rng.random(mvs) < 0.08, rng.uniform(below, above), np.nan)
+    return Limits(*map(single, (rate_limit, below, above, known)))
 
 
 def walk(rng, qp, limits):
@@ -115,8 +115,8 @@ def random_cases(qp, seed, count):
         kind = KINDS[number % len(KINDS)] if number % 8 != 2 else "ordinary"
         if kind == "drifting":
             last = cases[-1]
-            situation, excess = (each * rng.normal(1, 0.05, len(each)) for each in (last.situation, last.excess))
-            cases.append(Case(kind, single(situation), single(excess), last.limits))
+            parameters, excess = (each * rng.normal(1, 0.05, len(each)) for each in (last.parameters, last.excess))
+            cases.append(Case(kind, single(parameters), single(excess), last.limits))
             continue
         limits = random_limits(rng, qp, kind)
         point = walk(rng, qp, limits)
@@ -191,7 +191,7 @@ def answers(seed, count, folder, compiler, precision="float32", flags=()):
                 seed,
                 case,
                 block.scan(case.pins),
-                reference.solve(qp.gradient @ case.situation, case.excess, case.limits).plan,
+                reference.solve(qp.gradient @ case.parameters, case.excess, case.limits).plan,
             )
             for case in random_cases(qp, seed, count)
         ]

@@ -1,4 +1,4 @@
-"""The emitted solver alone, as a block whose pins are the QP's situation, its limits and its plan."""
+"""The emitted solver alone, as a block whose pins are the QP's parameter vector, its limits and its plan."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,6 +8,7 @@ import numpy as np
 from loopwright import Input, Output
 from loopwright.codegen.algorithms.solver.solve import solve
 from loopwright.codegen.algorithms.solver.workspace import Solver
+from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.declarations import Declarations
 from loopwright.codegen.program import Role
 from loopwright.codegen.reader import read_program
@@ -18,12 +19,12 @@ from loopwright.targets import c, st
 
 
 def reals(stem, count):
-    return [Pin(f"{stem}{k}", "real", "") for k in range(count)]
+    return [Pin(stem, "real", "", slot=k) for k in range(count)]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SolverLaw(BlockSpec):
-    """A row of input pins is situation, excess, fastest, below, above, known and pinned. Outputs: plan, failed."""
+    """Its input pins are those of `sizes`, in that order. Its output pins are the plan, and a flag for failure."""
 
     qp: Qp
     iteration_limit: int
@@ -31,14 +32,14 @@ class SolverLaw(BlockSpec):
     @cached_property
     def sizes(self):
         soft, inputs = self.qp.soft, len(self.qp.spans)
-        sizes = {"situation": self.qp.gradient.shape[1], "excess": soft.uppers + soft.lowers if soft else 0}
-        return sizes | dict.fromkeys(("fastest", "below", "above", "known", "pinned"), inputs)
+        sizes = {"parameters": self.qp.gradient.shape[1], "excess": soft.uppers + soft.lowers if soft else 0}
+        return sizes | dict.fromkeys(("rate_limit", "below", "above", "fixed_move", "fixed"), inputs)
 
     @cached_property
     def interface(self):
         pins = [pin for stem, count in self.sizes.items() for pin in reals(stem, count)]
         return BlockInterface(
-            tuple(replace(pin, type="bool") if pin.name.startswith("pinned") else pin for pin in pins),
+            tuple(replace(pin, type="bool") if pin.role == "fixed" else pin for pin in pins),
             (*reals("z", len(self.qp.hessian)), Pin("flagged", "bool", "")),
             (Tunable("unused", np.array(0.0), "C has no empty struct"),),
         )
@@ -49,15 +50,14 @@ class Rig:
         declare.pins(Role.INPUT, law.interface.inputs)
         declare.pins(Role.OUTPUT, law.interface.outputs)
         declare.tuning(law.interface.tunables)
-        situation = declare.scratch("given", [0.0] * law.sizes["situation"], "")
-        self.qp = qp = Solver(declare, law.qp, situation, law.iteration_limit, law.precision, whole_plan=True)
+        parameters = declare.scratch("given", [0.0] * law.sizes["parameters"], "")
+        self.qp = qp = Solver(declare, law.qp, parameters, law.iteration_limit, law.precision, whole_plan=True)
         self.copies = [
-            (getattr(qp.soft if stem == "excess" else qp, stem), k, declare[f"{stem}{k}"])
-            for stem, count in law.sizes.items()
-            for k in range(count)
+            (getattr(qp.soft if pin.role == "excess" else qp, pin.role), pin.slot, declare[pin])
+            for pin in law.interface.inputs
         ]
-        self.results = [Result(declare[f"z{k}"], k) for k in range(qp.size)]
-        self.flagged = declare["flagged"]
+        self.results = [Result(declare[pin], pin.slot) for pin in law.interface.pins("z")]
+        self.flagged = declare[law.interface.pin("flagged")]
 
 
 @dataclass
@@ -67,8 +67,8 @@ class Result:
 
 
 def scan(rig):
-    for entry in rig.copies:
-        entry[0][entry[1]] = entry[2]
+    for array, k, pin in rig.copies:
+        array[k] = pin
     solve(rig.qp)
     for result in rig.results:
         result.pin = rig.qp.plan[result.k]
@@ -88,7 +88,8 @@ def write_solver(qp, folder, precision="float32", iteration_limit=None):
     )
     declared = Declarations(law.name)
     program = read_program(scan, Rig(declared, law), declared, precision)
-    for target, files in (("c", c.block_files(law.name, program, [])), ("st", st.block_files(law.name, program, []))):
+    written = {"c": c.block_files(law.name, CPrinter(program), []), "st": st.block_files(law.name, program, [])}
+    for target, files in written.items():
         (folder / target).mkdir(parents=True, exist_ok=True)
         for name, text in files.items():
             (folder / target / name).write_text(text, encoding="utf-8")

@@ -12,7 +12,7 @@ EVERY = tuple(VENDORS)
 
 
 def delivered(law, folder, targets=EVERY):
-    """Returns the golden scans that the files were made from."""
+    """Write the files, and return the golden scans that they were made from."""
     golden = make_golden(law)
     write_files(code_files(golden, ["c", *targets]), folder)
     return golden

@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+from functools import cache
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,11 @@ LAWS = {
 }
 
 
+@cache
+def law_of(name):
+    return LAWS[name]()
+
+
 def compile_only(command, sources, folder, *flags):
     for source in sources:
         arguments = [*command, *STRICT, *flags, "-c", source, "-o", folder / f"{source.stem}.o"]
@@ -39,7 +45,7 @@ def compile_only(command, sources, folder, *flags):
 @pytest.mark.parametrize("name", ["gcc", "clang"])
 @pytest.mark.parametrize("law", LAWS)
 def test_every_c_file_is_free_of_warnings(name, law, tool, tmp_path):
-    sources = list(write_code(LAWS[law](), tmp_path).glob("c/*.c"))
+    sources = list(write_code(law_of(law), tmp_path).glob("c/*.c"))
     assert len(sources) == 4
     compile_only([tool(name)], sources, tmp_path, "-O2", "-Wshadow", "-Wconversion")
 
@@ -48,7 +54,7 @@ def test_every_c_file_is_free_of_warnings(name, law, tool, tmp_path):
 @pytest.mark.parametrize("law", ["pid", "mpc with soft limits"])
 def test_the_c_compiles_for_windows_and_without_a_c_library(law, target, files, tmp_path):
     cpu = ["-mcpu=cortex_m4+vfp4d16sp"] if "thumb" in target else []
-    compile_only(ZIG, write_code(LAWS[law](), tmp_path).glob(f"c/{files}"), tmp_path, "-target", target, *cpu)
+    compile_only(ZIG, write_code(law_of(law), tmp_path).glob(f"c/{files}"), tmp_path, "-target", target, *cpu)
 
 
 @pytest.mark.parametrize("law", [full_pid, lambda: w2(soft=SOFT)[0]], ids=["pid", "mpc"])
@@ -65,7 +71,7 @@ def test_the_block_and_its_protocol_call_no_library_and_have_no_mutable_globals(
 
 @pytest.mark.parametrize("law", LAWS)
 def test_the_st_has_no_empty_statement_or_branch_which_matiec_would_refuse(law):
-    text = re.sub(r"\(\*.*?\*\)", "", emit(LAWS[law]())["st/test_law.st"], flags=re.DOTALL)
+    text = re.sub(r"\(\*.*?\*\)", "", emit(law_of(law))["st/test_law.st"], flags=re.DOTALL)
     assert re.findall(r"(?:THEN|ELSE|DO|;)\s*;|(?:THEN|ELSE|DO)\s+(?:ELS|END_)", text) == []
 
 

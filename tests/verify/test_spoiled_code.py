@@ -1,6 +1,7 @@
 """Verification must be able to fail: each test damages emitted code and expects the damage to be named."""
 
 import re
+import shutil
 from functools import partial
 
 import pytest
@@ -16,6 +17,12 @@ from tests.rigs.workloads import w1
 C, ST = "c/tank_pi.c", "st/tank_pi.st"
 
 
+@pytest.fixture(scope="module")
+def generated(tmp_path_factory):
+    """The folders of the tank's project with a model, under True, and without one. Each is generated on first use."""
+    return {with_model: tmp_path_factory.mktemp("tank") / "out" for with_model in (True, False)}
+
+
 @pytest.mark.parametrize("with_model", [True, False])
 @pytest.mark.parametrize(
     ("file", "old", "new"),
@@ -24,16 +31,18 @@ C, ST = "c/tank_pi.c", "st/tank_pi.st"
         (C, "in->level_sp - in->level_pv", "in->level_pv - in->level_sp"),
         (C, "valve_max = 100.0f", "valve_max = 100.1f"),
         (ST, "0.125]", "0.126]"),
-        (ST, "sp_change - pv_change", "sp_change + pv_change"),
+        (ST, "level_sp_last - (level_pv", "level_sp_last + (level_pv"),
         (ST, "valve_min : REAL := 0.0", "valve_min : REAL := -0.1"),
     ],
 )
 def test_a_spoiled_gain_sign_or_limit_exits_1_with_the_scan_and_the_pin(
-    file, old, new, with_model, loopwright, tmp_path
+    file, old, new, with_model, generated, loopwright, tmp_path
 ):
     project = write_project(tmp_path, TANK if with_model else re.sub(r"\[plant]\n.*\n", "", TANK))
     folder = tmp_path / "out" / "pi"
-    assert loopwright("generate", project, "--out", folder.parent).status == 0
+    if not generated[with_model].exists():
+        assert loopwright("generate", project, "--out", generated[with_model]).status == 0
+    shutil.copytree(generated[with_model], folder.parent)
     spoil(folder / file, old, new)
     run = loopwright("verify", project, "--out", folder.parent)
     assert run.status == 1
@@ -42,13 +51,13 @@ def test_a_spoiled_gain_sign_or_limit_exits_1_with_the_scan_and_the_pin(
     assert "Do not use" in (folder / "VERIFICATION-FAILED.txt").read_text(encoding="utf-8")
     assert "Verification FAILED" in (folder.parent / "report.html").read_text(encoding="utf-8")
 
-    def commands(engine):
+    def mvs(engine):
         table = loopwright("replay", folder, folder / "golden.csv", "--engine", engine).out
         return [float(line.split(",")[0]) for line in table.splitlines()[1:]]
 
     # The spoiled ST is caught as soon as it differs from the C at all, and the C once it leaves the tolerance.
     other, tolerance = ("reference", 0.01) if file == C else ("c", 0)
-    pairs = zip(commands(file.partition("/")[0]), commands(other), strict=True)
+    pairs = zip(mvs(file.partition("/")[0]), mvs(other), strict=True)
     assert scan == [abs(got - expected) > tolerance for got, expected in pairs].index(True)
 
 
@@ -59,8 +68,8 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
     numbers = list(
         re.compile(r"\b\d+\.\d+\b(?!e)").finditer(text, text.index("VAR CONSTANT"), text.index("State, kept"))
     )
-    numbers = [number for number in numbers if not text.endswith("SPANS_OWED : REAL := ", 0, number.start())]
-    assert len(numbers) == 27
+    numbers = [number for number in numbers if not text.endswith("DEFERRED_SPANS : REAL := ", 0, number.start())]
+    assert len(numbers) == 26
     for number in numbers:
         wrong = float(number.group()) * 1.02 or 0.02
         path.write_text(f"{text[: number.start()]}{wrong}{text[number.end() :]}", encoding="utf-8")
@@ -74,10 +83,10 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
     ("file", "old", "new", "message"),
     [
         ("c/test_law.c", "in->reset || ", "", "scan .*pin"),
-        ("c/test_law.c", "in->y2_bad || ", "", "bad readings"),
+        ("c/test_law.c", "in->y2_bad || ", "", r"scan \d+ \(bad "),
         ("c/test_law.c", "starting || in->u2_man", "starting", "pin u2_mv"),
         ("c/test_law.c", "carried = state->u2_carry;", "carried = 0.0f;", "pin u2_mv"),
-        ("c/test_law.c", ">= Y1_LOWEST", "> Y1_LOWEST", "bad readings"),
+        ("c/test_law.c", ">= Y1_LOWEST", "> Y1_LOWEST", r"scan \d+ \(bad "),
         ("c/test_law.c", "bits + 8", "bits + 0", "pin status"),
         ("c/test_law.c", "state->running = false;", "", "scan 0"),
         ("c/test_law.c", "out->status = bits;", "out->status = bits", "does not compile"),
@@ -85,7 +94,12 @@ def test_every_number_that_defines_the_law_is_checked(tmp_path):
         ("c/test_law.c", "out->status = bits;", "for (volatile int n = 1; n;) {}", "no answer within"),
         ("c/test_law_modbus.c", "server->scan_done = server->scan_request;", "", "Modbus TCP: .*scan_done"),
         ("c/test_law_registers.csv", "y1_sp,holding,1,", "y1_sp,holding,2,", "Modbus TCP: .*exception 2"),
-        ("st/test_law.st", "before + (allowed + carried)", "before + allowed + carried", "bit for bit"),
+        (
+            "st/test_law.st",
+            "previous + (delta_applied + carried)",
+            "previous + delta_applied + carried",
+            "bit for bit",
+        ),
         ("st/test_law.st", "kp[3]", "kp[4]", "test_law.st: line .*bounds"),
         ("st/test_law.st", "y1_bad : BOOL", "y1_bad : DINT", "test_law.st: line .*BOOL"),
     ],
@@ -124,7 +138,7 @@ def test_a_solver_that_falls_back_fails_verification_with_the_remedy(tmp_path):
 
 
 @pytest.mark.long
-def test_a_failure_that_comes_only_from_rounded_readings_names_the_remedy(loopwright, tmp_path):
+def test_a_failure_that_comes_only_from_rounded_pvs_names_the_remedy(loopwright, tmp_path):
     text = TANK.replace('name = "level"', 'name = "level"\nnominal = 850').replace("time = 1.0", "time = 0.1")
     text = text.replace("2*exp(-1.5*s)/(10*s+1)", "8*exp(-5*s)/((300*s+1)*(40*s+1))").replace("0.125", "0.004")
     text += "kd = [40]\n[scenarios.s]\nduration = 400\nsetpoints = [{ at = 0, level = 860 }]\n"

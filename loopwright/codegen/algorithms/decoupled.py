@@ -1,235 +1,220 @@
-"""The PID matrix behind a decoupler. A loop whose input cannot move gives way, and the others make up for it."""
+"""The PID matrix behind a decoupler. A loop whose MV cannot move is given up, and the others make up for it."""
 
 from itertools import permutations
 
-from loopwright.codegen.algorithms.filters import Filter, advance, clear, feed, respond
-from loopwright.codegen.algorithms.modes import Valve, apply_move, begin_scan, end_scan, find_given, is_usable
-from loopwright.codegen.algorithms.pid import PidBlock, control, defer
-from loopwright.codegen.algorithms.sharing import Sharing, share, stiffness
+from loopwright.codegen.algorithms import modes
+from loopwright.codegen.algorithms.allocation import MoveAllocation, allocate, pivot
+from loopwright.codegen.algorithms.filters import LinearFilter, advance, clear, feed, respond
+from loopwright.codegen.algorithms.pid import PidBlock, control, defer_cut
 from loopwright.codegen.declarations import Declarations
 from loopwright.laws.decoupled import STUCK_SHARE, DecoupledLaw
 from loopwright.laws.tables import FilterTables
 
 
-class Path:
-    """One input, and the moves that wait out its added dead time."""
-
-    def __init__(self, declare: Declarations, law: DecoupledLaw, valve: Valve) -> None:
-        self.valve, self.delay = valve, law.decoupler.delays[valve.index]
-        name = law.inputs[valve.index].name
-        self.waiting = declare.state(f"{name}_waiting", [0.0] * max(self.delay, 1), "Delayed moves, the newest first")
-
-
 class DecoupledBlock(PidBlock):
+    is_decoupled = True
+
     def __init__(self, declare: Declarations, law: DecoupledLaw) -> None:
         super().__init__(declare, law)
-        decoupler, per_input = law.decoupler, [0.0] * self.inputs
-        self.is_inverted, self.has_memory = (
-            decoupler.is_inverted,
-            bool(decoupler.pull.c.any() or decoupler.pull.d.any()),
-        )
-        self.paths = [Path(declare, law, valve) for valve in self.valves]
-        self.sharing = Sharing(declare, decoupler.balance)
-        self.cross = Filter(declare, "cross", FilterTables(decoupler.pull, decoupler.pull))
-        self.fed = self.cross.places(0, self.inputs)
-        self.is_invertible, self.reverses = decoupler.invertible, decoupler.reverses
-        self.keeps_direction = decoupler.keeps_direction
-        self.haste = declare.scratch("haste", per_input, "By input: its move over its max_move")
-        self.most_haste = declare.scratch("most_haste", 0.0, "The largest of those")
-        self.stuck_share = declare.constant(
-            "stuck_share", STUCK_SHARE, "Refused this much of its pull, an input is stuck"
-        )
-        self.pull = declare.scratch("pull", per_input, "By input: what earlier moves ask through the cross terms")
-        self.shift = declare.scratch("loop_shift", per_input, "By input: what keeps its terms from running away")
+        decoupler, per_mv = law.decoupler, [0.0] * self.mv_count
+        self.is_inverted, self.is_invertible = decoupler.is_inverted, decoupler.invertible
+        self.reverses, self.keeps_direction = decoupler.reverses, decoupler.keeps_direction
+        self.has_memory = bool(decoupler.pull.c.any() or decoupler.pull.d.any())
+        self.paths = []
+        for mv, signal, delay in zip(self.mvs, law.inputs, decoupler.delays, strict=True):
+            queue = declare.state(f"{signal.name}_queue", [0.0] * max(delay, 1), "Delayed moves, the newest first")
+            self.paths.append((mv, delay, queue))
+        self.allocation = MoveAllocation(declare, decoupler.balance)
+        self.cross = LinearFilter(declare, "cross", FilterTables(decoupler.pull, decoupler.pull))
+        self.fed = self.cross.places(0, self.mv_count)
         self.pairs = list(permutations([source for source, _ in self.fed], 2))
-        self.terms = declare.scratch("loop_move", per_input, "By input: the move of its loop's terms")
-        self.allowed = declare.scratch("loop_granted", per_input, "By input: the part of that which takes effect")
-        self.later = declare.scratch("delayed_move", per_input, "By input: the part of its move that waits")
+        self.rate_ratio = declare.scratch("rate_ratio", per_mv, "By MV: the size of its move over its rate limit")
+        self.worst_ratio = declare.scratch("worst_ratio", 0.0, "The largest rate_ratio, and at least 1")
+        self.saturated_share = declare.constant(
+            "saturated_share", STUCK_SHARE, "An MV is fully saturated once this share of its cross terms is cut"
+        )
+        self.cross_move = declare.scratch("cross_move", per_mv, "By MV: what the cross terms ask for earlier moves")
+        self.correction = declare.scratch("loop_correction", per_mv, "By MV: what keeps loop_applied bounded")
+        self.loop_move = declare.scratch("loop_move", per_mv, "By MV: the move that its PID loop asks for")
+        self.delayed = declare.scratch("delayed_move", per_mv, "By MV: the part of its move that joins its queue")
 
 
 def scan(block: DecoupledBlock) -> None:
-    begin_scan(block)
+    modes.begin_scan(block)
     control(block)
-    # The decoupler: what earlier moves still ask through the cross terms.
-    respond(block.cross, block.pull)
     if block.has_memory:
+        # The decoupler: what earlier moves still ask through the cross terms.
+        respond(block.cross, block.cross_move)
         rest_if_needed(block)
-    for path in block.paths:
-        state_room(block, block.sharing, path, path.valve, path.valve.index)
-    share(block.sharing)
+    for mv, delay, queue in block.paths:
+        bound_move(block, block.allocation, mv, delay, queue, mv.index)
+    # Allocate the moves, so that the MVs that are free make up for those that are not.
+    allocate(block.allocation)
     if block.keeps_direction:
-        keep_direction(block, block.sharing)
-    for i in range(block.inputs):
-        take_share(block, block.sharing, i)
-    for path in block.paths:
-        if path.delay:
-            delay_move(block, block.sharing, path, path.valve.index)
-    for valve in block.valves:
-        apply_move(block, valve)
-    # Anti-windup. Each loop's terms are treated as those of a plain PID whose command the limits have cut.
-    for i in range(block.inputs):
-        block.granted[i] = block.allowed[i]
-        defer(block, i)
+        keep_direction(block, block.allocation)
+    for i in range(block.mv_count):
+        take_allocation(block, block.allocation, i)
+    for mv, delay, queue in block.paths:
+        if delay:
+            # {mv.title}: its move is delayed, so that the cross terms have time to act first.
+            delay_move(block, block.allocation, delay, queue, mv.index)
+    for mv in block.mvs:
+        modes.apply_move(block, mv)
+    # Each loop is treated as a plain PID whose MV the limits have cut.
+    for i in range(block.mv_count):
+        defer_cut(block, i, block.delta_cut[i])
     if block.has_memory:
-        feed_cross_terms(block, block.sharing)
-    end_scan(block)
+        if not block.is_invertible:
+            bound_loops(block, block.allocation)
+        # The cross terms follow what took effect, so nothing winds up in them.
+        feed(block.cross, block.fed, block.allocation.moves if block.is_inverted else block.loop_applied)
+        advance(block.cross)
+    modes.end_scan(block)
 
 
 def rest_if_needed(block: DecoupledBlock) -> None:
-    # At a start the plant is taken to be at rest. So it is after readings so wild that the cross terms overflow.
-    lost = False
-    for i in range(block.inputs):
-        lost = lost or not is_usable(block, block.pull[i])
-    if block.starting or lost:
+    # At a start the plant is taken to be at rest. So it is after PVs so wild that the cross terms overflow.
+    overflowed = False  # A cross term has left the range of numbers
+    for i in range(block.mv_count):
+        overflowed = overflowed or not modes.is_usable(block, block.cross_move[i])
+    if block.starting or overflowed:
         block.hold = block.hold or not block.starting
         clear(block.cross)
-        for i in range(block.inputs):
-            block.pull[i] = 0.0
+        for i in range(block.mv_count):
+            block.cross_move[i] = 0.0
 
 
-def state_room(block: DecoupledBlock, sharing: Sharing, path: Path, valve: Valve, i: int) -> None:
-    # {valve.title}: the room to move. In manual, held, or beyond a changed limit, its move is given.
-    block.above[i] = valve.high - valve.applied
-    block.below[i] = valve.applied - valve.low
-    sharing.fixed[i] = block.starting or block.hold or valve.man or block.above[i] < 0.0 or block.below[i] < 0.0
-    if path.delay:
-        # Moves that are on their way count as made.
-        for n in range(path.delay):
-            if block.starting or valve.man:
-                path.waiting[n] = 0.0
-            block.above[i] -= path.waiting[n]
-            block.below[i] += path.waiting[n]
-    block.terms[i] = 0.0
+def bound_move(
+    block: DecoupledBlock, part: MoveAllocation, mv: modes.ScanMv, delay: int, queue: list[float], i: int
+) -> None:
+    # {mv.title}: the bounds on its move. In manual, held, or beyond a changed limit, the move is fixed.
+    block.above[i] = mv.high - mv.applied
+    block.below[i] = mv.applied - mv.low
+    part.fixed[i] = block.starting or block.hold or mv.man or block.above[i] < 0.0 or block.below[i] < 0.0
+    # Moves in the queue count as made.
+    for n in range(delay):
+        if block.starting or mv.man:
+            queue[n] = 0.0
+        block.above[i] -= queue[n]
+        block.below[i] += queue[n]
+    block.loop_move[i] = 0.0
     if not (block.starting or block.hold):
-        block.terms[i] = block.move[i]
-    sharing.asked[i] = block.pull[i] + block.terms[i]
-    if sharing.fixed[i]:
-        find_given(block, valve, sharing.lower)
-        sharing.lower[i] -= valve.applied
+        block.loop_move[i] = block.delta_mv[i]
+    part.demand[i] = block.cross_move[i] + block.loop_move[i] if block.has_memory else block.loop_move[i]
+    if part.fixed[i]:
+        modes.find_imposed(block, mv, part.lower)
+        part.lower[i] -= mv.applied
         if block.starting:
-            sharing.lower[i] = 0.0
-        sharing.upper[i] = sharing.lower[i]
+            part.lower[i] = 0.0
+        part.upper[i] = part.lower[i]
     else:
-        sharing.upper[i] = block.above[i]
-        sharing.lower[i] = -block.below[i]
+        part.upper[i] = block.above[i]
+        part.lower[i] = -block.below[i]
         if not block.keeps_direction:
-            limit_rate(sharing.upper, valve)
-            limit_rate(sharing.lower, valve)
+            limit_rate(part.upper, mv)
+            limit_rate(part.lower, mv)
 
 
-def limit_rate(moves: list[float], valve: Valve) -> None:
-    if moves[valve.index] > valve.fastest:
-        moves[valve.index] = valve.fastest
-    elif moves[valve.index] < -valve.fastest:
-        moves[valve.index] = -valve.fastest
+def limit_rate(moves: list[float], mv: modes.ScanMv) -> None:
+    if moves[mv.index] > mv.rate_limit:
+        moves[mv.index] = mv.rate_limit
+    elif moves[mv.index] < -mv.rate_limit:
+        moves[mv.index] = -mv.rate_limit
 
 
-def keep_direction(block: DecoupledBlock, sharing: Sharing) -> None:
-    # With this pairing, holding one input back would turn the others round. So max_move slows them all alike.
-    for valve in block.valves:
-        block.haste[valve.index] = sharing.moves[valve.index] / valve.fastest
-    block.most_haste = 1.0
-    for i in range(block.inputs):
-        if block.haste[i] < 0.0:
-            block.haste[i] = -block.haste[i]
-        if not sharing.fixed[i] and block.haste[i] > block.most_haste:
-            block.most_haste = block.haste[i]
-    if block.most_haste > 1.0:
-        for i in range(block.inputs):
-            slow_down(block, sharing, i)
-        for i in range(block.inputs):
-            sharing.unmet[i] = sharing.asked[i]
-            for j in range(block.inputs):
-                sharing.unmet[i] -= sharing.balance[i * block.inputs + j] * sharing.moves[j]
+def keep_direction(block: DecoupledBlock, part: MoveAllocation) -> None:
+    # With this pairing, rate limiting one MV would reverse the others. So all moves are scaled down alike.
+    for mv in block.mvs:
+        block.rate_ratio[mv.index] = part.moves[mv.index] / mv.rate_limit
+    block.worst_ratio = 1.0
+    for i in range(block.mv_count):
+        if block.rate_ratio[i] < 0.0:
+            block.rate_ratio[i] = -block.rate_ratio[i]
+        if not part.fixed[i] and block.rate_ratio[i] > block.worst_ratio:
+            block.worst_ratio = block.rate_ratio[i]
+    if block.worst_ratio > 1.0:
+        # Only the MV with the worst ratio pushes against a limit.
+        for i in range(block.mv_count):
+            part.free_moves[i] = part.moves[i]
+            part.side[i] = 0.0
+            if not part.fixed[i]:
+                if block.rate_ratio[i] == block.worst_ratio:
+                    part.side[i] = part.moves[i]
+                part.moves[i] = part.moves[i] / block.worst_ratio
+        for i in range(block.mv_count):
+            part.residual[i] = part.demand[i]
+            for j in range(block.mv_count):
+                part.residual[i] -= part.coupling[i * block.mv_count + j] * part.moves[j]
 
 
-def slow_down(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
-    # Only the input that sets the pace pushes against a limit.
-    sharing.wish[i] = sharing.moves[i]
-    sharing.side[i] = 0.0
-    if not sharing.fixed[i]:
-        if block.haste[i] == block.most_haste:
-            sharing.side[i] = sharing.moves[i]
-        sharing.moves[i] = sharing.moves[i] / block.most_haste
+def take_allocation(block: DecoupledBlock, part: MoveAllocation, i: int) -> None:
+    # An MV that pushes against a limit asks for its free move, so that the limit is met exactly and reported.
+    block.loop_applied[i] = block.loop_move[i] - part.residual[i]
+    block.delta_mv[i] = part.moves[i]
+    block.delta_cut[i] = part.residual[i]
+    if part.fixed[i]:
+        block.delta_mv[i] = 0.0
+        block.delta_cut[i] = 0.0
+    elif part.side[i] * (part.free_moves[i] - part.moves[i]) > 0.0:
+        block.delta_mv[i] = part.free_moves[i]
+    # The room that is left, as its loop sees it: a negative pivot swaps up and down.
+    block.above[i] -= part.moves[i]
+    block.below[i] += part.moves[i]
+    if part.clamped[i] and pivot(part, i) < 0.0:
+        block.previous = block.above[i]
+        block.above[i] = block.below[i]
+        block.below[i] = block.previous
 
 
-def take_share(block: DecoupledBlock, sharing: Sharing, i: int) -> None:
-    # An input that pushes against a limit asks for its whole wish, so that the limit is met exactly and reported.
-    block.allowed[i] = block.terms[i] - sharing.unmet[i]
-    block.move[i] = sharing.moves[i]
-    block.refused[i] = sharing.unmet[i]
-    if sharing.fixed[i]:
-        block.move[i] = 0.0
-        block.refused[i] = 0.0
-    elif sharing.side[i] * (sharing.wish[i] - sharing.moves[i]) > 0.0:
-        block.move[i] = sharing.wish[i]
-    # The room that is left, as its loop's terms see it.
-    up = block.above[i] - sharing.moves[i]
-    down = block.below[i] + sharing.moves[i]
-    block.above[i] = up
-    block.below[i] = down
-    if sharing.pinned[i] and stiffness(sharing, i) < 0.0:
-        block.above[i] = down
-        block.below[i] = up
-
-
-def delay_move(block: DecoupledBlock, sharing: Sharing, path: Path, i: int) -> None:
-    # {path.valve.title}: its move waits, so that the cross terms have time to act first.
-    block.later[i] = 0.0
-    if not sharing.fixed[i]:
-        block.later[i] = sharing.moves[i] if block.is_inverted else block.allowed[i]
+def delay_move(block: DecoupledBlock, part: MoveAllocation, delay: int, queue: list[float], i: int) -> None:
+    block.delayed[i] = 0.0
+    if not part.fixed[i]:
+        block.delayed[i] = part.moves[i] if block.is_inverted else block.loop_applied[i]
         if not block.is_inverted:
-            keep_within(block.later, block.terms, i)
-        block.move[i] = sharing.moves[i] - block.later[i] + path.waiting[path.delay - 1]
-    for n in reversed(range(path.delay - 1)):
-        path.waiting[n + 1] = path.waiting[n]
-    path.waiting[0] = block.later[i]
+            keep_within(block.delayed, block.loop_move, i)
+        block.delta_mv[i] = part.moves[i] - block.delayed[i] + queue[delay - 1]
+    for n in reversed(range(delay - 1)):
+        queue[n + 1] = queue[n]
+    queue[0] = block.delayed[i]
 
 
-def feed_cross_terms(block: DecoupledBlock, sharing: Sharing) -> None:
-    if not block.is_invertible:
-        bound_terms(block, sharing)
-    # The cross terms follow what took effect, so nothing winds up in them.
-    feed(block.cross, block.fed, sharing.moves if block.is_inverted else block.allowed)
-    advance(block.cross)
-
-
-def bound_terms(block: DecoupledBlock, sharing: Sharing) -> None:
-    # This plant's inverse is unstable: with every input stuck, the terms that explain their moves would run away.
-    stuck = 1.0
-    steered = False
+def bound_loops(block: DecoupledBlock, part: MoveAllocation) -> None:
+    # This plant's inverse is unstable: with every MV saturated, the loop moves that explain their moves would diverge.
+    saturation = 1.0  # 0 while an automatic MV is free, up to 1 with all fully saturated
+    any_automatic = False  # The law decides the move of some MV
     for source, _place in block.fed:
-        if not sharing.fixed[source]:
-            steered = True
-            depth = sharing.unmet[source]
-            full = block.stuck_share * block.pull[source]
-            if depth < 0.0:
-                depth = -depth
-            if full < 0.0:
-                full = -full
-            if depth == 0.0:
-                stuck = 0.0
-            elif depth < full:
-                stuck = stuck * (depth / full)
-    # As they get stuck, go over to terms within the moves.
-    for i in range(block.inputs):
-        block.shift[i] = block.allowed[i]
-        keep_within(block.shift, sharing.moves, i)
+        if not part.fixed[source]:
+            any_automatic = True
+            shortfall = part.residual[source]  # The size of a loop's residual
+            threshold = block.saturated_share * block.cross_move[source]  # The shortfall at full saturation
+            if shortfall < 0.0:
+                shortfall = -shortfall
+            if threshold < 0.0:
+                threshold = -threshold
+            if shortfall == 0.0:
+                saturation = 0.0
+            elif shortfall < threshold:
+                saturation = saturation * (shortfall / threshold)
+    # As they saturate, blend over to loop moves that lie between zero and the MVs' moves.
+    for i in range(block.mv_count):
+        block.correction[i] = block.loop_applied[i]
+        keep_within(block.correction, part.moves, i)
         if block.reverses:
-            # The way off a limit may begin with a push against it, so the integral must still reach the cross terms.
-            if not sharing.fixed[i]:
-                block.shift[i] += block.gradual[i]
-        block.shift[i] = stuck * (block.shift[i] - block.allowed[i])
-    # An input in manual keeps the terms that explain its move, given the other's.
+            # The way off a limit may begin with a push against it, so the I term must still reach the cross terms.
+            if not part.fixed[i]:
+                block.correction[i] += block.delta_i[i]
+        block.correction[i] = saturation * (block.correction[i] - block.loop_applied[i])
+    # An MV in manual keeps the loop move that explains its own, given the other's.
     for own, other in block.pairs:
-        if steered and sharing.fixed[own]:
-            ratio = sharing.balance[own * block.inputs + other] / sharing.balance[own * (block.inputs + 1)]
-            block.shift[own] = ratio * block.shift[other]
-    for i in range(block.inputs):
-        block.allowed[i] += block.shift[i]
+        if any_automatic and part.fixed[own]:
+            ratio = part.coupling[own * part.size + other] / part.coupling[own * (part.size + 1)]  # Cross over own gain
+            block.correction[own] = ratio * block.correction[other]
+    for i in range(block.mv_count):
+        block.loop_applied[i] += block.correction[i]
 
 
 def keep_within(values: list[float], ends: list[float], i: int) -> None:
+    """Keep a value between zero and its end."""
     if (values[i] > 0.0 and ends[i] <= 0.0) or (values[i] < 0.0 and ends[i] >= 0.0):
         values[i] = 0.0
     elif (values[i] > 0.0 and values[i] > ends[i]) or (values[i] < 0.0 and values[i] < ends[i]):

@@ -1,193 +1,204 @@
 """The PID matrix in velocity form: each scan adds a move to the value that was applied."""
 
-from loopwright.codegen.algorithms.modes import Block, Loop, apply_move, begin_scan, end_scan, is_usable
-from loopwright.codegen.declarations import SHORT, Declarations, each_of
+from loopwright.codegen.algorithms.modes import ScanBlock, ScanCv, ScanMv, apply_move, begin_scan, end_scan, is_usable
+from loopwright.codegen.declarations import EMPTY_SUM, SHORT, Declarations, each_of
 from loopwright.laws.pid import MOST_DEFERRED_SPANS, PidLaw
-from loopwright.models.signals import with_unit
 
 
-class History:
-    """What the law remembers of one output, and how it weights and filters it."""
+class SpWeight:
+    """The weight of the SP in one term. A weight of 0 or 1 needs no constant and no product."""
 
-    def __init__(self, declare: Declarations, law: PidLaw, loop: Loop) -> None:
-        name, unit = law.outputs[loop.index].name, law.outputs[loop.index].unit
-        gains = law.gains
-        b, c, lag = (
-            float(values[loop.index])
-            for values in (gains.setpoint_weight, gains.derivative_weight, gains.derivative_filter)
-        )
-        self.loop = loop
-        self.has_b, self.has_c, self.has_filter = b != 1, c != 1, lag != 0
-        self.b = declare.constant(f"{name}_p_weight", b, "Weight of the set point in the proportional term")
-        self.c = declare.constant(f"{name}_d_weight", c, "Weight of the set point in the derivative term")
-        self.lag = declare.constant(
-            f"{name}_d_filter", lag, f"Time constant of the derivative filter [{law.time_unit}]"
-        )
-        self.sp = declare.state(f"{name}_sp_last", 0.0, with_unit("The last good set point", unit))
-        self.pv = declare.state(f"{name}_pv_last", 0.0, with_unit("The last good measurement", unit))
+    def __init__(self, declare: Declarations, cv: str, term: str, value: float) -> None:
+        self.is_zero, self.is_one = value == 0, value == 1
+        self.factor = declare.constant(f"{cv}_{term.lower()}_weight", value, f"Weight of the SP in the {term} term")
 
 
-class PidBlock(Block):
+class CvOptions:
+    """How the law weights and filters one CV."""
+
+    def __init__(self, declare: Declarations, law: PidLaw, j: int) -> None:
+        name, lag = law.outputs[j].name, float(law.gains.derivative_filter[j])
+        self.p_weight = SpWeight(declare, name, "P", float(law.gains.setpoint_weight[j]))
+        self.d_weight = SpWeight(declare, name, "D", float(law.gains.derivative_weight[j]))
+        self.has_filter = lag != 0
+        self.lag = declare.constant(f"{name}_d_filter", lag, f"Time constant of the D filter [{law.time_unit}]")
+
+
+class PidBlock(ScanBlock):
+    is_decoupled = False
+    """Then the room to a limit, as the anti-windup is told it, can be negative."""
+
     def __init__(self, declare: Declarations, law: PidLaw) -> None:
         super().__init__(declare, law)
-        self.inputs, self.outputs = len(law.inputs), len(law.outputs)
-        small = self.inputs * self.outputs <= SHORT
-        self.each_input = each_of(self.inputs, written_out=small)
-        self.each_output = each_of(self.outputs, written_out=small)
-        self.histories = [History(declare, law, loop) for loop in self.loops]
+        is_small = self.mv_count * self.cv_count <= SHORT
+        self.defers_at_once = self.mv_count == 1 and not self.is_decoupled
+        self.each_mv = each_of(self.mv_count, written_out=is_small)
+        self.each_cv = each_of(self.cv_count, written_out=is_small or self.cv_count <= 2)
+        self.options = [(cv, CvOptions(declare, law, cv.index)) for cv in self.cvs]
         self.has_derivative = law.gains.has_derivative
-        self.kp: list[float] = declare["kp"]
-        self.ki: list[float] = declare["ki"]
-        self.kd: list[float] = declare["kd"] if self.has_derivative else []
-        per_output = [0.0] * self.outputs
-        self.slope = declare.state("slope", per_output, "By output: the filtered slope of the error")
-        self.change = declare.scratch("error_change", per_output, "By output: what kp multiplies")
-        self.error = declare.scratch("deviation", per_output, "By output: set point minus measurement")
-        self.bend = declare.scratch("slope_change", per_output, "By output: what kd multiplies")
-        per_input = [0.0] * self.inputs
-        self.spans_owed = declare.constant(
-            "spans_owed", MOST_DEFERRED_SPANS, "The most of the P term that is put off, in spans"
-        )
-        self.refused = declare.scratch("refused", per_input, "By input: the part of an automatic move that was cut")
-        self.prompt = declare.scratch("prompt_move", per_input, "By input: the change in the P and D terms")
-        self.gradual = declare.scratch("gradual_move", per_input, "By input: the change in the I term")
-        self.above = declare.scratch("room_above", per_input, "By input: from the command up to max")
-        self.below = declare.scratch("room_below", per_input, "By input: from the command down to min")
+        self.kp, self.ki = (declare[law.interface.tunable(role)] for role in ("kp", "ki"))
+        self.kd = declare[law.interface.tunable("kd")] if self.has_derivative else []
+        per_mv, per_cv = [0.0] * self.mv_count, [0.0] * self.cv_count
+        self.slope = declare.state("slope", per_cv, "By CV: the filtered slope of the error, for the D term")
+        self.error = declare.scratch("error", per_cv, "By CV: SP minus PV")
+        self.delta_error = declare.scratch("delta_error", per_cv, "By CV: the change in the error, for the P term")
+        self.delta_slope = declare.scratch("delta_slope", per_cv, "By CV: the change in slope")
+        self.most_spans = declare.constant("deferred_spans", MOST_DEFERRED_SPANS, "The most MV spans that are deferred")
+        self.delta_pd = declare.scratch("delta_pd", per_mv, "By MV: the change in the P and D terms")
+        self.delta_i = declare.scratch("delta_i", per_mv, "By MV: the change in the I term")
+        self.loop_applied = declare.scratch("loop_applied", per_mv, "By MV: its PID loop's move that takes effect")
+        self.delta_cut = declare.scratch("delta_cut", per_mv, "By MV: what the limits have cut from an automatic move")
+        self.above = declare.scratch("room_above", per_mv, "By MV: the distance up to its high limit")
+        self.below = declare.scratch("room_below", per_mv, "By MV: the distance down to its low limit")
 
 
 def scan(block: PidBlock) -> None:
     begin_scan(block)
     control(block)
-    for valve in block.valves:
-        apply_move(block, valve)
-    prevent_windup(block)
+    for mv in block.mvs:
+        apply_move(block, mv)
+        block.loop_applied[mv.index] = block.delta_applied
+    if block.defers_at_once:
+        for mv in block.mvs:
+            defer_alone(block, mv, block.delta_mv[0], block.delta_applied, block.starting or block.hold or mv.man)
+    elif block.limited and not (block.starting or block.hold):
+        for mv in block.mvs:
+            # {mv.title}: its room, and what the limits have cut from its move in automatic.
+            block.above[mv.index] = mv.high - mv.applied
+            block.below[mv.index] = mv.applied - mv.low
+            block.delta_cut[mv.index] = 0.0
+            if not mv.man:
+                block.delta_cut[mv.index] = block.delta_mv[mv.index] - block.loop_applied[mv.index]
+        for i in block.each_mv:
+            defer_cut(block, i, block.delta_cut[i])
+    else:
+        # With no MV at a limit in automatic, nothing is deferred.
+        for i in block.each_mv:
+            block.deferred[i] = 0.0
+            block.deferred_carry[i] = 0.0
     end_scan(block)
 
 
 def control(block: PidBlock) -> None:
-    # The control law, which never sees a bad reading.
+    # The control law, which never sees a bad PV.
     if not block.hold:
-        # After a start or a bad reading, begin from the present values, so that nothing bumps.
-        if not block.had_readings:
-            for history in block.histories:
-                history.sp = history.loop.sp
-                history.pv = history.loop.pv
+        # After a start or a hold, begin from the present values, so that nothing bumps.
+        if block.starting or block.was_held:
+            for cv in block.cvs:
+                cv.sp_last = cv.sp
+                cv.pv_last = cv.pv
                 if block.has_derivative:
-                    block.slope[history.loop.index] = 0.0
-        for history in block.histories:
-            measure(block, history.loop, history)
-        compute_moves(block)
+                    block.slope[cv.index] = 0.0
+        # The move, in velocity form. The gains act on changes only, so retuning does not bump.
+        for cv, options in block.options:
+            measure(block, cv, options, cv.index)
+        for i in block.each_mv:
+            compute_move(block, i)
+        for cv in block.cvs:
+            cv.sp_last = cv.sp
+            cv.pv_last = cv.pv
 
 
-def measure(block: PidBlock, loop: Loop, last: History) -> None:
-    # {loop.title}: how the error has moved in this scan.
-    sp_change = loop.sp - last.sp
-    pv_change = loop.pv - last.pv
-    block.change[loop.index] = (last.b * sp_change if last.has_b else sp_change) - pv_change
-    block.error[loop.index] = loop.sp - loop.pv
-    if block.has_derivative:
-        rise = (last.c * sp_change if last.has_c else sp_change) - pv_change
-        if last.has_filter:
-            block.bend[loop.index] = (rise - block.sample_time * block.slope[loop.index]) / (
-                last.lag + block.sample_time
-            )
-            block.slope[loop.index] += block.bend[loop.index]
-        else:
-            block.bend[loop.index] = rise / block.sample_time - block.slope[loop.index]
-            block.slope[loop.index] = rise / block.sample_time
-    last.sp = loop.sp
-    last.pv = loop.pv
+def weighted_change(cv: ScanCv, weight: SpWeight) -> float:
+    """Return the change in weight·SP − PV."""
+    return (
+        cv.pv_last - cv.pv
+        if weight.is_zero
+        else (cv.sp - cv.sp_last if weight.is_one else weight.factor * (cv.sp - cv.sp_last)) - (cv.pv - cv.pv_last)
+    )
 
 
-def compute_moves(block: PidBlock) -> None:
-    # Each input's move. The gains act on changes only, so retuning does not bump.
-    for i in block.each_input:
-        block.prompt[i] = block.owed_carry[i]
-        total = 0.0
-        for j in block.each_output:
-            block.prompt[i] += block.kp[i * block.outputs + j] * block.change[j]
-            if block.has_derivative:
-                block.prompt[i] += block.kd[i * block.outputs + j] * block.bend[j]
-            total += block.ki[i * block.outputs + j] * block.error[j]
-        block.gradual[i] = total * block.sample_time
-        block.move[i] = block.owed[i] + block.prompt[i] + block.gradual[i]
-        # A gain that is not a number counts as a bad input.
-        if not is_usable(block, block.move[i]):
-            block.hold = True
+def measure(block: PidBlock, cv: ScanCv, options: CvOptions, j: int) -> None:
+    block.error[j] = cv.sp - cv.pv
+    block.delta_error[j] = weighted_change(cv, options.p_weight)
+    if block.has_derivative and options.has_filter:
+        block.delta_slope[j] = (weighted_change(cv, options.d_weight) - block.sample_time * block.slope[j]) / (
+            options.lag + block.sample_time
+        )
+        block.slope[j] += block.delta_slope[j]
+    elif block.has_derivative:
+        block.previous = block.slope[j]
+        block.slope[j] = weighted_change(cv, options.d_weight) / block.sample_time
+        block.delta_slope[j] = block.slope[j] - block.previous
 
 
-def prevent_windup(block: PidBlock) -> None:
-    # Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays owed,
-    # or noise and decaying kicks would drive the command away from it.
-    if block.limited and not (block.starting or block.hold):
-        for valve in block.valves:
-            block.above[valve.index] = valve.high - valve.applied
-            block.below[valve.index] = valve.applied - valve.low
-            block.refused[valve.index] = 0.0
-            if not valve.man:
-                block.refused[valve.index] = block.move[valve.index] - block.granted[valve.index]
-        for i in block.each_input:
-            defer(block, i)
-    else:
-        for i in block.each_input:
-            block.owed[i] = 0.0
-            block.owed_carry[i] = 0.0
+def compute_move(block: PidBlock, i: int) -> None:
+    first = i * block.cv_count  # Where an MV's row of gains begins
+    block.delta_pd[i] = block.deferred_carry[i]
+    for j in block.each_cv:
+        block.delta_pd[i] += block.kp[first + j] * block.delta_error[j]
+        if block.has_derivative:
+            block.delta_pd[i] += block.kd[first + j] * block.delta_slope[j]
+    block.delta_i[i] = EMPTY_SUM
+    for j in block.each_cv:
+        block.delta_i[i] += block.ki[first + j] * block.error[j]
+    block.delta_i[i] *= block.sample_time
+    block.delta_mv[i] = block.deferred[i] + block.delta_pd[i] + block.delta_i[i]
+    # A gain that is not a number counts as a bad input.
+    if not is_usable(block, block.delta_mv[i]):
+        block.hold = True
 
 
-def defer(block: PidBlock, i: int) -> None:
-    if block.refused[i] == 0.0:
-        block.owed[i] = 0.0
-    else:
-        side = 1.0
-        room = block.above[i]
-        if block.refused[i] < 0.0:
+def defer_alone(block: PidBlock, mv: ScanMv, asked: float, made: float, idle: bool) -> None:
+    defer(block, 0, made, made != asked and not idle, asked < made, mv.high - mv.applied, mv.applied - mv.low)
+
+
+def defer_cut(block: PidBlock, i: int, excess: float) -> None:
+    defer(block, i, block.loop_applied[i], excess != 0.0, excess < 0.0, block.above[i], block.below[i])
+
+
+def defer(block: PidBlock, i: int, applied: float, is_cut: bool, is_downward: bool, above: float, below: float) -> None:
+    """Defer what the limits have cut from the move of MV i, which has this room above and below."""
+    # Anti-windup. The I term stops at a limit. What a limit cuts from the P and D terms is deferred, not lost, or
+    # noise and decaying kicks would drive the MV away from the limit.
+    block.previous = block.deferred[i]
+    block.deferred[i] = 0.0
+    block.deferred_carry[i] = 0.0
+    if is_cut:
+        if block.defers_at_once:
+            block.limited = True
+        side = 1.0  # 1 if an upward move was cut, -1 if a downward one
+        if is_downward:
             side = -side
-            room = block.below[i]
-        put_off(block, i, side)
-        bound_owed(block, i, side, room)
-    if block.owed[i] == 0.0:
-        block.owed_carry[i] = 0.0
-
-
-def put_off(block: PidBlock, i: int, side: float) -> None:
-    # Add what was refused to what is owed. The integral counts only where it leads away from the limit.
-    more = block.prompt[i] - block.granted[i]
-    if side * block.gradual[i] < 0.0:
-        more += block.gradual[i]
-    total = block.owed[i] + more
-    block.owed_carry[i] = more - (total - block.owed[i])
-    block.owed[i] = total
-
-
-def bound_owed(block: PidBlock, i: int, side: float, room: float) -> None:
-    # The most that may be owed is the size of the P term, and of this scan's change.
-    integrates = False
-    total = 0.0
-    for k in block.each_output:
-        integrates = integrates or block.ki[i * block.outputs + k] != 0.0
-        total += side * block.kp[i * block.outputs + k] * block.error[k]
-    most = -total
-    reach = room
-    if total > 0.0:
-        most = total
-        reach += total
-    if side * block.prompt[i] > 0.0:
-        most += side * block.prompt[i]
-    # Only the terms may reach past min or max, so the command leaves it when the error turns.
-    if most > reach:
-        most = reach
-    if most > block.spans_owed * (block.above[i] + block.below[i]):
-        most = block.spans_owed * (block.above[i] + block.below[i])
-    # The derivative term's share comes on top, because its decay will take it back.
-    if block.has_derivative:
-        total = 0.0
-        for k in block.each_output:
-            total += side * block.kd[i * block.outputs + k] * block.slope[k]
-        if total > 0.0:
-            most += total
-    # Without integral action all stays owed, because nothing else would make it good.
-    if side * block.owed[i] < 0.0:
-        block.owed[i] = 0.0
-    elif integrates and side * block.owed[i] > most:
-        block.owed[i] = side * most
-        block.owed_carry[i] = 0.0
+        # 1. Add the cut to what was deferred. The I term counts only if it leads off the limit.
+        cut = block.delta_pd[i] - applied  # What this scan adds to deferred
+        if side * block.delta_i[i] < 0.0:
+            cut += block.delta_i[i]
+        pending = block.previous + cut  # The new deferred, before it is bounded
+        # 2. Bound that by the size of the P term, plus this scan's push towards the limit.
+        first = i * block.cv_count  # Where an MV's row of gains begins
+        bound = EMPTY_SUM  # The most that may be deferred
+        for j in block.each_cv:
+            bound += side * block.kp[first + j] * block.error[j]
+        ceiling = above  # An upper limit on that bound
+        if is_downward:
+            ceiling = below
+        if bound > 0.0:
+            ceiling += bound
+        if bound < 0.0:
+            bound = -bound
+        if side * block.delta_pd[i] > 0.0:
+            bound += side * block.delta_pd[i]
+        # 3. Only the P term may reach past the limit, so the MV leaves it when the error turns.
+        if bound > ceiling:
+            bound = ceiling
+        ceiling = block.most_spans * (above + below)
+        if bound > ceiling:
+            bound = ceiling
+        if block.has_derivative:
+            # The D term comes on top, because its decay will take it back.
+            d_term = EMPTY_SUM  # The D term, positive towards the limit
+            for j in block.each_cv:
+                d_term += side * block.kd[first + j] * block.slope[j]
+            if d_term > 0.0:
+                bound += d_term
+        # 4. Defer up to the bound. Without I action defer all, since nothing else makes it good.
+        integrates = False  # The MV has integral action
+        for j in block.each_cv:
+            integrates = integrates or block.ki[first + j] != 0.0
+        if side * pending > 0.0:
+            block.deferred[i] = pending
+        if integrates and side * pending > bound and (side * pending >= 0.0 or not block.is_decoupled):
+            block.deferred[i] = side * bound
+        if block.deferred[i] == pending:
+            block.deferred_carry[i] = cut - (pending - block.previous)

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from loopwright.codegen.algorithms.products import Matrix, multiply, multiply_add
+from loopwright.codegen.algorithms.products import DenseMatrix, multiply, multiply_add
 from loopwright.codegen.declarations import Declarations
 from loopwright.laws.law import Precision
 from loopwright.support.arrays import Array
@@ -29,12 +29,11 @@ class PreciseMatrix:
         weights = _power_of_two_above(np.abs(balanced).max(axis=0))
         grid = _power_of_two_above(np.abs(matrix / weights).max(axis=1, keepdims=True)) * weights / 2.0**bits
         coarse = np.round(matrix / grid) * grid
-        self.coarse = Matrix(declare, f"{name}_coarse", coarse, f"The leading digits of {name}")
-        self.fine = Matrix(declare, f"{name}_fine", matrix - coarse, f"The rest of {name}")
-        self.weights = declare.table(f"{name}_weights", weights, "By column: its size")
-        self.splitter = declare.constant(
-            f"{name}_splitter", 2.0 ** (digits - bits), "Adding this many times the largest value drops the last digits"
-        )
+        self.coarse = DenseMatrix(declare, f"{name}_coarse", coarse, f"The leading digits of {name}")
+        self.fine = DenseMatrix(declare, f"{name}_fine", matrix - coarse, f"The remaining digits of {name}")
+        self.weights = declare.table(f"{name}_weights", weights, f"By column: its scale in {name}")
+        meaning = "Adding this multiple of the largest term drops the last digits"
+        self.splitter = declare.constant(f"{name}_splitter", 2.0 ** (digits - bits), meaning)
         self.leading = declare.scratch(f"{name}_leading", [0.0] * self.columns, "By column: leading digits, then rest")
         self.exact = declare.scratch(f"{name}_exact", [0.0] * rows, "By row: the product of the leading digits")
         self.rest = declare.scratch(f"{name}_rest", [0.0] * rows, "By row: the other products")
@@ -42,17 +41,17 @@ class PreciseMatrix:
 
 def multiply_precisely(matrix: PreciseMatrix, vector: list[float]) -> None:
     # The terms nearly cancel, so their leading digits are multiplied apart, without rounding.
-    greatest = 0.0
+    greatest = 0.0  # The size of the largest scaled element of a vector
     for n in range(matrix.columns):
-        weighted = vector[n] * matrix.weights[n]
-        if weighted > greatest:
-            greatest = weighted
-        elif -weighted > greatest:
-            greatest = -weighted
+        scaled = vector[n] * matrix.weights[n]  # An element, scaled; then what rounds it to its leading digits
+        if scaled > greatest:
+            greatest = scaled
+        elif -scaled > greatest:
+            greatest = -scaled
     for n in range(matrix.columns):
-        weighted = greatest * matrix.splitter / matrix.weights[n]
-        matrix.leading[n] = vector[n] + weighted
-        matrix.leading[n] -= weighted
+        scaled = greatest * matrix.splitter / matrix.weights[n]
+        matrix.leading[n] = vector[n] + scaled
+        matrix.leading[n] -= scaled
     multiply(matrix.exact, matrix.coarse, matrix.leading)
     for n in range(matrix.columns):
         matrix.leading[n] = vector[n] - matrix.leading[n]

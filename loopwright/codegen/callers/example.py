@@ -13,32 +13,32 @@ from loopwright.models.signals import with_unit
 
 
 def resting_values(law: Law) -> dict[str, Number]:
-    """Every pin, with the plant at its operating point and the block yet to run."""
-    values = {pin.name: ZERO[pin.type] for pin in (*law.interface.inputs, *law.interface.outputs)}
-    resting = zip(law.interface.inputs, law.resting_scan().tolist(), strict=True)
+    """Return every pin's value by name, with the plant at its operating point and the block yet to run."""
+    interface = law.interface
+    values = {pin.name: ZERO[pin.type] for pin in (*interface.inputs, *interface.outputs)}
+    resting = zip(interface.inputs, law.resting_scan().tolist(), strict=True)
     values |= {pin.name: value for pin, value in resting if pin.type == "real"}
-    return values | {f"{valve.name}_mv": valve.start for valve in law.inputs} | {"status": Status.INITIALISING.value}
+    values |= {interface.pin("mv", mv).name: mv.start for mv in law.inputs}
+    return values | {interface.pin("status").name: Status.INITIALISING.value}
 
 
-class Example:
+class ExampleProgram:
     def __init__(self, declare: Declarations, law: Law, calls: int) -> None:
-        values: dict[str, Any] = resting_values(law) | {f"{valve.name}_man": True for valve in law.inputs}
-        for pin in (*law.interface.inputs, *law.interface.outputs):
+        interface = law.interface
+        values: dict[str, Any] = resting_values(law) | {interface.pin("man", mv).name: True for mv in law.inputs}
+        for pin in (*interface.inputs, *interface.outputs):
             declare.public(pin.name, Role.SIGNAL, values[pin.name], with_unit(pin.meaning, pin.unit))
-        self.valves = [
-            SimpleNamespace(**{pin: declare[f"{valve.name}_{pin}"] for pin in ("man", "track", "mv")})
-            for valve in law.inputs
+        self.mvs = [
+            SimpleNamespace(**{role: declare[interface.pin(role, mv)] for role in ("man", "track", "mv")})
+            for mv in law.inputs
         ]
-        inputs, outputs = (
-            tuple((pin.name, declare[pin.name]) for pin in pins)
-            for pins in (law.interface.inputs, law.interface.outputs)
-        )
-        self.call = Call(INSTANCE, law.name, inputs, outputs)
+        inputs = tuple((pin.name, declare[pin]) for pin in interface.inputs)
+        self.call = Call(INSTANCE, law.name, inputs, tuple((pin.name, declare[pin]) for pin in interface.outputs))
         self.calls = calls
         self.waiting = declare.state("waiting", 0, "The cycles of the task until the next scan")
 
 
-def scan(example: Example) -> None:
+def scan(example: ExampleProgram) -> None:
     if example.calls == 1:
         control(example)
     else:
@@ -49,16 +49,16 @@ def scan(example: Example) -> None:
         example.waiting -= 1
 
 
-def control(example: Example) -> None:
-    # Before this call, copy the measurements into the _pv variables, and their faults into _bad.
+def control(example: ExampleProgram) -> None:
+    # Before this call, copy the PVs into the _pv variables, and their faults into _bad.
     example.call()
-    # In automatic each track value follows its command, so that a switch to manual does not bump.
-    for valve in example.valves:
-        if not valve.man:
-            valve.track = valve.mv
+    # In automatic each track value follows its MV, so that a switch to manual does not bump.
+    for mv in example.mvs:
+        if not mv.man:
+            mv.track = mv.mv
 
 
 def example_program(name: str, law: Law, calls: int) -> Program:
-    """The block runs on one in `calls` cycles."""
+    """Return the example, in which the block runs on one in `calls` cycles."""
     declared = Declarations(name, law.name, INSTANCE)
-    return read_program(scan, Example(declared, law, calls), declared, law.precision)
+    return read_program(scan, ExampleProgram(declared, law, calls), declared, law.precision)

@@ -20,7 +20,7 @@ _TEST_INSTANCE = "self_test"
 
 
 @dataclass
-class Register:
+class LocatedRegister:
     """`name` and `type` are as in the register map. A register has no BOOL, so a flag's variable is a whole number."""
 
     name: str
@@ -36,10 +36,10 @@ class Register:
         return Binary("!=", self.variable, Literal(0, "int"), "bool") if self.type == "bool" else self.variable
 
 
-class Service:
+class PlcService:
     def __init__(self, declare: Declarations, law: Law, check_value: float) -> None:
         self._declare = declare
-        self.registers: list[Register] = []
+        self.registers: list[LocatedRegister] = []
         high, low = struct.unpack(">ii", bytes.fromhex(law_hash(law)))
         self.hash_high = self.add("law_hash", "uint64", high, "The hash in controller.json")
         self.hash_low = self.add("law_hash_low", "int32", low, "Its second half")
@@ -55,26 +55,20 @@ class Service:
                 name = f"{tunable.name}[{position}]" if index else tunable.name
                 meaning, value = tunable.meaning + law.pairing(index), float(tunable.value[index])
                 tuning.append(self.add(name, law.precision, value, meaning, tunable.unit, True))
-        self.call = Call(
-            INSTANCE,
-            law.name,
-            tuple((each.name, each.value) for each in inputs),
-            tuple((each.name, each.variable) for each in outputs),
-            tuple((each.name, each.value) for each in tuning),
-        )
+        given, tuned = (tuple((each.name, each.value) for each in group) for group in (inputs, tuning))
+        self.call = Call(INSTANCE, law.name, given, tuple((each.name, each.variable) for each in outputs), tuned)
 
     def add(
         self, name: str, type_: str, default: Any, meaning: str, unit: str = "", writable: bool = False
-    ) -> Register:
+    ) -> LocatedRegister:
         default = int(default) if type_ == "bool" else default
-        variable = self._declare.public(
-            name.replace("[", "_").rstrip("]"), Role.SIGNAL, default, with_unit(meaning, unit)
-        )
-        self.registers.append(Register(name, type_, meaning, unit, writable, default, variable))
+        identifier = name.replace("[", "_").rstrip("]")
+        variable = self._declare.public(identifier, Role.SIGNAL, default, with_unit(meaning, unit))
+        self.registers.append(LocatedRegister(name, type_, meaning, unit, writable, default, variable))
         return self.registers[-1]
 
 
-class Bench(Service):
+class PlcBench(PlcService):
     def __init__(self, declare: Declarations, law: Law, check_value: float, self_test: str) -> None:
         super().__init__(declare, law, check_value)
         self.request = self.add("scan_request", "uint16", 0, "A new value runs one scan", writable=True).variable
@@ -82,24 +76,22 @@ class Bench(Service):
         restart = self.add("restart", "bool", 0, "Self-test: begin again when this falls", writable=True)
         self.flags, outputs = [], []
         for name, first, meaning in RESULTS:
-            is_flag = isinstance(first, bool)
             meaning = f"Self-test: {meaning[0].lower()}{meaning[1:]}"
-            result = self.add(
-                name, {bool: "bool", int: "int32", float: law.precision}[type(first)], first, meaning
-            ).variable
-            if is_flag:
-                self.flags.append(SimpleNamespace(shown=result, raised=declare.scratch(f"test_{name}", False, "")))
-            outputs.append((name, self.flags[-1].raised if is_flag else result))
+            type_ = {bool: "bool", int: "int32", float: law.precision}[type(first)]
+            result = self.add(name, type_, first, meaning).variable
+            if type_ == "bool":
+                self.flags.append(SimpleNamespace(shown=result, raised=declare.scratch(f"test_{name}", False, meaning)))
+            outputs.append((name, self.flags[-1].raised if type_ == "bool" else result))
         self.test = Call(_TEST_INSTANCE, self_test, (("restart", restart.value),), tuple(outputs))
 
 
-def serve(service: Service) -> None:
+def serve(service: PlcService) -> None:
     discard_foreign_values(service)
-    # To connect the plant, scale its inputs into the _pv variables here, and _mv to its outputs below.
+    # To connect the plant, scale the I/O into the _pv variables here, and from the _mv variables below.
     service.call()
 
 
-def test(bench: Bench) -> None:
+def test(bench: PlcBench) -> None:
     discard_foreign_values(bench)
     # A repeated request finds the counters equal, so no scan runs twice.
     if bench.request != bench.answer:
@@ -113,7 +105,7 @@ def test(bench: Bench) -> None:
             flag.shown = 1
 
 
-def discard_foreign_values(service: Service) -> None:
+def discard_foreign_values(service: PlcService) -> None:
     # Persistent storage may have brought back the registers of another program.
     if service.hash_high.variable != service.hash_high.default or service.hash_low.variable != service.hash_low.default:
         for register in service.registers:
@@ -122,8 +114,8 @@ def discard_foreign_values(service: Service) -> None:
 
 def registered_program(
     name: str, law: Law, check_value: float, self_test: str | None = None
-) -> tuple[Program, list[Register]]:
-    """With the name of a `self_test`, the bench."""
+) -> tuple[Program, list[LocatedRegister]]:
+    """Return the program for service, or with the name of a `self_test` the bench, and its registers."""
     declared = Declarations(name, law.name, INSTANCE, _TEST_INSTANCE)
-    service = Bench(declared, law, check_value, self_test) if self_test else Service(declared, law, check_value)
+    service = PlcBench(declared, law, check_value, self_test) if self_test else PlcService(declared, law, check_value)
     return read_program(test if self_test else serve, service, declared, law.precision), service.registers

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from loopwright.codegen.declarations import Declarations
-from loopwright.codegen.program import ZERO, Call, Element, Program, Role
+from loopwright.codegen.program import ZERO, Call, Program, Role, Subscript
 from loopwright.codegen.reader import read_program
 from loopwright.laws.interface import Pin, Status
 from loopwright.laws.law import Law
@@ -21,7 +21,7 @@ RESULTS: tuple[tuple[str, Any, str], ...] = (
     ("failed", False, "A scan differed"),
     ("first_bad_scan", -1, "That scan, counted from 0 in golden.csv; -1 if none"),
     ("bad_pin", 0, "The output pin that differed, counted from 1; 0 if none"),
-    ("largest_error", 0.0, "Of the commands so far, as a share of what is allowed"),
+    ("largest_error", 0.0, "Of the MVs so far, as a share of what is allowed"),
 )
 
 _BAD = 10 * LARGEST
@@ -32,7 +32,7 @@ _BAD = 10 * LARGEST
 class KnownScans:
     """Rows of golden.csv by their `numbers`, and the `tolerances` of the real output pins.
 
-    In a tie, a command is so near a limit that the status may or may not say so.
+    In a tie, an MV is so near a limit that the status may or may not say so.
     """
 
     numbers: list[int]
@@ -42,7 +42,7 @@ class KnownScans:
     tolerances: Array
 
 
-class Command:
+class CheckedOutput:
     """A real output pin of the block, and what is expected of it."""
 
     def __init__(self, declare: Declarations, law: Law, number: int, scans: KnownScans) -> None:
@@ -67,30 +67,26 @@ class SelfTest:
         self.restarted = declare.state("restarted", False, "The instance has run before")
         self.rows = declare.constant("rows", len(scans.numbers), "The scans in the tables")
         self.numbers = declare.constant("golden_scan", scans.numbers, "Where each row stands in golden.csv")
-        tables = [_table(declare, pin, column) for pin, column in zip(law.interface.inputs, scans.pins.T, strict=True)]
-        self.resets = tables[-1]
+        interface, reset, status = law.interface, law.interface.column("reset"), law.interface.column("status")
+        tables = [_table(declare, pin, column) for pin, column in zip(interface.inputs, scans.pins.T, strict=True)]
+        self.resets = tables[reset]
         self.reset = declare.scratch("reset", False, "The reset pin in this scan")
-        self.status_number = len(law.interface.outputs)
-        self.commands = [Command(declare, law, number, scans) for number in range(1, self.status_number)]
+        self.status_number = status + 1
+        reals = [number for number, pin in enumerate(interface.outputs, 1) if pin.type == "real"]
+        self.outputs = [CheckedOutput(declare, law, number, scans) for number in reals]
         self.status = declare.scratch("status", 0, "As the block gave it")
         self.ties = declare.constant("near_limit", scans.ties, "Status bit 8 may be set or not")
         self.tie_bit = Status.AT_LIMIT.value
-        statuses = zip(scans.results[:, -1].astype(int).tolist(), scans.ties, strict=True)
-        self.statuses = declare.constant(
-            "golden_status", [bits & ~(self.tie_bit * tie) for bits, tie in statuses], "Without bit 8 near a limit"
-        )
-        self.call = self._call(law, tables)
-
-    def _call(self, law: Law, tables: list[Any]) -> Call:
+        statuses = zip(scans.results[:, status].astype(int).tolist(), scans.ties, strict=True)
+        certain = [bits & ~self.tie_bit if tie else bits for bits, tie in statuses]
+        self.statuses = declare.constant("golden_status", certain, "The pin status, without bit 8 near a limit")
         row: Any = self.row
-        values: list[Any] = [*(Element(table, row, table.type) for table in tables[:-1]), self.reset]
-        outputs: list[Any] = [*(command.got for command in self.commands), self.status]
-        return Call(
-            INSTANCE,
-            law.name,
-            tuple((pin.name, value) for pin, value in zip(law.interface.inputs, values, strict=True)),
-            tuple((pin.name, variable) for pin, variable in zip(law.interface.outputs, outputs, strict=True)),
-        )
+        values: list[Any] = [Subscript(table, row, table.type) for table in tables]
+        values[reset] = self.reset
+        got: dict[int, Any] = {each.number: each.got for each in self.outputs} | {self.status_number: self.status}
+        inputs = tuple((pin.name, value) for pin, value in zip(interface.inputs, values, strict=True))
+        outputs = tuple((pin.name, got[number]) for number, pin in enumerate(interface.outputs, 1))
+        self.call = Call(INSTANCE, law.name, inputs, outputs)
 
 
 def _table(declare: Declarations, pin: Pin, values: Array) -> Any:
@@ -102,6 +98,7 @@ def _table(declare: Declarations, pin: Pin, values: Array) -> Any:
 
 def scan(test: SelfTest) -> None:
     if test.restart:
+        # Begin again.
         test.row = 0
         test.wrong_pin = 0
         test.worst = 0.0
@@ -123,17 +120,17 @@ def replay(test: SelfTest) -> None:
     # Run one golden scan. The first needs a reset only if the instance is not fresh.
     test.reset = test.resets[test.row] or (test.restarted and test.row == 0)
     test.call()
-    for command in test.commands:
-        # Compare pin {command.number}, {command.name}.
-        deviation = (command.got - command.expected[test.row]) / command.allowed
+    for output in test.outputs:
+        # Compare pin {output.number}, {output.name}.
+        deviation = (output.got - output.expected[test.row]) / output.allowed  # A pin's error, in tolerances
         if deviation < 0.0:
             deviation = -deviation
         if deviation > test.worst:
             test.worst = deviation
         if test.wrong_pin == 0 and not (deviation >= 0.0 and deviation <= 1.0):
-            test.wrong_pin = command.number
+            test.wrong_pin = output.number
     # Compare pin {test.status_number}, status.
-    expected = test.statuses[test.row]
+    expected = test.statuses[test.row]  # The golden status of this scan
     if test.wrong_pin == 0 and not (
         test.status == expected or (test.ties[test.row] and test.status == expected + test.tie_bit)
     ):

@@ -9,12 +9,12 @@ BOARD_TARGETS = tuple(dict.fromkeys(board.target for board in BOARDS.values()))
 
 
 def models_of(target: str) -> dict[str, Board]:
-    """The first is the default."""
+    """Return the target's boards by model. The first is the default."""
     return {model: board for model, board in BOARDS.items() if board.target == target}
 
 
 def target_of(name: str) -> str:
-    """`name` is a target or a model."""
+    """Return the target that `name` is, or that has a model of that name."""
     if name in BOARDS:
         return BOARDS[name].target
     if name not in BOARD_TARGETS:

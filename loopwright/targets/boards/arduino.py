@@ -1,6 +1,6 @@
 """The Arduino Uno and Mega 2560: a library with an example sketch, for the Arduino IDE and PlatformIO too."""
 
-from collections.abc import Sequence
+from dataclasses import replace
 
 from loopwright.codegen.c_printer import CPrinter
 from loopwright.codegen.program import Program, Role
@@ -51,68 +51,59 @@ def _too_large(program: Program) -> str | None:
     return None
 
 
-def _board(
-    model: str, title: str, chip: str, *, memory: tuple[int, int], analog: int, pwm: Sequence[int], **names: str
-) -> Board:
-    defines = ("F_CPU=16000000L", "ARDUINO=10819", "ARDUINO_ARCH_AVR", names["define"])
-    upload = ("-p", chip, "-c", names["protocol"], "-P", "{port}", "-b", "115200", "-D", "-U", "flash:w:{image}:i")
-    return Board(
-        target="arduino",
-        model=model,
-        title=title,
-        flash=memory[0],
-        ram=memory[1],
-        stack=None,
-        seconds_per_operation={"float32": 3e-6},
-        shortest_period=1e-3,
-        start_time=2.5,
-        conversion_time=112e-6,
-        full_scale=1024,
-        analog_references=("supply", "external", "internal"),
-        analog_pins={f"A{channel}": channel for channel in range(analog)},
-        pwm_pins={f"D{pin}": pin for pin in pwm},
-        files=_files,
-        too_large=_too_large,
-        toolchain=Toolchain(
-            "avr-",
-            f"Install the Debian packages gcc-avr, avr-libc and arduino-core-avr, {_IDE}.",
-            flags=(f"-mmcu={chip}", "-Os", _NO_POSTRELOAD, *(f"-D{define}" for define in defines)),
-            link_flags=("-lm", *_ROOMY),
-            core=("main.cpp", "hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"),
-            core_variant=names["variant"],
-        ),
-        qemu=("avr", names["machine"]),
-        pins_beyond_qemu=names["on_timer1"].split(),
-        simavr=chip,
-        programmers={"avrdude": Programmer(f"Install the Debian package avrdude, {_IDE}.", upload)},
+def _toolchain(chip: str, define: str, variant: str) -> Toolchain:
+    defines = ("F_CPU=16000000L", "ARDUINO=10819", "ARDUINO_ARCH_AVR", define)
+    return Toolchain(
+        "avr-",
+        f"Install the Debian packages gcc-avr, avr-libc and arduino-core-avr, {_IDE}.",
+        flags=(f"-mmcu={chip}", "-Os", _NO_POSTRELOAD, *(f"-D{each}" for each in defines)),
+        link_flags=("-lm", *_ROOMY),
+        core=("main.cpp", "hooks.c", "wiring.c", "wiring_analog.c", "wiring_digital.c"),
+        core_variant=variant,
     )
 
 
-# Flash is what the bootloader leaves.
-UNO = _board(
-    "uno",
-    "Arduino Uno",
-    "atmega328p",
-    memory=(32_256, 2048),
-    analog=6,
-    pwm=(3, 5, 6, 9, 10, 11),
-    define="ARDUINO_AVR_UNO",
-    variant="standard",
-    on_timer1="D9 D10",
-    protocol="arduino",
-    machine="arduino-uno",
+def _avrdude(chip: str, protocol: str) -> dict[str, Programmer]:
+    upload = ("-p", chip, "-c", protocol, "-P", "{port}", "-b", "115200", "-D", "-U", "flash:w:{image}:i")
+    return {"avrdude": Programmer(f"Install the Debian package avrdude, {_IDE}.", upload)}
+
+
+# Flash is what the bootloader leaves. The pins beyond QEMU are those of timer 1.
+UNO = Board(
+    target="arduino",
+    model="uno",
+    title="Arduino Uno",
+    flash=32_256,
+    ram=2048,
+    stack=None,
+    seconds_per_operation={"float32": 3e-6},
+    shortest_period=1e-3,
+    start_time=2.5,
+    conversion_time=112e-6,
+    full_scale=1024,
+    analog_references=("supply", "external", "internal"),
+    analog_pins={f"A{channel}": channel for channel in range(6)},
+    pwm_pins={f"D{pin}": pin for pin in (3, 5, 6, 9, 10, 11)},
+    files=_files,
+    too_large=_too_large,
+    toolchain=_toolchain("atmega328p", "ARDUINO_AVR_UNO", "standard"),
+    qemu=("avr", "arduino-uno"),
+    pins_beyond_qemu=["D9", "D10"],
+    simavr="atmega328p",
+    programmers=_avrdude("atmega328p", "arduino"),
 )
-# Pin 13 is left out, because the bootloader blinks it.
-MEGA = _board(
-    "mega",
-    "Arduino Mega 2560",
-    "atmega2560",
-    memory=(253_952, 8192),
-    analog=16,
-    pwm=(*range(2, 13), 44, 45, 46),
-    define="ARDUINO_AVR_MEGA2560",
-    variant="mega",
-    on_timer1="D11 D12",
-    protocol="wiring",
-    machine="arduino-mega-2560-v3",
+MEGA = replace(
+    UNO,
+    model="mega",
+    title="Arduino Mega 2560",
+    flash=253_952,
+    ram=8192,
+    analog_pins={f"A{channel}": channel for channel in range(16)},
+    # Pin 13 is left out, because the bootloader blinks it.
+    pwm_pins={f"D{pin}": pin for pin in (*range(2, 13), 44, 45, 46)},
+    toolchain=_toolchain("atmega2560", "ARDUINO_AVR_MEGA2560", "mega"),
+    qemu=("avr", "arduino-mega-2560-v3"),
+    pins_beyond_qemu=["D11", "D12"],
+    simavr="atmega2560",
+    programmers=_avrdude("atmega2560", "wiring"),
 )

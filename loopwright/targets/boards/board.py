@@ -7,6 +7,7 @@ from typing import Literal
 
 from loopwright.codegen.program import Program
 from loopwright.laws.law import Law
+from loopwright.support.findings import Finding
 
 Parity = Literal["none", "even", "odd"]
 Pair = tuple[float, float]
@@ -75,7 +76,7 @@ class Board:
 
 @dataclass(frozen=True)
 class Reading:
-    """A measurement on an analog pin. `range` holds its values at the two `counts`."""
+    """A PV on an analog pin. `range` holds its values at the two `counts`."""
 
     signal: str
     pin: str
@@ -87,21 +88,21 @@ class Reading:
 
 @dataclass(frozen=True)
 class Drive:
-    """A command on a PWM pin. `range` holds its values at the two `duty` cycles."""
+    """An MV on a PWM pin. `range` holds its values at the two `duty` cycles."""
 
     signal: str
     pin: str
     range: Pair
     duty: Pair
 
-    def duty_at(self, command: float) -> float:
-        share = (command - self.range[0]) / (self.range[1] - self.range[0])
+    def duty_at(self, mv: float) -> float:
+        share = (mv - self.range[0]) / (self.range[1] - self.range[0])
         return self.duty[0] + share * (self.duty[1] - self.duty[0])
 
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
-    """Signals without a pin are in registers. `safe` has every input, and `timeout` is in samples."""
+    """Signals without a pin are in registers. `safe` has every MV, and `timeout` is in samples."""
 
     board: Board = field(repr=False)
     safe: Mapping[str, float]
@@ -114,9 +115,12 @@ class Wiring:
     readings: Sequence[Reading] = ()
     drives: Sequence[Drive] = ()
     setpoints: Mapping[str, float] = field(default_factory=dict)
-    notes: Sequence[str] = field(default=(), repr=False)
+    notes: Sequence[Finding] = field(default=(), repr=False)
 
     @property
     def hash(self) -> str:
-        """Tells a board with other pins, scaling or safe values, which the law's hash does not cover."""
+        """What tells apart boards with other pins, scaling or safe values, which the law's hash does not cover.
+
+        Flashed boards hold it, and it covers the names of these three classes and of their fields. So those must stay.
+        """
         return hashlib.sha256(repr(self).encode()).hexdigest()[:16]

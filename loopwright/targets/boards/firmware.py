@@ -18,7 +18,7 @@ from loopwright.targets.registers import register_csv, register_map
 from loopwright.templates import render
 
 _RTU = "Modbus RTU framing. Noise or a broken frame costs that frame, and no other."
-_FIRMWARE = "Runs the block on a timer or in lock step, keeps the outputs safe, and answers Modbus requests."
+_FIRMWARE = "Runs the block on a timer or in lock step, keeps the MVs safe, and answers Modbus requests."
 _SHARED = {
     "board.h": "What the firmware needs of a board.",
     "rtu.h": _RTU,
@@ -29,7 +29,7 @@ _SHARED = {
 
 
 def unfit(law: Law, board: Board) -> str | None:
-    """Why this law can have no firmware, whatever its size."""
+    """Return why this law can have no firmware, whatever its size."""
     if law.precision not in board.seconds_per_operation:
         return (
             f"The {board.title} has no {law.precision}, because its `double` has 32 bits. "
@@ -41,13 +41,13 @@ def unfit(law: Law, board: Board) -> str | None:
 
 
 class Sources:
-    """Renders the templates of one law's firmware."""
+    """The templates of one law's firmware, with their values."""
 
     def __init__(self, law: Law, printer: CPrinter, wiring: Wiring, **further: Any) -> None:
         self._law, self._printer, self._wiring = law, printer, wiring
         addresses = {register.name: register.address for register in register_map(law)}
         on_pins = {reading.signal for reading in wiring.readings}
-        measured = [signal.name for signal in (*law.outputs, *law.disturbances)]
+        pvs = {each.name: law.interface.pin("pv", each).name for each in (*law.outputs, *law.disturbances)}
         self._values = further | {
             "name": law.name,
             "law": law,
@@ -58,7 +58,7 @@ class Sources:
             "single": lambda value: f"{real_digits(value, 'float32')}f",
             "scaled": self._scaled,
             "safe_duties": [drive.duty_at(wiring.safe[drive.signal]) for drive in wiring.drives],
-            "register_fed": {name: addresses[f"{name}_pv"] for name in measured if name not in on_pins},
+            "register_fed": {name: addresses[pin] for name, pin in pvs.items() if name not in on_pins},
             "status_bits": list(FirmwareStatus),
             "largest": LARGEST,
             "bad_input": Status.BAD_INPUT.value,
@@ -69,7 +69,7 @@ class Sources:
         return render(f"{template}.j2", header=companion_header(self._law, *purpose), **self._values)
 
     def shared(self) -> dict[str, str]:
-        """The block, its Modbus server, and what runs them."""
+        """Return the files of the block, its Modbus server, and what runs them."""
         law, printer = self._law, self._printer
         extra = firmware_registers(law)
         initial = {each.member: printer.number(0, "real" if each.type == "real" else "int") for each in extra}
@@ -81,7 +81,7 @@ class Sources:
         return {f"{self._law.name}_registers.csv": register_csv(self._law, firmware_registers(self._law))}
 
     def wiring_lines(self) -> list[str]:
-        """For whoever connects the board."""
+        """Return the wiring in words, for whoever connects the board."""
         wiring, units = self._wiring, {each.name: each.unit for each in self._law.signals}
         lines = [f"Modbus RTU: unit {wiring.unit}, {wiring.baud} baud, 8{wiring.parity[0].upper()}1."]
         for reading in wiring.readings:
@@ -97,7 +97,7 @@ class Sources:
         return self._printer.number(float(value), "real")
 
     def _scaled(self, value: str, given: Pair, wanted: Pair) -> str:
-        """Dividing last, so that the ends of a range come out as they were written."""
+        """Return C that scales a value. It divides last, so that the ends of a range come out as they were written."""
         above = f"({value} - {self._number(given[0])})".replace(" - -", " + ") if given[0] else value
         text = f"{above} * {self._number(wanted[1] - wanted[0])} / {self._number(given[1] - given[0])}"
         return f"{self._number(wanted[0])} + {text}" if wanted[0] else text

@@ -3,7 +3,7 @@
 from enum import IntFlag
 
 from loopwright.laws.law import Law
-from loopwright.targets.registers import Register, Table, register_map, words_of
+from loopwright.targets.registers import Register, RegisterTable, register_map, words_of
 
 FIRMWARE_ADDRESS = 9000
 
@@ -18,7 +18,7 @@ class FirmwareStatus(IntFlag):
 
 
 _BITS = ", ".join(f"{bit.value} {str(bit.name).lower().replace('_', ' ')}" for bit in FirmwareStatus)
-_REGISTERS: tuple[tuple[Table, str, str, str, str], ...] = (
+_REGISTERS: tuple[tuple[RegisterTable, str, str, str, str], ...] = (
     ("holding", "lock_step", "bool", "1 stops the timer and makes the pins safe; 0 starts again as at power-up", ""),
     ("input", "wiring_hash", "uint64", "Changes with the pins, their scaling and the safe values", ""),
     ("input", "firmware_status", "uint16", f"Bits: {_BITS}", ""),
@@ -40,5 +40,5 @@ def firmware_registers(law: Law) -> list[Register]:
 
 
 def has_room(law: Law) -> bool:
-    """With a gap between the two maps, so that no request reaches into both."""
+    """Say whether the two maps leave a gap between them, so that no request reaches into both."""
     return all(each.address + each.words * each.count < FIRMWARE_ADDRESS for each in register_map(law))

@@ -15,7 +15,7 @@ _WATCHDOG_MARGIN = 2_000_000
 
 
 def _ticks(law: Law) -> tuple[int, int]:
-    """A tick's microseconds, and how many make a sample."""
+    """Return a tick's microseconds, and how many make a sample."""
     period = round(law.sample_seconds * 1e6, 3)
     count = math.ceil(period / _LONGEST_TICK)
     return round(period / count), count

@@ -2,16 +2,16 @@
 
 from loopwright.codegen.program import Program
 from loopwright.errors import InputError
-from loopwright.laws.decoupled import DecoupledLaw
 from loopwright.laws.law import Law
-from loopwright.laws.pid import PidLaw
+from loopwright.support.findings import Finding
 from loopwright.support.wording import listed
 from loopwright.targets.fieldbus.diagram import Diagram
-from loopwright.targets.fieldbus.findings import TOPICS
+from loopwright.targets.fieldbus.remarks import TOPICS
 from loopwright.targets.fieldbus.shaping import decoupler_fault
 from loopwright.targets.fieldbus.sheet import sheets_for
 from loopwright.targets.fieldbus.table import sheet_csv
 from loopwright.targets.fieldbus.vendors import VENDORS
+from loopwright.targets.kinds import PID_PARTS
 from loopwright.templates import render
 from loopwright.version import __version__
 
@@ -19,12 +19,13 @@ _REAL_SIZES = (1.2e-38, 3.4e38)
 
 
 def unfit(law: Law) -> str | None:
-    """Why PID blocks cannot run this law at all, with a remedy."""
-    if not isinstance(law, PidLaw):
+    """Return why PID blocks cannot run this law at all, with a remedy."""
+    parts = PID_PARTS.of(law)
+    if not (pid := parts.pid(law)):
         return f'Method "{law.method}" gives no PID law. Use "pid", "vrft" or "mupm", or another --target.'
-    if not (law.gains.kp.any() or law.gains.ki.any() or law.gains.kd.any()):
+    if not pid.gain_rows():
         return "Every gain is zero, so there is no PID block to set. Give `kp`, `ki` or `kd`."
-    if isinstance(law, DecoupledLaw) and (fault := decoupler_fault(law)):
+    if (decoupler := parts.decoupler(law)) and (fault := decoupler_fault(pid, decoupler)):
         return f'{fault} Set decoupler = "static", or use another --target.'
     for block in (block for sheet in sheets_for(law) for block in sheet.blocks):
         for setting in block.settings:
@@ -36,7 +37,6 @@ def unfit(law: Law) -> str | None:
 def files(law: Law, program: Program) -> dict[str, str]:
     if reason := unfit(law):
         raise InputError(f"fieldbus: {reason}")
-    assert isinstance(law, PidLaw)
     texts = {}
     for sheet in sheets_for(law):
         stem = f"{law.name}_{sheet.vendor.key}"
@@ -47,17 +47,18 @@ def files(law: Law, program: Program) -> dict[str, str]:
     return texts
 
 
-def notes(law: Law) -> list[str]:
-    """One warning at most, which names what the sheets explain."""
-    if not isinstance(law, PidLaw) or unfit(law):
-        return []
-    found = [(sheet.vendor.key, finding) for sheet in sheets_for(law) for finding in sheet.findings]
+def notes(law: Law) -> list[Finding]:
+    """Return one finding at most, which names what the sheets explain."""
+    found = [] if unfit(law) else [(sheet.vendor.key, each) for sheet in sheets_for(law) for each in sheet.remarks]
     lacking: dict[str, dict[str, None]] = {}
-    for vendor, finding in found:
-        if finding.changes:
-            lacking.setdefault(TOPICS[finding.kind], {})[vendor] = None
-    lacks = [topic + f" ({', '.join(keys)})" * (len(keys) < len(VENDORS)) for topic, keys in lacking.items()]
-    topics = list(dict.fromkeys(TOPICS[finding.kind] for _, finding in found if not finding.changes))
+    for vendor, remark in found:
+        if remark.changes:
+            lacking.setdefault(TOPICS[remark.kind], {})[vendor] = None
+    lacks = [f"{topic} ({', '.join(keys)})" if len(keys) < len(VENDORS) else topic for topic, keys in lacking.items()]
+    topics = list(dict.fromkeys(TOPICS[remark.kind] for _, remark in found if not remark.changes))
     if lacks:
-        return [f"fieldbus: The blocks lack {listed(lacks)}. See the sheets on {listed(['the effect', *topics])}."]
-    return [f"fieldbus: See the sheets on {listed(topics)}."] if topics else []
+        remedy = f"See the sheets on {listed(['the effect', *topics])}."
+        return [Finding("pid-blocks-deviate", f"The blocks lack {listed(lacks)}.", remedy)]
+    if topics:
+        return [Finding("pid-blocks-need-checks", "The blocks need checking.", f"See the sheets on {listed(topics)}.")]
+    return []

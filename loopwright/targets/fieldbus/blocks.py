@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
+from loopwright.laws.interface import Pin
 from loopwright.models.signals import Input, Output
-from loopwright.targets.fieldbus.ranges import Range
-from loopwright.targets.fieldbus.tuning import Tuning
+from loopwright.targets.fieldbus.terms import BlockTuning, SignalRange
 
 TUNING_DIGITS = 7
 """What a REAL holds."""
@@ -34,13 +34,13 @@ def position(name: str, value: float, unit: str, remark: str = "") -> Setting:
     return Setting(name, value, unit, remark, POSITION_DIGITS)
 
 
-def ends(low: str, high: str, limits: Range, unit: str) -> list[Setting]:
-    remark = "Assumed" * limits.is_assumed
+def ends(low: str, high: str, limits: SignalRange, unit: str) -> list[Setting]:
+    remark = "Assumed" if limits.is_assumed else ""
     return [position(low, limits.low, unit, remark), position(high, limits.high, unit, remark)]
 
 
 @dataclass(frozen=True)
-class Block:
+class VendorBlock:
     """`links` gives each wired pin's source: one of the law's pins, or a block's `signal`."""
 
     name: str
@@ -57,51 +57,53 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Duty:
+class BlockDuty:
     """What one PID block must do, with times in seconds. `added` is the sum of the blocks before it in its chain."""
 
     name: str
-    tuning: Tuning
+    tuning: BlockTuning
     period: float
-    measured: Output
-    valve: Input
-    pv_range: Range
-    valve_range: Range
+    cv: Output
+    mv: Input
+    pv_range: SignalRange
+    mv_range: SignalRange
     room: int
-    """How many spans of the input the cross terms may add or take away."""
+    """How many spans of the MV the cross terms may add or take away."""
     is_main: bool
     feeds_main: bool
     sp: str
     pv: str
+    pins: Mapping[str, Pin]
+    """The law's own sp, pv and mv."""
     added: str | None
 
     @property
-    def output_range(self) -> Range:
-        reach = self.room * self.valve_range.span
-        return self.valve_range if self.is_main else Range(-reach, reach, self.valve_range.is_assumed)
+    def output_range(self) -> SignalRange:
+        reach = self.room * self.mv_range.span
+        return self.mv_range if self.is_main else SignalRange(-reach, reach, self.mv_range.is_assumed)
 
     @property
     def start(self) -> float:
-        return self.valve.start if self.is_main else 0.0
+        return self.mv.start if self.is_main else 0.0
 
     @property
     def start_percent(self) -> float:
         return 100 * (self.start - self.output_range.low) / self.output_range.span
 
-    def action(self, output: str, reading: str) -> str:
-        """Its direction in words, since vendors disagree on which one is "direct"."""
-        return f"{output} {'rises' if self.tuning.direction < 0 else 'falls'} when {reading} rises"
+    def action(self, output: str, pv: str) -> str:
+        """Return its direction in words, since vendors disagree on which one is "direct"."""
+        return f"{output} {'rises' if self.tuning.direction < 0 else 'falls'} when {pv} rises"
 
     def links(self, sp: str, pv: str, added: str) -> dict[str, str]:
-        """By the vendor's names for those pins."""
+        """Return its links, by the vendor's names for those pins."""
         return {sp: self.sp, pv: self.pv} | ({added: self.added} if self.added else {})
 
 
-class Vendor(ABC):
+class PidVendor(ABC):
     key: ClassVar[str]
     title: ClassVar[str]
-    scales_readings: ClassVar[bool] = True
-    scales_commands: ClassVar[bool] = True
+    scales_pvs: ClassVar[bool] = True
+    scales_mvs: ClassVar[bool] = True
     """Its gains are in percent of those ranges, so it needs them."""
     most_room: ClassVar[int] = 10
     """In spans. With more, a cross block that is not held would wind up for too long."""
@@ -109,32 +111,33 @@ class Vendor(ABC):
     has_shaping_blocks: ClassVar[bool] = False
 
     @abstractmethod
-    def nearest(self, tuning: Tuning, period: float) -> Tuning:
-        """What the block can be set to, for gains of one sign."""
+    def nearest(self, tuning: BlockTuning, period: float) -> BlockTuning:
+        """Return what the block can be set to, for gains of one sign."""
 
     @abstractmethod
-    def pid(self, duty: Duty) -> Block: ...
+    def pid(self, duty: BlockDuty) -> VendorBlock: ...
 
-    def adding(self, duty: Duty) -> tuple[float, float]:
-        """The factor and the bias that bring the blocks before this one to its added input."""
+    def adding(self, duty: BlockDuty) -> tuple[float, float]:
+        """Return the factor and the bias that bring the blocks before this one to its added input."""
         return 1.0, 0.0
 
-    def to_actuator(self, duty: Duty, source: str, name: str) -> list[Block]:
-        """What brings the main block's output into engineering units."""
+    def to_actuator(self, duty: BlockDuty, source: str, name: str) -> list[VendorBlock]:
+        """Return the blocks that bring the main block's output into engineering units."""
         return []
 
-    def doubts(self, block: Block, period: float) -> Iterable[str]:
-        """Settings that some of the vendor's devices refuse."""
+    def doubts(self, block: VendorBlock, period: float) -> Iterable[str]:
+        """Name the settings that some of the vendor's devices refuse."""
         return ()
 
-    def lead_lag(self, name: str, source: str, lead: float, lag: float) -> Block:
-        return Block(name, "Lead-lag", {"IN": source}, "OUT", [Setting("LEAD", lead, "s"), Setting("LAG", lag, "s")])
+    def lead_lag(self, name: str, source: str, lead: float, lag: float) -> VendorBlock:
+        settings = [Setting("LEAD", lead, "s"), Setting("LAG", lag, "s")]
+        return VendorBlock(name, "Lead-lag", {"IN": source}, "OUT", settings)
 
-    def dead_time(self, name: str, source: str, time: float, period: float) -> Block:
-        return Block(name, "Dead time", {"IN": source}, "OUT", [position("DEAD_TIME", time, "s")])
+    def dead_time(self, name: str, source: str, time: float, period: float) -> VendorBlock:
+        return VendorBlock(name, "Dead time", {"IN": source}, "OUT", [position("DEAD_TIME", time, "s")])
 
 
-def scaling(name: str, source: str, factor: float, offset: float) -> Block:
-    """A PLC's own MUL and ADD."""
+def scaling(name: str, source: str, factor: float, offset: float) -> VendorBlock:
+    """Return a PLC's own MUL and ADD."""
     settings = [position("FACTOR", factor, ""), position("OFFSET", offset, "", "OUT = FACTOR * IN + OFFSET")]
-    return Block(name, "MUL, ADD", {"IN": source}, "OUT", settings)
+    return VendorBlock(name, "MUL, ADD", {"IN": source}, "OUT", settings)

@@ -5,8 +5,8 @@ from typing import Literal
 from unicodedata import east_asian_width
 
 from loopwright.models.signals import with_unit
-from loopwright.targets.fieldbus.blocks import Block
-from loopwright.targets.fieldbus.sheet import Sheet, Stage
+from loopwright.targets.fieldbus.blocks import VendorBlock
+from loopwright.targets.fieldbus.sheet import ParameterSheet, PidStage
 
 # In pixels, for a font of 12 whose letters are equally wide.
 _LETTER, _LINE = 7.3, 15
@@ -35,7 +35,7 @@ class Label:
 
 
 class Diagram:
-    def __init__(self, sheet: Sheet) -> None:
+    def __init__(self, sheet: ParameterSheet) -> None:
         self.boxes: list[Box] = []
         self.labels: list[Label] = []
         self.wires: list[list[tuple[int, int]]] = []
@@ -52,10 +52,10 @@ class Diagram:
             self._row(stage, self.height)
             self.height += _PID_HEIGHT + _ROW_GAP
 
-    def _row(self, stage: Stage, y: int) -> None:
+    def _row(self, stage: PidStage, y: int) -> None:
         x, pins = self._pid_x, list(stage.pid.links)
-        for suffix, blocks, pin, level in (("sp", stage.on_sp, pins[0], _SP_AT), ("pv", stage.on_pv, pins[1], _PV_AT)):
-            self.labels.append(Label(self._left - 6, y + level + 4, _tag(stage, suffix), "end", "bold"))
+        for role, blocks, pin, level in (("sp", stage.on_sp, pins[0], _SP_AT), ("pv", stage.on_pv, pins[1], _PV_AT)):
+            self.labels.append(Label(self._left - 6, y + level + 4, _tag(stage, role), "end", "bold"))
             self.wires.append([(self._series(blocks, self._left, y + level), y + level), (x, y + level)])
             self.labels.append(Label(x + 5, y + level + 4, pin, style="pin"))
         self.boxes.append(Box(x, y, self._pid_width, _PID_HEIGHT, "main" if stage.duty.is_main else "plain"))
@@ -67,7 +67,7 @@ class Diagram:
         end = self._series(stage.after, x + self._pid_width, level)
         wire, right = [(end, level), (end + _GAP, level)], end + _GAP
         if stage.duty.is_main:
-            tag = _labelled(f"{stage.duty.valve.name}_mv", stage.duty.valve.unit)
+            tag = _tag(stage, "mv")
             self.labels.append(Label(right + 6, level + 4, tag, style="bold"))
             right += 6 + _width(tag)
         else:
@@ -76,7 +76,7 @@ class Diagram:
         self.wires.append(wire)
         self.width = max(self.width, right + _MARGIN)
 
-    def _series(self, blocks: list[Block], x: int, level: int) -> int:
+    def _series(self, blocks: list[VendorBlock], x: int, level: int) -> int:
         """Draw blocks one after another, and return where the last ends."""
         for block in blocks:
             self.wires.append([(x, level), (x + _GAP, level)])
@@ -85,23 +85,20 @@ class Diagram:
             x += _GAP + self._small_width
         return x
 
-    def _write(self, block: Block, x: int, y: int) -> None:
+    def _write(self, block: VendorBlock, x: int, y: int) -> None:
         for n, line in enumerate(_lines(block)):
             self.labels.append(Label(x, y + n * _LINE, line, style="plain" if n else "bold"))
 
 
-def _lines(block: Block) -> list[str]:
+def _lines(block: VendorBlock) -> list[str]:
     shown = [setting for setting in block.settings if setting.name in block.shown or not block.shown]
     values = [f"{each.name.rpartition('.')[2]} {each.text} {_short(each.unit)}".rstrip() for each in shown]
     return [f"{block.name} ({block.type})", *values]
 
 
-def _tag(stage: Stage, suffix: str) -> str:
-    return _labelled(f"{stage.duty.measured.name}_{suffix}", stage.duty.measured.unit)
-
-
-def _labelled(name: str, unit: str) -> str:
-    return with_unit(name, _short(unit))
+def _tag(stage: PidStage, role: str) -> str:
+    pin = stage.duty.pins[role]
+    return with_unit(pin.name, _short(pin.unit))
 
 
 def _short(unit: str) -> str:

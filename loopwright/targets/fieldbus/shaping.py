@@ -6,8 +6,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from loopwright.laws.decoupled import DecoupledLaw
+from loopwright.laws.decoupled import Decoupler
+from loopwright.laws.law import Law
 from loopwright.support.arrays import Array
+from loopwright.support.progress import checkpoint
 
 _EXACT = 2e-7
 _WORST_MISFIT = 0.2
@@ -28,15 +30,12 @@ class Shaping:
     """The largest error of its step response, as a share of that response's peak."""
 
 
-def decoupler_fault(law: DecoupledLaw) -> str | None:
-    if law.decoupler.is_inverted:
-        return (
-            "An inverted decoupler is a loop among the commands that must be solved within one scan, which wired "
-            "blocks cannot do."
-        )
-    if law.decoupler.cross.spectral_radius >= 1:
+def decoupler_fault(law: Law, decoupler: Decoupler) -> str | None:
+    if decoupler.is_inverted:
+        return "An inverted decoupler is a loop among the MVs to be solved in one scan, which wired blocks cannot do."
+    if decoupler.cross.spectral_radius >= 1:
         return "The decoupler's cross terms do not settle, as a lead-lag does."
-    for (i, k), shaping in cross_shapings(law).items():
+    for (i, k), shaping in cross_shapings(decoupler, law.sample_time).items():
         if shaping.misfit > _WORST_MISFIT:
             return (
                 f"A lead-lag and a dead time miss the decoupler's term into {law.inputs[i].name} from the loop of "
@@ -46,24 +45,26 @@ def decoupler_fault(law: DecoupledLaw) -> str | None:
 
 
 @lru_cache(maxsize=8)
-def cross_shapings(law: DecoupledLaw) -> dict[tuple[int, int], Shaping]:
-    """By input and loop, for the cross terms that are not zero."""
-    cross, period = law.decoupler.cross, law.sample_time
+def cross_shapings(decoupler: Decoupler, period: float) -> dict[tuple[int, int], Shaping]:
+    """Return the cross terms that are not zero, by MV and loop."""
+    cross = decoupler.cross
     poles = np.abs(np.linalg.eigvals(cross.a))
     lags = -1 / np.log(poles[poles > 0])
     samples = cross.longest_delay + min(math.ceil(8 * lags.max(initial=0.0)) + 8, _LONGEST_RESPONSE)
     shapings = {}
     for k in range(cross.inputs):
+        checkpoint()
         for i, response in enumerate(cross.filter_input(k, np.ones(samples)).T):
             if response.any():
                 gain = float(cross.steady_gains[i, k])
                 misfit, lead, lag, delay = _fit(response, gain, lags)
-                shapings[i, k] = Shaping(gain, lead * period, lag * period, delay * period, misfit * (misfit > _EXACT))
+                misfit = misfit if misfit > _EXACT else 0.0
+                shapings[i, k] = Shaping(gain, lead * period, lag * period, delay * period, misfit)
     return shapings
 
 
 def _fit(response: Array, gain: float, own_lags: Array) -> tuple[float, float, float, int]:
-    """The misfit, lead, lag and dead time, in samples, that come nearest to a step response with this final value."""
+    """Return the misfit, lead, lag and dead time, in samples, that best fit a step response with this final value."""
     peak = np.abs(response).max()
     if abs(gain) < _EXACT * peak:
         return 1.0, 0.0, 0.0, 0

@@ -5,8 +5,8 @@ import io
 import re
 from collections.abc import Iterator
 
-from loopwright.targets.fieldbus.sheet import Sheet
-from loopwright.targets.fieldbus.terms import Term
+from loopwright.targets.fieldbus.sheet import ParameterSheet
+from loopwright.targets.fieldbus.terms import PidTerm
 from loopwright.templates import BYTE_ORDER_MARK
 
 _COLUMNS = ("row", "input", "output", "loop", "block", "type", "name", "value", "unit", "designed", "remark")
@@ -16,22 +16,22 @@ _FORMULA = re.compile(r"""(^|;)(?=[ "]*[=+\-@].)""")
 Row = dict[str, str]
 
 
-def sheet_csv(sheet: Sheet) -> str:
+def sheet_csv(sheet: ParameterSheet) -> str:
     text = io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, lineterminator="\n")
     writer.writeheader()
     for row in _rows(sheet):
         writer.writerow(row | {key: _FORMULA.sub(r"\1'", row[key]) for key in ("unit", "remark") if key in row})
     # Without this mark, Excel reads °C in the local code page.
-    return BYTE_ORDER_MARK * (not text.getvalue().isascii()) + text.getvalue()
+    return text.getvalue() if text.getvalue().isascii() else BYTE_ORDER_MARK + text.getvalue()
 
 
-def _rows(sheet: Sheet) -> Iterator[Row]:
+def _rows(sheet: ParameterSheet) -> Iterator[Row]:
     law = sheet.law
 
-    def place(term: Term) -> Row:
+    def place(term: PidTerm) -> Row:
         loop = "" if term.loop is None else law.inputs[term.loop].name
-        return {"input": law.inputs[term.input].name, "output": law.outputs[term.output].name, "loop": loop}
+        return {"input": law.inputs[term.mv].name, "output": law.outputs[term.cv].name, "loop": loop}
 
     yield {"row": "sheet", "name": "law", "value": law.name, "remark": f"Law hash: {sheet.hash}"}
     yield {"row": "sheet", "name": "vendor", "value": sheet.vendor.title}
@@ -45,13 +45,13 @@ def _rows(sheet: Sheet) -> Iterator[Row]:
                 texts = {"name": setting.name, "value": setting.text, "unit": setting.unit, "remark": setting.remark}
                 yield where | {"row": "setting"} | texts
         if stage.duty.is_main:
-            valve = stage.duty.valve
-            yield {"row": "command", "input": valve.name, "name": f"{valve.name}_mv", "value": stage.signal}
-    for finding in sheet.findings:
-        if finding.term is None:
-            yield {"row": "caution", "name": finding.kind, "remark": finding.text}
+            duty = stage.duty
+            yield {"row": "command", "input": duty.mv.name, "name": duty.pins["mv"].name, "value": stage.signal}
+    for remark in sheet.remarks:
+        if remark.term is None:
+            yield {"row": "caution", "name": remark.kind, "remark": remark.text}
             continue
-        for change in finding.changes:
+        for change in remark.changes:
             designed = "" if change.designed is None else f"{change.designed:.12g}"
             numbers = {"name": change.name, "value": f"{change.built:.12g}", "designed": designed}
-            yield place(finding.term) | {"row": "deviation", "remark": finding.text} | numbers
+            yield place(remark.term) | {"row": "deviation", "remark": remark.text} | numbers

@@ -1,6 +1,7 @@
 """What every vendor target gets: the block, its self-test and an example call, within that vendor's limits."""
 
 import hashlib
+import math
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,73 +11,108 @@ from loopwright.codegen.callers.self_test import KnownScans, self_test_program
 from loopwright.codegen.program import Program
 from loopwright.errors import InputError
 from loopwright.laws.law import LONGEST_NAME, Law
+from loopwright.support.findings import Finding
 from loopwright.targets.header import block_header, companion_header
 from loopwright.targets.st import Pou, memory_of
-from loopwright.targets.vendors.task import Task
 
 STALE_VALUES = (
     "When this block replaces another, reinitialise its instances: an online change or a download keeps their old "
     "gains and tables."
 )
+_LARGEST_ERROR = 1e-4
+_MOST_CALLS = 10_000
 
 
 @dataclass(frozen=True)
-class Kit:
+class CyclicTask:
+    """The task that calls a block. It runs every `microseconds`, and the block on one in `calls` of its cycles."""
+
+    microseconds: int
+    calls: int
+
+    @classmethod
+    def of(cls, law: Law, longest: float) -> "CyclicTask":
+        """Return the law's task, on a PLC whose tasks have a period of at most `longest` seconds."""
+        seconds = law.sample_seconds
+        fewest = math.ceil(seconds / longest - 1e-9)
+        if fewest > _MOST_CALLS:
+            raise InputError(f"`sample_time` is {seconds:g} s, which is too long for a task. Check `time_unit`.")
+        if fewest <= 1:
+            task = cls(round(seconds * 1e6), 1)
+        else:
+            calls = next((n for n in range(fewest, 4 * fewest) if round(seconds * 1e3) % n == 0), fewest)
+            task = cls(1000 * round(seconds * 1e3 / calls), calls)
+        if abs(task.microseconds * task.calls / 1e6 - seconds) > _LARGEST_ERROR * seconds:
+            raise InputError(f"no task can run every {seconds:g} s. Make `sample_time` a whole number of microseconds.")
+        return task
+
+    @property
+    def milliseconds(self) -> str:
+        return f"{self.microseconds / 1000:.3f}".rstrip("0").rstrip(".")
+
+    @property
+    def seconds(self) -> str:
+        return f"{self.microseconds / 1e6:.6f}".rstrip("0").rstrip(".")
+
+
+@dataclass(frozen=True)
+class VendorKit:
     law: Law
     block: Pou
     self_test: Pou
     example: Pou
-    task: Task
+    task: CyclicTask
 
     @property
     def pous(self) -> tuple[Pou, Pou, Pou]:
         return self.block, self.self_test, self.example
 
 
-def _nothing(law: Law, program: Program) -> list[str]:
-    return []
-
-
 @dataclass(frozen=True)
-class Vendor:
+class PlcVendor:
     """`reserved` matches the names that it refuses beyond the portable subset's, and `blocks` more for a block.
 
     `limits` refuses a block that cannot fit, and warns of one that only some models take.
     """
 
     title: str
-    write: Callable[[Kit], dict[str, str]]
+    write: Callable[[VendorKit], dict[str, str]]
     longest_period: float
     reserved: str = ""
     blocks: str = ""
     cautions: tuple[str, ...] = ()
     calling: str = ""
-    limits: Callable[[Law, Program], list[str]] = _nothing
+    limits: Callable[[Law, Program], list[Finding]] = lambda _law, _program: []
 
-    def notes(self, law: Law, program: Program) -> list[str]:
-        return [*Task.of(law, self.longest_period).notes, *self.limits(law, program)]
+    def notes(self, law: Law, program: Program) -> list[Finding]:
+        task, findings = CyclicTask.of(law, self.longest_period), self.limits(law, program)
+        if task.microseconds % 1000 == 0:
+            return findings
+        text = f"The task period, {task.milliseconds} ms, is not a whole number of milliseconds, which many PLCs need."
+        remedy = "Check that yours can keep it, or change `sample_time`."
+        return [Finding("fractional-task-period", text, remedy), *findings]
 
     def files(self, law: Law, program: Program, scans: KnownScans) -> dict[str, str]:
-        task = Task.of(law, self.longest_period)
+        task = CyclicTask.of(law, self.longest_period)
         block = Pou(law.name, program, block_header(law, program, memory_of(program), *self.cautions))
-        kit = Kit(law, block, _self_test(law, scans), self._example(law, task), task)
+        kit = VendorKit(law, block, _self_test(law, scans), self._example(law, task), task)
         self.limits(law, program)
         self._check_names(kit)
         return self.write(kit)
 
-    def _example(self, law: Law, task: Task) -> Pou:
+    def _example(self, law: Law, task: CyclicTask) -> Pou:
         name = companion_name(law, "example")
         header = companion_header(
             law,
             f"An example call of {law.name}.",
             f"Task period: {task.milliseconds} ms. At any other period the gains are wrong.",
             *([self.calling.format(name=name)] if self.calling else []),
-            "Every input starts in manual. Set its _track variable to the actuator's value, and only then connect "
+            "Every MV starts in manual. Set its _track variable to the actuator's value, and only then connect "
             "its _mv variable to the actuator.",
         )
         return Pou(name, example_program(name, law, task.calls), header, "PROGRAM")
 
-    def _check_names(self, kit: Kit) -> None:
+    def _check_names(self, kit: VendorKit) -> None:
         names = [variable.name for pou in kit.pous for variable in pou.program.variables]
         taken = [name for name in [kit.law.name, *names] if re.fullmatch(self.reserved, name, re.IGNORECASE)]
         taken += [kit.law.name] if re.fullmatch(self.blocks, kit.law.name, re.IGNORECASE) else []
@@ -87,7 +123,7 @@ class Vendor:
 
 
 def companion_name(law: Law, role: str) -> str:
-    """A long name is cut, and marked so that it still differs from its neighbours'."""
+    """Return the name of a unit that goes with the block. A long one is cut, and marked so that it stays unique."""
     name = f"{law.name}_{role}"
     if len(name) <= LONGEST_NAME:
         return name

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from loopwright.codegen.callers.registered import Register, registered_program
+from loopwright.codegen.callers.registered import LocatedRegister, registered_program
 from loopwright.codegen.printer import INDENT
 from loopwright.codegen.program import Program, Variable
 from loopwright.codegen.st_printer import StPrinter
@@ -13,9 +13,8 @@ from loopwright.targets.header import companion_header
 from loopwright.targets.registers import CHECK_VALUE
 from loopwright.targets.spreadsheet import csv_text
 from loopwright.targets.st import Pou, text_of
-from loopwright.targets.vendors.kit import Kit, Vendor, companion_name
+from loopwright.targets.vendors.kit import CyclicTask, PlcVendor, VendorKit, companion_name
 from loopwright.targets.vendors.plcopen import LONGEST_TIME
-from loopwright.targets.vendors.task import Task
 from loopwright.templates import render
 
 _AREAS = {"W": (1024, 1), "D": (2048, 2), "L": (4096, 4)}
@@ -24,7 +23,7 @@ _CELLS = 1024
 _FIRST_PIN = 8
 _BENCH_IDENTITY = 4
 """The bench keeps its hash and check value apart, so that a test refuses a program that is in service."""
-_BENCH_TASK = Task(2000, 1)
+_BENCH_TASK = CyclicTask(2000, 1)
 _TYPES = "bool|byte|[dl]?word|u?[sdl]?int|l?real|string|time|date|tod|dt"
 _LIBRARY = (
     rf"config0|res0|task0|instance0|plc|[a-z]{{1,2}}\d?|(abs|a?(cos|sin|tan)|and|x?or|not|eq|ne|[gl][et]|exp|ln|log"
@@ -51,8 +50,8 @@ class LocatedPrinter(StPrinter):
         return f"{self.comment(variable.comment)}\n{INDENT}{line.replace(': DINT', ': INT') if letter == 'W' else line}"
 
 
-def _cells(law: Law, registers: list[Register], identity: int) -> dict[Variable, tuple[str, int]]:
-    """A pin has the same address in both programs. Users' masters depend on these, so they never move."""
+def _cells(law: Law, registers: list[LocatedRegister], identity: int) -> dict[Variable, tuple[str, int]]:
+    """Return each register's cell, the same in both programs. Users' masters depend on these, so they never move."""
     real = "D" if law.precision == "float32" else "L"
     free = {"identity": identity, "W": 0, "D": _FIRST_PIN, "L": _FIRST_PIN}
     cells = {}
@@ -70,7 +69,7 @@ def _cells(law: Law, registers: list[Register], identity: int) -> dict[Variable,
     return cells
 
 
-def _rows(registers: list[Register], cells: dict[Variable, tuple[str, int]]) -> Iterator[dict[str, str | int]]:
+def _rows(registers: list[LocatedRegister], cells: dict[Variable, tuple[str, int]]) -> Iterator[dict[str, str | int]]:
     for register in registers:
         letter, number = cells[register.variable]
         first, words = _AREAS[letter]
@@ -93,11 +92,11 @@ def _rows(registers: list[Register], cells: dict[Variable, tuple[str, int]]) -> 
             }
 
 
-def _whole(kit: Kit, file: str, *, bench: bool) -> dict[str, str]:
+def _whole(kit: VendorKit, file: str, *, bench: bool) -> dict[str, str]:
     law, task = kit.law, _BENCH_TASK if bench else kit.task
     name = companion_name(law, "bench" if bench else "main")
     program, registers = registered_program(name, law, CHECK_VALUE, kit.self_test.name if bench else None)
-    cells = _cells(law, registers, _BENCH_IDENTITY * bench)
+    cells = _cells(law, registers, _BENCH_IDENTITY if bench else 0)
     purpose = (
         f"The test bench of {law.name}: it runs the self-test, and a scan for each new scan_request. It controls "
         "nothing."
@@ -105,7 +104,7 @@ def _whole(kit: Kit, file: str, *, bench: bool) -> dict[str, str]:
         else f"Runs {law.name} every {task.milliseconds} ms, from its operating point and in automatic."
     )
     main = Pou(name, program, companion_header(law, purpose, f"{file}_registers.csv lists the registers."), "PROGRAM")
-    blocks = [text_of(pou, StPrinter(pou.program)) for pou in [kit.block, kit.self_test][: 1 + bench]]
+    blocks = [text_of(pou, StPrinter(pou.program)) for pou in ([kit.block, kit.self_test] if bench else [kit.block])]
     pous = [*blocks, text_of(main, LocatedPrinter(program, cells))]
     return {
         f"{file}.st": render("openplc/program.st.j2", pous=pous, name=name, task=task),
@@ -113,10 +112,10 @@ def _whole(kit: Kit, file: str, *, bench: bool) -> dict[str, str]:
     }
 
 
-def _files(kit: Kit) -> dict[str, str]:
+def _files(kit: VendorKit) -> dict[str, str]:
     if kit.task.calls > 1:
         raise InputError("`sample_time` is too long for a task. Check `time_unit`.")
     return _whole(kit, kit.law.name, bench=False) | _whole(kit, f"{kit.law.name}_selftest", bench=True)
 
 
-OPENPLC = Vendor("OpenPLC", _files, LONGEST_TIME, blocks=_LIBRARY)
+OPENPLC = PlcVendor("OpenPLC", _files, LONGEST_TIME, blocks=_LIBRARY)

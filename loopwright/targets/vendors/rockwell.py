@@ -1,15 +1,17 @@
 """L5X files for Studio 5000: the block and its self-test as Add-On Instructions, and the example as a program."""
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
+
+import numpy as np
 
 from loopwright.codegen.literals import comment_text
 from loopwright.codegen.program import Assign, Comment, Literal, Number, Program, Role, Variable
 from loopwright.errors import InputError
 from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
+from loopwright.support.findings import Finding
 from loopwright.targets.st import Pou
-from loopwright.targets.vendors.kit import Kit, Vendor
+from loopwright.targets.vendors.kit import PlcVendor, VendorKit
 from loopwright.targets.vendors.logix import MOST_TAGS, LogixPrinter, for_logix
 from loopwright.targets.vendors.scans import MOST_BYTES
 from loopwright.templates import BYTE_ORDER_MARK, render
@@ -29,44 +31,17 @@ _STALE = (
 _CALLING = "Schedule this program in a periodic task with that period."
 
 
-@dataclass(frozen=True)
-class Tag:
-    variable: Variable
-    printer: LogixPrinter
+class LogixTag:
+    """A variable as an export describes it."""
 
-    @property
-    def name(self) -> str:
-        return self.variable.name
-
-    @property
-    def size(self) -> int | None:
-        return self.variable.size
-
-    @property
-    def type(self) -> str:
-        return self.printer.type_name(self.variable.type)
-
-    @property
-    def radix(self) -> str:
-        return "Float" if self.variable.type == "real" else "Decimal"
-
-    @property
-    def usage(self) -> str:
-        return {Role.INPUT: "Input", Role.OUTPUT: "Output"}.get(self.variable.role, "")
-
-    @property
-    def access(self) -> str:
-        return "Read/Write" if self.variable.role in (Role.INPUT, Role.TUNING, Role.SIGNAL) else "Read Only"
-
-    @property
-    def description(self) -> str:
-        return comment_text(self.variable.comment)[:_LONGEST_DESCRIPTION]
-
-    @property
-    def decorated(self) -> list[str]:
-        initial = self.variable.initial
-        values = initial if isinstance(initial, tuple) else (initial,)
-        return list(map(self._short, values))
+    def __init__(self, variable: Variable, printer: LogixPrinter) -> None:
+        self.variable, self.printer = variable, printer
+        self.name, self.size, self.type = variable.name, variable.size, printer.type_name(variable.type)
+        self.radix = "Float" if variable.type == "real" else "Decimal"
+        self.usage = {Role.INPUT: "Input", Role.OUTPUT: "Output"}.get(variable.role, "")
+        self.access = "Read/Write" if variable.role in (Role.INPUT, Role.TUNING, Role.SIGNAL) else "Read Only"
+        self.description = comment_text(variable.comment)[:_LONGEST_DESCRIPTION]
+        self.decorated = list(map(self._short, variable.values))
 
     @property
     def l5k(self) -> str:
@@ -82,20 +57,18 @@ class Tag:
         return self._long(float(digits)) if "e" in digits else digits
 
     def _long(self, value: float) -> str:
-        """As Logix writes it: every digit of the type, and three in the exponent."""
-        return re.sub(
-            r"(?<=e[-+])\d+", lambda found: found[0].zfill(3), f"{value:.{8 if self.type == 'REAL' else 16}e}"
-        )
+        """Return a real as Logix writes it: every digit of the type, and three in the exponent."""
+        return np.format_float_scientific(value, 8 if self.type == "REAL" else 16, unique=False, exp_digits=3)
 
 
 def _prescan(printer: LogixPrinter) -> list[str]:
-    """Tags outlast a stop and a power cycle, after which the first scan must again only initialise."""
+    """Return the prescan routine. Tags outlast a stop and a power cycle, after which a scan must only initialise."""
     marks = [
         Assign(each, Literal(each.initial, each.type))
         for each in printer.program.having(Role.STATE)
         if each.type != "real" and not isinstance(each.initial, tuple)
     ]
-    return list(printer.lines((Comment("Start afresh whenever the controller enters Run."), *marks), 0))
+    return list(printer.lines((Comment("Initialise again whenever the controller enters Run."), *marks), 0))
 
 
 def _export(pou: Pou, law: Law) -> str:
@@ -106,17 +79,17 @@ def _export(pou: Pou, law: Law) -> str:
         pou=pou,
         hash=law_hash(law),
         revision="24.00" if law.precision == "float32" else "32.00",
-        tags=[Tag(variable, printer) for variable in pou.program.variables],
+        tags=[LogixTag(variable, printer) for variable in pou.program.variables],
         logic=render("st/body.j2", pou=pou, printer=printer).splitlines(),
         prescan=_prescan(printer),
     )
 
 
-def _files(kit: Kit) -> dict[str, str]:
+def _files(kit: VendorKit) -> dict[str, str]:
     return {f"{pou.name}.L5X": _export(pou, kit.law) for pou in kit.pous}
 
 
-def _limits(law: Law, program: Program) -> list[str]:
+def _limits(law: Law, program: Program) -> list[Finding]:
     program = for_logix(law.name, program)
     if len(program.variables) > MOST_TAGS:
         raise InputError(
@@ -130,10 +103,8 @@ def _limits(law: Law, program: Program) -> list[str]:
         )
     if law.precision == "float32":
         return []
-    return [
-        "The block uses LREAL, which a Logix 5370 or 5570 does not have. Use a 5380 or 5580 from version 32, or set "
-        'precision = "float32".'
-    ]
+    remedy = 'Use a 5380 or 5580 from version 32, or set precision = "float32".'
+    return [Finding("plc-lacks-lreal", "The block uses LREAL, which a Logix 5370 or 5570 does not have.", remedy)]
 
 
-ROCKWELL = Vendor("Logix", _files, 2000.0, _RESERVED, _BUILT_IN, (_STALE,), _CALLING, _limits)
+ROCKWELL = PlcVendor("Logix", _files, 2000.0, _RESERVED, _BUILT_IN, (_STALE,), _CALLING, _limits)

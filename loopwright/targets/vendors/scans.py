@@ -15,11 +15,10 @@ MOST_BYTES = 48_000
 
 
 def selection(law: Law, golden: KnownScans, starts: Sequence[int]) -> KnownScans:
-    """The beginning of every episode. Each starts with a reset, so it does not depend on the one before."""
+    """Return the beginning of every episode. Each starts with a reset, so it does not depend on the one before."""
     sizes = type_sizes(law.precision)
-    per_scan = (
-        sum(sizes[pin.type] for pin in (*law.interface.inputs, *law.interface.outputs)) + sizes["int"] + sizes["bool"]
-    )
+    pins = (*law.interface.inputs, *law.interface.outputs)
+    per_scan = sum(sizes[pin.type] for pin in pins) + sizes["int"] + sizes["bool"]
     lengths = np.diff([*starts, len(golden.numbers)])
     room = min(MOST_SCANS, MOST_BYTES // per_scan)
     longest = max(cut for cut in range(room + 1) if np.minimum(lengths, cut).sum() <= room)
@@ -27,10 +26,5 @@ def selection(law: Law, golden: KnownScans, starts: Sequence[int]) -> KnownScans
     shown = np.minimum(lengths, max(longest, 3))
     rows = [row for start, count in zip(starts, shown.tolist(), strict=True) for row in range(start, start + count)]
     del rows[room:]
-    return replace(
-        golden,
-        numbers=[golden.numbers[row] for row in rows],
-        pins=golden.pins[rows],
-        results=golden.results[rows],
-        ties=[golden.ties[row] for row in rows],
-    )
+    numbers, ties = [golden.numbers[row] for row in rows], [golden.ties[row] for row in rows]
+    return replace(golden, numbers=numbers, pins=golden.pins[rows], results=golden.results[rows], ties=ties)

@@ -5,8 +5,9 @@ from loopwright.codegen.program import Program, Role, Type, Variable
 from loopwright.codegen.st_printer import StPrinter
 from loopwright.errors import InputError
 from loopwright.laws.law import Law
+from loopwright.support.findings import Finding
 from loopwright.targets.st import Pou
-from loopwright.targets.vendors.kit import STALE_VALUES, Kit, Vendor
+from loopwright.targets.vendors.kit import STALE_VALUES, PlcVendor, VendorKit
 from loopwright.targets.vendors.scans import MOST_BYTES
 from loopwright.templates import BYTE_ORDER_MARK, render
 
@@ -37,8 +38,9 @@ class SclPrinter(StPrinter):
     def declaration(self, variable: Variable) -> str:
         name, type_, initial = variable.name, self.declared_type(variable.type), variable.initial
         if isinstance(initial, tuple):
-            # A table cannot be a constant, so it is at least kept from the HMI.
-            name += " { ExternalWritable := 'False'}" * (variable.role is Role.CONSTANT)
+            if variable.role is Role.CONSTANT:
+                # A table cannot be a constant, so it is at least kept from the HMI.
+                name += " { ExternalWritable := 'False'}"
             type_ = f"Array[0..{len(initial) - 1}] of {type_}"
         if self.states_initial(variable):
             type_ += f" := {self._initial(variable)}"
@@ -67,11 +69,11 @@ def _source(pou: Pou) -> str:
     return BYTE_ORDER_MARK + render("siemens/block.scl.j2", pou=pou, printer=printer, sections=sections.items())
 
 
-def _files(kit: Kit) -> dict[str, str]:
+def _files(kit: VendorKit) -> dict[str, str]:
     return {f"{pou.name}.scl": _source(pou) for pou in kit.pous}
 
 
-def _limits(law: Law, program: Program) -> list[str]:
+def _limits(law: Law, program: Program) -> list[Finding]:
     needed = program.bytes_of(program.variables)
     if needed + MOST_BYTES > _LARGE_DATA_BLOCK:
         raise InputError(
@@ -81,7 +83,8 @@ def _limits(law: Law, program: Program) -> list[str]:
     if needed + MOST_BYTES <= _SMALL_DATA_BLOCK:
         return []
     what = "it needs" if needed > _SMALL_DATA_BLOCK else "its self-test may need"
-    return [f"The block takes {needed} bytes, and a data block of an S7-1200 holds 64 KB, so {what} an S7-1500."]
+    text = f"The block takes {needed} bytes, and a data block of an S7-1200 holds 64 KB, so {what} an S7-1500."
+    return [Finding("plc-data-block-too-small", text, "Use one, or lower `memory_budget` to be told what to reduce.")]
 
 
-SIEMENS = Vendor("TIA Portal", _files, 60.0, _RESERVED, cautions=(STALE_VALUES,), calling=_CALLING, limits=_limits)
+SIEMENS = PlcVendor("TIA Portal", _files, 60.0, _RESERVED, cautions=(STALE_VALUES,), calling=_CALLING, limits=_limits)

@@ -3,7 +3,7 @@
 import uuid
 
 from loopwright.codegen.st_printer import StPrinter
-from loopwright.targets.vendors.kit import STALE_VALUES, Kit, Vendor
+from loopwright.targets.vendors.kit import STALE_VALUES, PlcVendor, VendorKit
 from loopwright.targets.vendors.plcopen import CODESYS_RESERVED
 from loopwright.templates import BYTE_ORDER_MARK, render
 
@@ -15,21 +15,19 @@ _NAN = (
 
 
 def _guid(name: str) -> str:
-    """From the name alone, so that a new design replaces the old one in a project."""
+    """Return a GUID from the name alone, so that a new design replaces the old one in a project."""
     return f"{{{uuid.uuid5(_NAMESPACE, name)}}}"
 
 
-def _files(kit: Kit) -> dict[str, str]:
+def _files(kit: VendorKit) -> dict[str, str]:
     files = {}
     for pou in kit.pous:
         printer = StPrinter(pou.program)
-        declaration = render("st/declarations.j2", pou=pou, printer=printer)
-        files[f"{pou.name}.TcPOU"] = render(
-            "twincat/pou.xml.j2", name=pou.name, guid=_guid, declaration=declaration, body=printer.body() + "\n"
-        )
+        parts = {"declaration": render("st/declarations.j2", pou=pou, printer=printer), "body": printer.body() + "\n"}
+        files[f"{pou.name}.TcPOU"] = render("twincat/pou.xml.j2", name=pou.name, guid=_guid, **parts)
     task = f"{kit.law.name}_task"
     files[f"{task}.TcTTO"] = render("twincat/task.xml.j2", name=task, guid=_guid, kit=kit)
     return {name: BYTE_ORDER_MARK + text for name, text in files.items()}
 
 
-TWINCAT = Vendor("TwinCAT", _files, 60.0, CODESYS_RESERVED, cautions=(STALE_VALUES, _NAN))
+TWINCAT = PlcVendor("TwinCAT", _files, 60.0, CODESYS_RESERVED, cautions=(STALE_VALUES, _NAN))

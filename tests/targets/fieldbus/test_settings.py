@@ -5,7 +5,7 @@ import math
 import pytest
 
 from loopwright import Input, Output, PidGains
-from loopwright.targets import fieldbus
+from loopwright.targets import fieldbus, notes_on
 from tests.rigs.builders import BOTH_EARLY, make_law
 from tests.targets.fieldbus.sheets import VENDORS, block_of, cautions_of, column, deviations_of, heater, mixer, rows_of
 
@@ -90,7 +90,7 @@ def test_without_an_integral_the_operating_point_is_a_bias():
 def test_what_a_block_cannot_express_is_stated(gains, expected):
     law = heater(gains)
     assert [deviations_of(law, vendor) for vendor in VENDORS] == list(map(pytest.approx, expected))
-    assert any("The blocks lack" in note for note in fieldbus.notes(law)) == any(expected)
+    assert any(note.code == "pid-blocks-deviate" for note in fieldbus.notes(law)) == any(expected)
 
 
 def test_of_opposed_gains_the_slighter_gives_way_and_its_effect_is_given():
@@ -99,7 +99,7 @@ def test_of_opposed_gains_the_slighter_gives_way_and_its_effect_is_given():
     assert {key: row["value"] for key, row in stated.items()} == {("u1", "ki"): "0", ("u2", "kp"): "0"}
     effect = "Each s, an error of 1 moves u1 by 0 instead of -0.0001."
     assert effect in stated["u1", "ki"]["remark"]
-    assert fieldbus.notes(law)[0].startswith("fieldbus: The blocks lack gains of opposite sign. See the sheets on the")
+    assert str(fieldbus.notes(law)[0]).startswith("The blocks lack gains of opposite sign. See the sheets on the")
     assert effect in fieldbus.files(law, None)["test_law_rockwell.html"]
 
 
@@ -123,7 +123,9 @@ def test_an_assumed_span_is_named_only_where_the_gain_depends_on_it():
         [],
     ]
     assert "0 to 12 bar" in cautions_of(law, "ff")["valid"]
-    assert fieldbus.notes(law) == ["fieldbus: See the sheets on assumed spans."]
+    assert [str(each) for each in notes_on(law, ["fieldbus"])] == [
+        "fieldbus: The blocks need checking. See the sheets on assumed spans."
+    ]
     assert "by its span / 12." in fieldbus.files(law, None)["test_law_ff.html"]
 
 
@@ -135,7 +137,9 @@ def test_a_setting_that_some_devices_refuse_is_named():
 
 def test_the_terminal_gets_one_warning_at_most():
     assert fieldbus.notes(heater(PidGains(0.08, 0.02))) == []
-    assert fieldbus.notes(column("dynamic", kd=[0.02, -0.004], derivative_filter=0.01)) == [
+    assert [
+        str(each) for each in notes_on(column("dynamic", kd=[0.02, -0.004], derivative_filter=0.01), ["fieldbus"])
+    ] == [
         "fieldbus: The blocks lack the derivative filter (rockwell, codesys). "
         "See the sheets on the effect, devices' ranges, extra blocks and cross-term limits."
     ]

@@ -4,12 +4,12 @@
  * Method:      pid, giving a 1 x 1 PID matrix in float32
  * Law hash:    47ca4d9c2dc9ea98
  * Task period: 1 s. At any other period the gains are wrong.
- * Inputs:      0 valve [%]
- * Outputs:     0 level [cm]
- * Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
+ * MVs:         0 valve [%]
+ * CVs:         0 level [cm]
+ * Tuning:      mv = kp*e + ki*Ts*sum(e), with e = sp - pv and times in s
  *              valve from level: kp 1.5, ki 0.125
- * Memory:      58 bytes per instance, 90 of locals and 12 of constants, before padding
- * Operations:  at most 187 operators and assignments per scan
+ * Memory:      58 bytes per instance, 56 of locals and 12 of constants, before padding
+ * Operations:  at most 165 operators and assignments per scan
  *
  * This block does not replace the plant's own interlocks, or commissioning.
  */
@@ -47,15 +47,15 @@ NO_LIBRARY_CALLS void tank_pi_init(tank_pi_state *state)
     state->tuning.ki[0] = 0.125f;
     state->valve_low = 0.0f;
     state->valve_high = 100.0f;
-    state->valve_fastest = 1.0e20f;
+    state->valve_rate_limit = 1.0e20f;
     state->valve_applied = 0.0f;
     state->valve_carry = 0.0f;
-    state->owed[0] = 0.0f;
-    state->owed_carry[0] = 0.0f;
-    state->running = false;
-    state->had_readings = false;
-    state->level_sp_last = 0.0f;
     state->level_pv_last = 0.0f;
+    state->level_sp_last = 0.0f;
+    state->deferred = 0.0f;
+    state->deferred_carry = 0.0f;
+    state->running = false;
+    state->was_held = false;
 }
 
 NO_LIBRARY_CALLS void tank_pi_step(tank_pi_state *state,
@@ -63,103 +63,77 @@ NO_LIBRARY_CALLS void tank_pi_step(tank_pi_state *state,
 {
     static const float SAMPLE_TIME = 1.0f; /* The period of the calling task [s] */
     static const float LARGEST = 1.0e20f; /* No plant value is larger */
-    static const float SPANS_OWED = 10.0f; /* The most of the P term that is put off, in spans */
-    float demand[1] = {0.0f}; /* By input: the move that the law asks for */
-    float granted[1] = {0.0f}; /* By input: the part of it that the limits allow */
+    static const float DEFERRED_SPANS = 10.0f; /* The most MV spans that are deferred */
     bool starting = false; /* This scan only initialises */
-    bool hold = false; /* The automatic outputs are held */
-    bool manual = false; /* An input is in manual */
+    bool hold = false; /* The automatic MVs are held */
     bool rejected = false; /* A track value or a limit is bad */
-    bool limited = false; /* An output is at a limit */
-    float error_change[1] = {0.0f}; /* By output: what kp multiplies */
-    float deviation[1] = {0.0f}; /* By output: set point minus measurement */
-    float refused[1] = {0.0f}; /* By input: the part of an automatic move that was cut */
-    float prompt_move[1] = {0.0f}; /* By input: the change in the P and D terms */
-    float gradual_move[1] = {0.0f}; /* By input: the change in the I term */
-    float room_above[1] = {0.0f}; /* By input: from the command up to max */
-    float room_below[1] = {0.0f}; /* By input: from the command down to min */
-    float sp_change = 0.0f;
-    float pv_change = 0.0f;
-    float total = 0.0f;
-    float before = 0.0f;
-    float carried = 0.0f;
-    float allowed = 0.0f;
-    float side = 0.0f;
-    float room = 0.0f;
-    float more = 0.0f;
-    bool integrates = false;
-    float most = 0.0f;
-    float reach = 0.0f;
-    int32_t bits = 0;
+    bool limited = false; /* An MV is at a limit, or rate limited */
+    float delta_mv = 0.0f; /* The move that the law asks for */
+    float delta_applied = 0.0f; /* The move of an MV that its limits allow */
+    float previous = 0.0f; /* A value as it was before this scan changed it */
+    float error = 0.0f; /* SP minus PV */
+    float delta_pd = 0.0f; /* The change in the P and D terms */
+    float delta_i = 0.0f; /* The change in the I term */
+    float carried = 0.0f; /* The MV's rounding carry before this scan */
+    float side = 0.0f; /* 1 if an upward move was cut, -1 if a downward one */
+    float cut = 0.0f; /* What this scan adds to deferred */
+    float pending = 0.0f; /* The new deferred, before it is bounded */
+    float bound = 0.0f; /* The most that may be deferred */
+    float ceiling = 0.0f; /* An upper limit on that bound */
+    int32_t bits = 0; /* The status so far */
 
     /* The first scan, and a scan with reset, only initialises. */
     starting = in->reset || !state->running;
     if (starting) {
         state->running = true;
-        state->had_readings = false;
     }
-    hold = false;
-    manual = false;
     rejected = false;
     limited = false;
 
-    /* level [cm]: a bad reading holds the automatic outputs. NaN fails every comparison. */
-    if (in->level_bad || !(in->level_pv >= -LARGEST && in->level_pv <= LARGEST)
-            || !(in->level_sp >= -LARGEST && in->level_sp <= LARGEST)) {
-        hold = true;
-    }
+    /* level [cm]: a bad PV or SP holds the automatic MVs. NaN fails every comparison. */
+    hold = in->level_bad || !(in->level_pv >= -LARGEST && in->level_pv <= LARGEST
+            && in->level_sp >= -LARGEST && in->level_sp <= LARGEST);
 
     /* valve [%]: changed limits come into force only if they make sense. */
     if (state->tuning.valve_min != state->valve_low || state->tuning.valve_max != state->valve_high
-            || state->tuning.valve_max_move != state->valve_fastest) {
+            || state->tuning.valve_max_move != state->valve_rate_limit) {
         if (state->tuning.valve_min <= state->tuning.valve_max && state->tuning.valve_min <= LARGEST
                 && state->tuning.valve_max >= -LARGEST && state->tuning.valve_max_move > 0.0f) {
             state->valve_low = state->tuning.valve_min;
             state->valve_high = state->tuning.valve_max;
-            state->valve_fastest = state->tuning.valve_max_move;
-            state->owed[0] = 0.0f;
-            state->owed_carry[0] = 0.0f;
+            state->valve_rate_limit = state->tuning.valve_max_move;
+            state->deferred = 0.0f;
+            state->deferred_carry = 0.0f;
         } else {
             rejected = true;
         }
     }
 
-    /* The control law, which never sees a bad reading. */
+    /* The control law, which never sees a bad PV. */
     if (!hold) {
-        /* After a start or a bad reading, begin from the present values, so that nothing bumps. */
-        if (!state->had_readings) {
+        /* After a start or a hold, begin from the present values, so that nothing bumps. */
+        if (starting || state->was_held) {
             state->level_sp_last = in->level_sp;
             state->level_pv_last = in->level_pv;
         }
-
-        /* level [cm]: how the error has moved in this scan. */
-        sp_change = in->level_sp - state->level_sp_last;
-        pv_change = in->level_pv - state->level_pv_last;
-        error_change[0] = sp_change - pv_change;
-        deviation[0] = in->level_sp - in->level_pv;
-        state->level_sp_last = in->level_sp;
-        state->level_pv_last = in->level_pv;
-
-        /* Each input's move. The gains act on changes only, so retuning does not bump. */
-        prompt_move[0] = state->owed_carry[0];
-        total = 0.0f;
-        prompt_move[0] = prompt_move[0] + state->tuning.kp[0] * error_change[0];
-        total = total + state->tuning.ki[0] * deviation[0];
-        gradual_move[0] = total * SAMPLE_TIME;
-        demand[0] = state->owed[0] + prompt_move[0] + gradual_move[0];
-
+        /* The move, in velocity form. The gains act on changes only, so retuning does not bump. */
+        error = in->level_sp - in->level_pv;
+        delta_pd = state->deferred_carry + state->tuning.kp[0] * (in->level_sp
+                - state->level_sp_last - (in->level_pv - state->level_pv_last));
+        delta_i = state->tuning.ki[0] * error * SAMPLE_TIME;
+        delta_mv = state->deferred + delta_pd + delta_i;
         /* A gain that is not a number counts as a bad input. */
-        if (!(demand[0] >= -LARGEST && demand[0] <= LARGEST)) {
+        if (!(delta_mv >= -LARGEST && delta_mv <= LARGEST)) {
             hold = true;
         }
+        state->level_sp_last = in->level_sp;
+        state->level_pv_last = in->level_pv;
     }
 
-    /* valve [%]: track the actuator, hold, or limit the move and apply it. */
-    before = state->valve_applied;
+    /* valve [%]: track at a start and in manual. In automatic, move within the rate limit. */
+    previous = state->valve_applied;
     carried = state->valve_carry;
-    allowed = 0.0f;
     if (starting || in->valve_man) {
-        manual = manual || in->valve_man;
         if (in->valve_track >= -LARGEST && in->valve_track <= LARGEST) {
             state->valve_applied = in->valve_track;
             state->valve_carry = 0.0f;
@@ -167,114 +141,100 @@ NO_LIBRARY_CALLS void tank_pi_step(tank_pi_state *state,
             rejected = true;
         }
     } else if (!hold) {
-        allowed = demand[0];
-        if (allowed > state->valve_fastest) {
-            allowed = state->valve_fastest;
-            limited = true;
-        } else if (allowed < -state->valve_fastest) {
-            allowed = -state->valve_fastest;
-            limited = true;
+        delta_applied = delta_mv;
+        if (delta_applied > state->valve_rate_limit) {
+            delta_applied = state->valve_rate_limit;
         }
-
+        if (delta_applied < -state->valve_rate_limit) {
+            delta_applied = -state->valve_rate_limit;
+        }
         /* Carry what rounding drops over to the next scan, so that tiny moves add up. */
-        state->valve_applied = before + (allowed + carried);
-        state->valve_carry = allowed + carried - (state->valve_applied - before);
+        state->valve_applied = previous + (delta_applied + carried);
+        state->valve_carry = delta_applied + carried - (state->valve_applied - previous);
     }
 
-    /* valve [%]: limit the position, in every mode. */
+    /* valve [%]: keep within the low and high limits, in every mode. */
     if (state->valve_applied >= state->valve_high) {
         limited = true;
         if (state->valve_applied > state->valve_high || state->valve_carry > 0.0f) {
-            allowed = state->valve_high - before - carried;
+            delta_applied = state->valve_high - previous - carried;
             state->valve_applied = state->valve_high;
             state->valve_carry = 0.0f;
         }
     } else if (state->valve_applied <= state->valve_low) {
         limited = true;
         if (state->valve_applied < state->valve_low || state->valve_carry < 0.0f) {
-            allowed = state->valve_low - before - carried;
+            delta_applied = state->valve_low - previous - carried;
             state->valve_applied = state->valve_low;
             state->valve_carry = 0.0f;
         }
     }
     out->valve_mv = state->valve_applied;
-    granted[0] = allowed;
 
-    /* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
-       owed, or noise and decaying kicks would drive the command away from it. */
-    if (limited && !(starting || hold)) {
-        room_above[0] = state->valve_high - state->valve_applied;
-        room_below[0] = state->valve_applied - state->valve_low;
-        refused[0] = 0.0f;
-        if (!in->valve_man) {
-            refused[0] = demand[0] - granted[0];
+    /* Anti-windup. The I term stops at a limit. What a limit cuts from the P and D terms is
+       deferred, not lost, or noise and decaying kicks would drive the MV away from the limit. */
+    previous = state->deferred;
+    state->deferred = 0.0f;
+    state->deferred_carry = 0.0f;
+    if (delta_applied != delta_mv && !(starting || hold || in->valve_man)) {
+        limited = true;
+        side = 1.0f;
+        if (delta_mv < delta_applied) {
+            side = -side;
         }
-        if (refused[0] == 0.0f) {
-            state->owed[0] = 0.0f;
-        } else {
-            side = 1.0f;
-            room = room_above[0];
-            if (refused[0] < 0.0f) {
-                side = -side;
-                room = room_below[0];
-            }
 
-            /* Add what was refused to what is owed. The integral counts only where it leads away
-               from the limit. */
-            more = prompt_move[0] - granted[0];
-            if (side * gradual_move[0] < 0.0f) {
-                more = more + gradual_move[0];
-            }
-            total = state->owed[0] + more;
-            state->owed_carry[0] = more - (total - state->owed[0]);
-            state->owed[0] = total;
-
-            /* The most that may be owed is the size of the P term, and of this scan's change. */
-            integrates = false;
-            total = 0.0f;
-            integrates = integrates || state->tuning.ki[0] != 0.0f;
-            total = total + side * state->tuning.kp[0] * deviation[0];
-            most = -total;
-            reach = room;
-            if (total > 0.0f) {
-                most = total;
-                reach = reach + total;
-            }
-            if (side * prompt_move[0] > 0.0f) {
-                most = most + side * prompt_move[0];
-            }
-
-            /* Only the terms may reach past min or max, so the command leaves it when the error
-               turns. */
-            if (most > reach) {
-                most = reach;
-            }
-            if (most > SPANS_OWED * (room_above[0] + room_below[0])) {
-                most = SPANS_OWED * (room_above[0] + room_below[0]);
-            }
-
-            /* Without integral action all stays owed, because nothing else would make it good. */
-            if (side * state->owed[0] < 0.0f) {
-                state->owed[0] = 0.0f;
-            } else if (integrates && side * state->owed[0] > most) {
-                state->owed[0] = side * most;
-                state->owed_carry[0] = 0.0f;
-            }
+        /* 1. Add the cut to what was deferred. The I term counts only if it leads off the limit. */
+        cut = delta_pd - delta_applied;
+        if (side * delta_i < 0.0f) {
+            cut = cut + delta_i;
         }
-        if (state->owed[0] == 0.0f) {
-            state->owed_carry[0] = 0.0f;
+        pending = previous + cut;
+
+        /* 2. Bound that by the size of the P term, plus this scan's push towards the limit. */
+        bound = side * state->tuning.kp[0] * error;
+        ceiling = state->valve_high - state->valve_applied;
+        if (delta_mv < delta_applied) {
+            ceiling = state->valve_applied - state->valve_low;
         }
-    } else {
-        state->owed[0] = 0.0f;
-        state->owed_carry[0] = 0.0f;
+        if (bound > 0.0f) {
+            ceiling = ceiling + bound;
+        }
+        if (bound < 0.0f) {
+            bound = -bound;
+        }
+        if (side * delta_pd > 0.0f) {
+            bound = bound + side * delta_pd;
+        }
+
+        /* 3. Only the P term may reach past the limit, so the MV leaves it when the error turns. */
+        if (bound > ceiling) {
+            bound = ceiling;
+        }
+        ceiling = DEFERRED_SPANS * (state->valve_high - state->valve_applied
+                + (state->valve_applied - state->valve_low));
+        if (bound > ceiling) {
+            bound = ceiling;
+        }
+
+        /* 4. Defer up to the bound. Without I action defer all, since nothing else makes it
+           good. */
+        if (side * pending > 0.0f) {
+            state->deferred = pending;
+        }
+        if (state->tuning.ki[0] != 0.0f && side * pending > bound) {
+            state->deferred = side * bound;
+        }
+        if (state->deferred == pending) {
+            state->deferred_carry = cut - (pending - previous);
+        }
     }
 
     /* Report the status. */
     bits = 0;
     if (starting) {
-        bits = bits + 1;
+        bits = 1;
     }
-    if (manual) {
+    if (in->valve_man) {
         bits = bits + 2;
     }
     if (hold || rejected) {
@@ -284,5 +244,5 @@ NO_LIBRARY_CALLS void tank_pi_step(tank_pi_state *state,
         bits = bits + 8;
     }
     out->status = bits;
-    state->had_readings = !hold;
+    state->was_held = hold;
 }

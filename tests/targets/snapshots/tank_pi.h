@@ -4,12 +4,12 @@
  * Method:      pid, giving a 1 x 1 PID matrix in float32
  * Law hash:    47ca4d9c2dc9ea98
  * Task period: 1 s. At any other period the gains are wrong.
- * Inputs:      0 valve [%]
- * Outputs:     0 level [cm]
- * Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
+ * MVs:         0 valve [%]
+ * CVs:         0 level [cm]
+ * Tuning:      mv = kp*e + ki*Ts*sum(e), with e = sp - pv and times in s
  *              valve from level: kp 1.5, ki 0.125
- * Memory:      58 bytes per instance, 90 of locals and 12 of constants, before padding
- * Operations:  at most 187 operators and assignments per scan
+ * Memory:      58 bytes per instance, 56 of locals and 12 of constants, before padding
+ * Operations:  at most 165 operators and assignments per scan
  *
  * This block does not replace the plant's own interlocks, or commissioning.
  */
@@ -42,8 +42,8 @@ typedef struct {
     float valve_min; /* Low limit of the MV [%] */
     float valve_max; /* High limit of the MV [%] */
     float valve_max_move; /* Rate limit, per scan (none) [%] */
-    float kp[1]; /* Proportional gain; element [input * 1 + output] */
-    float ki[1]; /* Integral gain, per s; element [input * 1 + output] */
+    float kp[1]; /* Proportional gain */
+    float ki[1]; /* Integral gain, per s */
 } tank_pi_tuning;
 
 /* One instance of the block. Only `tuning` is for the caller to change. */
@@ -51,15 +51,15 @@ typedef struct {
     tank_pi_tuning tuning;
     float valve_low; /* valve_min in force */
     float valve_high; /* valve_max in force */
-    float valve_fastest; /* valve_max_move in force */
-    float valve_applied; /* The last command [%] */
-    float valve_carry; /* What rounding has left out of that command */
-    float owed[1]; /* By input: movement that a limit has put off */
-    float owed_carry[1]; /* By input: what rounding has left out of owed */
+    float valve_rate_limit; /* valve_max_move in force */
+    float valve_applied; /* The MV as last applied [%] */
+    float valve_carry; /* What rounding has left out of that MV */
+    float level_pv_last; /* The last good PV [cm] */
+    float level_sp_last; /* The last good SP [cm] */
+    float deferred; /* The move that a limit has cut, to be made later */
+    float deferred_carry; /* What rounding has left out of deferred */
     bool running; /* The first scan is over */
-    bool had_readings; /* The last scan had good readings */
-    float level_sp_last; /* The last good set point [cm] */
-    float level_pv_last; /* The last good measurement [cm] */
+    bool was_held; /* The last scan held the automatic MVs */
 } tank_pi_state;
 
 /* Call once, before the first scan. It loads the designed tuning. */

@@ -4,12 +4,12 @@
   Method:      pid, giving a 1 x 1 PID matrix in float32
   Law hash:    47ca4d9c2dc9ea98
   Task period: 1 s. At any other period the gains are wrong.
-  Inputs:      0 valve [%]
-  Outputs:     0 level [cm]
-  Tuning:      mv = kp*e + ki*Ts*sum(e) + kd*de/Ts, with e = sp - pv and times in s
+  MVs:         0 valve [%]
+  CVs:         0 level [cm]
+  Tuning:      mv = kp*e + ki*Ts*sum(e), with e = sp - pv and times in s
                valve from level: kp 1.5, ki 0.125
-  Memory:      171 bytes per instance and 12 of constants, before padding
-  Operations:  at most 187 operators and assignments per scan
+  Memory:      137 bytes per instance and 12 of constants, before padding
+  Operations:  at most 165 operators and assignments per scan
 
   This block does not replace the plant's own interlocks, or commissioning.
 *)
@@ -29,130 +29,93 @@ END_VAR
 VAR CONSTANT
     SAMPLE_TIME : REAL := 1.0; (* The period of the calling task [s] *)
     LARGEST : REAL := 1.0e20; (* No plant value is larger *)
-    SPANS_OWED : REAL := 10.0; (* The most of the P term that is put off, in spans *)
+    DEFERRED_SPANS : REAL := 10.0; (* The most MV spans that are deferred *)
 END_VAR
 VAR
     (* Tuning: these may be changed while the block runs, without a bump. *)
     valve_min : REAL := 0.0; (* Low limit of the MV [%] *)
     valve_max : REAL := 100.0; (* High limit of the MV [%] *)
     valve_max_move : REAL := 1.0e20; (* Rate limit, per scan (none) [%] *)
-    kp : ARRAY[0..0] OF REAL := [ (* Proportional gain; element [input * 1 + output] *)
-        1.5];
-    ki : ARRAY[0..0] OF REAL := [ (* Integral gain, per s; element [input * 1 + output] *)
-        0.125];
-END_VAR
-VAR
+    kp : ARRAY[0..0] OF REAL := [1.5]; (* Proportional gain *)
+    ki : ARRAY[0..0] OF REAL := [0.125]; (* Integral gain, per s *)
     (* State, kept from scan to scan. *)
     valve_low : REAL; (* valve_min in force *)
     valve_high : REAL := 100.0; (* valve_max in force *)
-    valve_fastest : REAL := 1.0e20; (* valve_max_move in force *)
-    valve_applied : REAL; (* The last command [%] *)
-    valve_carry : REAL; (* What rounding has left out of that command *)
-    owed : ARRAY[0..0] OF REAL; (* By input: movement that a limit has put off *)
-    owed_carry : ARRAY[0..0] OF REAL; (* By input: what rounding has left out of owed *)
+    valve_rate_limit : REAL := 1.0e20; (* valve_max_move in force *)
+    valve_applied : REAL; (* The MV as last applied [%] *)
+    valve_carry : REAL; (* What rounding has left out of that MV *)
+    level_pv_last : REAL; (* The last good PV [cm] *)
+    level_sp_last : REAL; (* The last good SP [cm] *)
+    deferred : REAL; (* The move that a limit has cut, to be made later *)
+    deferred_carry : REAL; (* What rounding has left out of deferred *)
     running : BOOL; (* The first scan is over *)
-    had_readings : BOOL; (* The last scan had good readings *)
-    level_sp_last : REAL; (* The last good set point [cm] *)
-    level_pv_last : REAL; (* The last good measurement [cm] *)
-END_VAR
-VAR
+    was_held : BOOL; (* The last scan held the automatic MVs *)
     (* Working values of one scan. *)
-    demand : ARRAY[0..0] OF REAL; (* By input: the move that the law asks for *)
-    granted : ARRAY[0..0] OF REAL; (* By input: the part of it that the limits allow *)
     starting : BOOL; (* This scan only initialises *)
-    hold : BOOL; (* The automatic outputs are held *)
-    manual : BOOL; (* An input is in manual *)
+    hold : BOOL; (* The automatic MVs are held *)
     rejected : BOOL; (* A track value or a limit is bad *)
-    limited : BOOL; (* An output is at a limit *)
-    error_change : ARRAY[0..0] OF REAL; (* By output: what kp multiplies *)
-    deviation : ARRAY[0..0] OF REAL; (* By output: set point minus measurement *)
-    refused : ARRAY[0..0] OF REAL; (* By input: the part of an automatic move that was cut *)
-    prompt_move : ARRAY[0..0] OF REAL; (* By input: the change in the P and D terms *)
-    gradual_move : ARRAY[0..0] OF REAL; (* By input: the change in the I term *)
-    room_above : ARRAY[0..0] OF REAL; (* By input: from the command up to max *)
-    room_below : ARRAY[0..0] OF REAL; (* By input: from the command down to min *)
-    sp_change : REAL;
-    pv_change : REAL;
-    total : REAL;
-    before : REAL;
-    carried : REAL;
-    allowed : REAL;
-    side : REAL;
-    room : REAL;
-    more : REAL;
-    integrates : BOOL;
-    most : REAL;
-    reach : REAL;
-    bits : DINT;
+    limited : BOOL; (* An MV is at a limit, or rate limited *)
+    delta_mv : REAL; (* The move that the law asks for *)
+    delta_applied : REAL; (* The move of an MV that its limits allow *)
+    previous : REAL; (* A value as it was before this scan changed it *)
+    error : REAL; (* SP minus PV *)
+    delta_pd : REAL; (* The change in the P and D terms *)
+    delta_i : REAL; (* The change in the I term *)
+    carried : REAL; (* The MV's rounding carry before this scan *)
+    side : REAL; (* 1 if an upward move was cut, -1 if a downward one *)
+    cut : REAL; (* What this scan adds to deferred *)
+    pending : REAL; (* The new deferred, before it is bounded *)
+    bound : REAL; (* The most that may be deferred *)
+    ceiling : REAL; (* An upper limit on that bound *)
+    bits : DINT; (* The status so far *)
 END_VAR
 
 (* The first scan, and a scan with reset, only initialises. *)
 starting := reset OR NOT running;
-IF starting THEN
-    running := TRUE;
-    had_readings := FALSE;
-END_IF;
-hold := FALSE;
-manual := FALSE;
+IF starting THEN running := TRUE; END_IF;
 rejected := FALSE;
 limited := FALSE;
 
-(* level [cm]: a bad reading holds the automatic outputs. NaN fails every comparison. *)
-IF level_bad OR NOT (level_pv >= -LARGEST AND level_pv <= LARGEST)
-        OR NOT (level_sp >= -LARGEST AND level_sp <= LARGEST) THEN
-    hold := TRUE;
-END_IF;
+(* level [cm]: a bad PV or SP holds the automatic MVs. NaN fails every comparison. *)
+hold := level_bad OR NOT (level_pv >= -LARGEST AND level_pv <= LARGEST AND level_sp >= -LARGEST
+        AND level_sp <= LARGEST);
 
 (* valve [%]: changed limits come into force only if they make sense. *)
-IF valve_min <> valve_low OR valve_max <> valve_high OR valve_max_move <> valve_fastest THEN
+IF valve_min <> valve_low OR valve_max <> valve_high OR valve_max_move <> valve_rate_limit THEN
     IF valve_min <= valve_max AND valve_min <= LARGEST AND valve_max >= -LARGEST
             AND valve_max_move > REAL#0.0 THEN
         valve_low := valve_min;
         valve_high := valve_max;
-        valve_fastest := valve_max_move;
-        owed[0] := REAL#0.0;
-        owed_carry[0] := REAL#0.0;
+        valve_rate_limit := valve_max_move;
+        deferred := REAL#0.0;
+        deferred_carry := REAL#0.0;
     ELSE
         rejected := TRUE;
     END_IF;
 END_IF;
 
-(* The control law, which never sees a bad reading. *)
+(* The control law, which never sees a bad PV. *)
 IF NOT hold THEN
-    (* After a start or a bad reading, begin from the present values, so that nothing bumps. *)
-    IF NOT had_readings THEN
+    (* After a start or a hold, begin from the present values, so that nothing bumps. *)
+    IF starting OR was_held THEN
         level_sp_last := level_sp;
         level_pv_last := level_pv;
     END_IF;
-
-    (* level [cm]: how the error has moved in this scan. *)
-    sp_change := level_sp - level_sp_last;
-    pv_change := level_pv - level_pv_last;
-    error_change[0] := sp_change - pv_change;
-    deviation[0] := level_sp - level_pv;
+    (* The move, in velocity form. The gains act on changes only, so retuning does not bump. *)
+    error := level_sp - level_pv;
+    delta_pd := deferred_carry + kp[0] * (level_sp - level_sp_last - (level_pv - level_pv_last));
+    delta_i := ki[0] * error * SAMPLE_TIME;
+    delta_mv := deferred + delta_pd + delta_i;
+    (* A gain that is not a number counts as a bad input. *)
+    IF NOT (delta_mv >= -LARGEST AND delta_mv <= LARGEST) THEN hold := TRUE; END_IF;
     level_sp_last := level_sp;
     level_pv_last := level_pv;
-
-    (* Each input's move. The gains act on changes only, so retuning does not bump. *)
-    prompt_move[0] := owed_carry[0];
-    total := REAL#0.0;
-    prompt_move[0] := prompt_move[0] + kp[0] * error_change[0];
-    total := total + ki[0] * deviation[0];
-    gradual_move[0] := total * SAMPLE_TIME;
-    demand[0] := owed[0] + prompt_move[0] + gradual_move[0];
-
-    (* A gain that is not a number counts as a bad input. *)
-    IF NOT (demand[0] >= -LARGEST AND demand[0] <= LARGEST) THEN
-        hold := TRUE;
-    END_IF;
 END_IF;
 
-(* valve [%]: track the actuator, hold, or limit the move and apply it. *)
-before := valve_applied;
+(* valve [%]: track at a start and in manual. In automatic, move within the rate limit. *)
+previous := valve_applied;
 carried := valve_carry;
-allowed := REAL#0.0;
 IF starting OR valve_man THEN
-    manual := manual OR valve_man;
     IF valve_track >= -LARGEST AND valve_track <= LARGEST THEN
         valve_applied := valve_track;
         valve_carry := REAL#0.0;
@@ -160,123 +123,68 @@ IF starting OR valve_man THEN
         rejected := TRUE;
     END_IF;
 ELSIF NOT hold THEN
-    allowed := demand[0];
-    IF allowed > valve_fastest THEN
-        allowed := valve_fastest;
-        limited := TRUE;
-    ELSIF allowed < -valve_fastest THEN
-        allowed := -valve_fastest;
-        limited := TRUE;
-    END_IF;
-
+    delta_applied := delta_mv;
+    IF delta_applied > valve_rate_limit THEN delta_applied := valve_rate_limit; END_IF;
+    IF delta_applied < -valve_rate_limit THEN delta_applied := -valve_rate_limit; END_IF;
     (* Carry what rounding drops over to the next scan, so that tiny moves add up. *)
-    valve_applied := before + (allowed + carried);
-    valve_carry := allowed + carried - (valve_applied - before);
+    valve_applied := previous + (delta_applied + carried);
+    valve_carry := delta_applied + carried - (valve_applied - previous);
 END_IF;
 
-(* valve [%]: limit the position, in every mode. *)
+(* valve [%]: keep within the low and high limits, in every mode. *)
 IF valve_applied >= valve_high THEN
     limited := TRUE;
     IF valve_applied > valve_high OR valve_carry > REAL#0.0 THEN
-        allowed := valve_high - before - carried;
+        delta_applied := valve_high - previous - carried;
         valve_applied := valve_high;
         valve_carry := REAL#0.0;
     END_IF;
 ELSIF valve_applied <= valve_low THEN
     limited := TRUE;
     IF valve_applied < valve_low OR valve_carry < REAL#0.0 THEN
-        allowed := valve_low - before - carried;
+        delta_applied := valve_low - previous - carried;
         valve_applied := valve_low;
         valve_carry := REAL#0.0;
     END_IF;
 END_IF;
 valve_mv := valve_applied;
-granted[0] := allowed;
 
-(* Anti-windup. The integral stops at a limit. What the limit refuses of the P and D terms stays
-   owed, or noise and decaying kicks would drive the command away from it. *)
-IF limited AND NOT (starting OR hold) THEN
-    room_above[0] := valve_high - valve_applied;
-    room_below[0] := valve_applied - valve_low;
-    refused[0] := REAL#0.0;
-    IF NOT valve_man THEN
-        refused[0] := demand[0] - granted[0];
-    END_IF;
-    IF refused[0] = REAL#0.0 THEN
-        owed[0] := REAL#0.0;
-    ELSE
-        side := REAL#1.0;
-        room := room_above[0];
-        IF refused[0] < REAL#0.0 THEN
-            side := -side;
-            room := room_below[0];
-        END_IF;
-
-        (* Add what was refused to what is owed. The integral counts only where it leads away from
-           the limit. *)
-        more := prompt_move[0] - granted[0];
-        IF side * gradual_move[0] < REAL#0.0 THEN
-            more := more + gradual_move[0];
-        END_IF;
-        total := owed[0] + more;
-        owed_carry[0] := more - (total - owed[0]);
-        owed[0] := total;
-
-        (* The most that may be owed is the size of the P term, and of this scan's change. *)
-        integrates := FALSE;
-        total := REAL#0.0;
-        integrates := integrates OR ki[0] <> REAL#0.0;
-        total := total + side * kp[0] * deviation[0];
-        most := -total;
-        reach := room;
-        IF total > REAL#0.0 THEN
-            most := total;
-            reach := reach + total;
-        END_IF;
-        IF side * prompt_move[0] > REAL#0.0 THEN
-            most := most + side * prompt_move[0];
-        END_IF;
-
-        (* Only the terms may reach past min or max, so the command leaves it when the error
-           turns. *)
-        IF most > reach THEN
-            most := reach;
-        END_IF;
-        IF most > SPANS_OWED * (room_above[0] + room_below[0]) THEN
-            most := SPANS_OWED * (room_above[0] + room_below[0]);
-        END_IF;
-
-        (* Without integral action all stays owed, because nothing else would make it good. *)
-        IF side * owed[0] < REAL#0.0 THEN
-            owed[0] := REAL#0.0;
-        ELSIF integrates AND side * owed[0] > most THEN
-            owed[0] := side * most;
-            owed_carry[0] := REAL#0.0;
-        END_IF;
-    END_IF;
-    IF owed[0] = REAL#0.0 THEN
-        owed_carry[0] := REAL#0.0;
-    END_IF;
-ELSE
-    owed[0] := REAL#0.0;
-    owed_carry[0] := REAL#0.0;
+(* Anti-windup. The I term stops at a limit. What a limit cuts from the P and D terms is deferred,
+   not lost, or noise and decaying kicks would drive the MV away from the limit. *)
+previous := deferred;
+deferred := REAL#0.0;
+deferred_carry := REAL#0.0;
+IF delta_applied <> delta_mv AND NOT (starting OR hold OR valve_man) THEN
+    limited := TRUE;
+    side := REAL#1.0;
+    IF delta_mv < delta_applied THEN side := -side; END_IF;
+    (* 1. Add the cut to what was deferred. The I term counts only if it leads off the limit. *)
+    cut := delta_pd - delta_applied;
+    IF side * delta_i < REAL#0.0 THEN cut := cut + delta_i; END_IF;
+    pending := previous + cut;
+    (* 2. Bound that by the size of the P term, plus this scan's push towards the limit. *)
+    bound := side * kp[0] * error;
+    ceiling := valve_high - valve_applied;
+    IF delta_mv < delta_applied THEN ceiling := valve_applied - valve_low; END_IF;
+    IF bound > REAL#0.0 THEN ceiling := ceiling + bound; END_IF;
+    IF bound < REAL#0.0 THEN bound := -bound; END_IF;
+    IF side * delta_pd > REAL#0.0 THEN bound := bound + side * delta_pd; END_IF;
+    (* 3. Only the P term may reach past the limit, so the MV leaves it when the error turns. *)
+    IF bound > ceiling THEN bound := ceiling; END_IF;
+    ceiling := DEFERRED_SPANS * (valve_high - valve_applied + (valve_applied - valve_low));
+    IF bound > ceiling THEN bound := ceiling; END_IF;
+    (* 4. Defer up to the bound. Without I action defer all, since nothing else makes it good. *)
+    IF side * pending > REAL#0.0 THEN deferred := pending; END_IF;
+    IF ki[0] <> REAL#0.0 AND side * pending > bound THEN deferred := side * bound; END_IF;
+    IF deferred = pending THEN deferred_carry := cut - (pending - previous); END_IF;
 END_IF;
 
 (* Report the status. *)
 bits := 0;
-IF starting THEN
-    bits := bits + 1;
-END_IF;
-IF manual THEN
-    bits := bits + 2;
-END_IF;
-IF hold OR rejected THEN
-    bits := bits + 4;
-END_IF;
-IF limited THEN
-    bits := bits + 8;
-END_IF;
+IF starting THEN bits := 1; END_IF;
+IF valve_man THEN bits := bits + 2; END_IF;
+IF hold OR rejected THEN bits := bits + 4; END_IF;
+IF limited THEN bits := bits + 8; END_IF;
 status := bits;
-had_readings := NOT hold;
-
+was_held := hold;
 END_FUNCTION_BLOCK

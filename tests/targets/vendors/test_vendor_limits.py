@@ -11,7 +11,7 @@ from loopwright.codegen.program import Role, Variable
 from loopwright.pipeline.code import code_files
 from loopwright.targets import VENDORS, notes_on
 from loopwright.targets.vendors import logix
-from loopwright.targets.vendors.task import Task
+from loopwright.targets.vendors.kit import CyclicTask
 from loopwright.verify.golden import make_golden
 from tests.rigs.builders import TANK, full_pid, make_law, tree, write_project
 from tests.rigs.vendors import EVERY, assert_verified
@@ -46,7 +46,8 @@ def test_lreal_is_flagged_for_the_logix_models_without_it():
     assert notes_on(make_law(PI), EVERY) == []
     law = make_law(PI, precision="float64")
     (note,) = notes_on(law, EVERY)
-    assert note.startswith("rockwell: The block uses LREAL, which a Logix 5370 or 5570 does not have")
+    assert note.code == "plc-lacks-lreal"
+    assert note.text.startswith("rockwell: The block uses LREAL, which a Logix 5370 or 5570 does not have")
     assert 'SoftwareRevision="32.00"' in files_of(law, "rockwell")["rockwell/test_law.L5X"]
 
 
@@ -62,8 +63,8 @@ def table(reals):
 
 def test_memory_is_held_against_each_vendors_limit():
     assert limits_with("siemens", table(1000)) == limits_with("rockwell", table(400_000)) == []
-    assert "its self-test may need an S7-1500" in limits_with("siemens", table(6000))[0]
-    assert "it needs an S7-1500" in limits_with("siemens", table(16_400))[0]
+    assert "its self-test may need an S7-1500" in limits_with("siemens", table(6000))[0].text
+    assert "it needs an S7-1500" in limits_with("siemens", table(16_400))[0].text
     with pytest.raises(InputError, match="S7-1500 holds 16 MB"):
         limits_with("siemens", table(4_200_000))
     with pytest.raises(InputError, match=r"holds 2 MB\. Set `memory_budget`"):
@@ -81,7 +82,7 @@ def test_too_many_tags_or_memory_cells_are_refused():
 
 
 def test_reals_are_packed_into_arrays_where_logix_would_run_out_of_tags(tmp_path, compiler, monkeypatch):
-    monkeypatch.setattr(logix, "MOST_TAGS", 60)
+    monkeypatch.setattr(logix, "MOST_TAGS", 55)
     assert_verified(full_pid(name="packed"), tmp_path, compiler, ["rockwell"])
     assert "state_values[1]" in (tmp_path / "rockwell" / "packed.L5X").read_text(encoding="utf-8")
 
@@ -99,7 +100,7 @@ def test_reals_are_packed_into_arrays_where_logix_would_run_out_of_tags(tmp_path
     ],
 )
 def test_the_task_keeps_the_sample_time(sample_time, unit, longest, expected):
-    assert Task.of(make_law(PI, sample_time=sample_time, time_unit=unit), longest) == Task(*expected)
+    assert CyclicTask.of(make_law(PI, sample_time=sample_time, time_unit=unit), longest) == CyclicTask(*expected)
 
 
 def test_a_sample_time_beyond_the_longest_task_is_counted_in_cycles(tmp_path, compiler):
@@ -109,7 +110,8 @@ def test_a_sample_time_beyond_the_longest_task_is_counted_in_cycles(tmp_path, co
 
 def test_a_period_that_a_plc_may_not_keep_is_flagged_once_or_refused():
     (note,) = notes_on(make_law(PI, sample_time=0.0025), EVERY)
-    assert note.startswith(f"{', '.join(EVERY)}: The task period, 2.5 ms, is not a whole number")
+    assert note.code == "fractional-task-period"
+    assert note.text.startswith(f"{', '.join(EVERY)}: The task period, 2.5 ms, is not a whole number")
     with pytest.raises(InputError, match="whole number of microseconds"):
         files_of(make_law(PI, sample_time=2.5e-6), "codesys")
     with pytest.raises(InputError, match="Check `time_unit`"):

@@ -72,7 +72,12 @@ def test_the_self_test_names_the_first_scan_in_which_a_spoiled_gain_shows(target
         ("plcopen/law.xml", "y1_sp := y1_sp", "y1_sp := y1_pv", "pin u1_mv"),
         ("codesys/law.xml", "tc6_0200", "tc6_0201", "not a project of tc6_0200"),
         ("codesys/law.xml", 'Interval="1000"', 'Interval="100"', "two different periods"),
-        ("twincat/law.TcPOU", "before + (allowed + carried)", "before + allowed + carried", "bit for bit"),
+        (
+            "twincat/law.TcPOU",
+            "previous + (delta_applied + carried)",
+            "previous + delta_applied + carried",
+            "bit for bit",
+        ),
         ("twincat/law.TcPOU", "]]></ST>", "END_FUNCTION_BLOCK]]></ST>", "TwinCAT ends a unit itself"),
         ("twincat/law_task.TcTTO", "<Name>law_example", "<Name>law", "does not call law_example"),
         ("siemens/law.scl", "#status :=", "status :=", r"law.scl: line \d+: status: a local name needs a #"),
@@ -102,14 +107,14 @@ def test_a_missing_self_test_is_found(copied, failures):
 def test_the_example_starts_in_manual_and_goes_back_to_manual_without_a_bump(sound):
     example = READERS["siemens"][1](LAW, sound[0] / "siemens").example.fresh()
 
-    def commands(scans, **variables):
+    def mvs(scans, **variables):
         for name, value in variables.items():
             example[name] = value
         return [example.unit.scan() and example["u1_mv"] for _ in range(scans)]
 
-    assert commands(3, u1_track=40, y1_sp=8) == [40, 40, 40]
-    assert commands(3, u1_man=False) == [41, 42, 43]
-    assert commands(2, u1_man=True) == [43, 43]
+    assert mvs(3, u1_track=40, y1_sp=8) == [40, 40, 40]
+    assert mvs(3, u1_man=False) == [41, 42, 43]
+    assert mvs(2, u1_man=True) == [43, 43]
 
 
 def test_openplc_discards_the_stored_registers_of_another_program(sound):

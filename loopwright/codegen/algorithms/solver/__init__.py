@@ -1,4 +1,1 @@
-"""The QP solver: a primal active-set method that knows the limits to be on moves and on their running sums.
-
-docs/solver.md explains the method.
-"""
+"""The QP solver: a primal active-set method that knows the limits to be on moves and on their running sums."""

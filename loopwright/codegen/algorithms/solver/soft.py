@@ -1,83 +1,84 @@
 """Soft limits: each prediction beyond one adds half its squared excess to the cost."""
 
 from loopwright.codegen.algorithms.products import multiply, multiply_add
-from loopwright.codegen.algorithms.solver.workspace import PATIENCE, Soft, Solver
+from loopwright.codegen.algorithms.solver.workspace import MOST_IDLE_STEPS, SoftLimits, Solver
 
 _SEARCH_PASSES = 20
 
 
-def predict(soft: Soft, plan: list[float]) -> None:
-    multiply_add(soft.rise, soft.unforced, soft.forced, plan)
+def predict(soft: SoftLimits, plan: list[float]) -> None:
+    multiply_add(soft.delta_cv, soft.unforced, soft.forced, plan)
     spread(soft)
 
 
-def spread(soft: Soft) -> None:
+def spread(soft: SoftLimits) -> None:
     for c in range(soft.uppers):
-        soft.growth[c] = soft.rise[c]
+        soft.delta_excess[c] = soft.delta_cv[c]
     for c in range(soft.uppers, soft.count):
-        soft.growth[c] = -soft.rise[c - soft.doubled]
+        soft.delta_excess[c] = -soft.delta_cv[c - soft.doubled]
 
 
-def check_soft(qp: Solver, soft: Soft) -> None:
-    # The ideal plan must keep to the soft limits too.
-    if not qp.bound:
-        predict(soft, qp.ideal)
+def check_soft(qp: Solver, soft: SoftLimits) -> None:
+    # The unconstrained optimum must keep to the soft limits too.
+    if not qp.constrained:
+        predict(soft, qp.optimum)
         for c in range(soft.count):
-            if not soft.excess[c] + soft.growth[c] <= 0.0:
-                qp.bound = True
+            if not soft.excess[c] + soft.delta_excess[c] <= 0.0:
+                qp.constrained = True
                 break
 
 
-def start_soft(qp: Solver, soft: Soft) -> None:
+def start_soft(qp: Solver, soft: SoftLimits) -> None:
     # The excess over each soft limit under the first plan.
     predict(soft, qp.plan)
     for c in range(soft.count):
-        soft.excess[c] += soft.growth[c]
-    # The first step counts the same limits as the last scan, which often spares a new factor.
-    soft.trusted = qp.warm and qp.all_freedom > 0
+        soft.excess[c] += soft.delta_excess[c]
+    # The first step has the same active soft limits as the last scan, which often spares a new factor.
+    soft.warm_set = qp.warm and qp.free_total > 0
 
 
-def add_penalty(qp: Solver, soft: Soft) -> None:
+def add_penalty(qp: Solver, soft: SoftLimits) -> None:
     # Taking limits out of the Hessian leaves rounding behind, so from time to time it is built anew.
-    if soft.wear >= soft.most_wear:
-        soft.wear = 0
+    if soft.downdates >= soft.most_downdates:
+        soft.downdates = 0
         qp.rank = 0
         qp.settled = False
-        soft.trusted = False
+        soft.warm_set = False
         for k in range(qp.width * qp.width):
             soft.hessian[k] = qp.hessian.values[k]
         for c in range(soft.count):
-            soft.counted[c] = False
+            soft.active[c] = False
     # Add the soft limits that are exceeded to the gradient, and keep their Hessian up to date.
-    soft.pressing = False
+    soft.violated = False
     for c in range(soft.count):
-        exceeded = soft.counted[c]
-        if not soft.trusted:
+        exceeded = soft.active[c]  # A soft limit belongs in the cost
+        if not soft.warm_set:
             exceeded = soft.excess[c] > 0.0
-        if exceeded or soft.counted[c]:
+        if exceeded or soft.active[c]:
             row = c
-            push = soft.excess[c]
+            signed_excess = soft.excess[c]  # Its excess, with the sign of its side
             if c >= soft.uppers:
                 row = c - soft.doubled
-                push = -push
+                signed_excess = -signed_excess
             if exceeded:
-                soft.pressing = True
+                soft.violated = True
                 for k in range(qp.size):
-                    qp.gradient[k] += push * soft.forced.values[k * soft.rows + row]
-            if not (exceeded and soft.counted[c]):
-                soft.counted[c] = exceeded
-                cross(qp, soft, row, exceeded)
+                    qp.gradient[k] += signed_excess * soft.forced.values[k * soft.rows + row]
+            if not (exceeded and soft.active[c]):
+                soft.active[c] = exceeded
+                update_hessian(qp, soft, row, exceeded)
 
 
-def cross(qp: Solver, soft: Soft, row: int, exceeded: bool) -> None:
-    qp.settled = qp.settled and qp.idle > PATIENCE
+def update_hessian(qp: Solver, soft: SoftLimits, row: int, exceeded: bool) -> None:
+    # A soft limit enters or leaves the cost: a rank-one update of the Hessian.
+    qp.settled = qp.settled and qp.idle > MOST_IDLE_STEPS
     qp.rank = 0
     for k in range(qp.size):
         soft.effect[k] = soft.forced.values[k * soft.rows + row]
     if not exceeded:
-        soft.wear += 1
+        soft.downdates += 1
     for k in range(qp.size):
-        weight = soft.effect[k]
+        weight = soft.effect[k]  # The factor of one row of a rank-one update
         if weight != 0.0:
             if not exceeded:
                 weight = -weight
@@ -85,26 +86,26 @@ def cross(qp: Solver, soft: Soft, row: int, exceeded: bool) -> None:
                 soft.hessian[k * qp.width + n] += weight * soft.effect[n]
 
 
-def shorten_step(qp: Solver, soft: Soft) -> None:
+def shorten_step(qp: Solver, soft: SoftLimits) -> None:
     # Soft limits that the step newly exceeds bend the cost upwards. Find its minimum along the step by
     # Newton's method, which approaches it from above and ends exactly.
-    multiply(soft.rise, soft.forced, qp.step)
+    multiply(soft.delta_cv, soft.forced, qp.step)
     spread(soft)
-    for _search in range(_SEARCH_PASSES):
-        if soft.trusted:
+    for _search in range(_SEARCH_PASSES):  # Counts the passes of the line search
+        if soft.warm_set:
             break
-        fall = qp.decrease
-        bend = qp.decrease
+        descent = qp.decrease  # The cost's downward slope along the step
+        convexity = qp.decrease  # The cost's curvature along the step
         for c in range(soft.count):
-            if not soft.counted[c] and soft.excess[c] + qp.length * soft.growth[c] > 0.0:
-                fall -= soft.growth[c] * soft.excess[c]
-                bend += soft.growth[c] * soft.growth[c]
-        if not (bend > 0.0 and fall < qp.length * bend):
+            if not soft.active[c] and soft.excess[c] + qp.length * soft.delta_excess[c] > 0.0:
+                descent -= soft.delta_excess[c] * soft.excess[c]
+                convexity += soft.delta_excess[c] * soft.delta_excess[c]
+        if not (convexity > 0.0 and descent < qp.length * convexity):
             break
-        shorter = fall / bend
+        shorter = descent / convexity  # The step length at which the cost is least
         if not shorter < qp.length:
             break
         qp.length = shorter
         qp.blocker = -1
     for c in range(soft.count):
-        soft.excess[c] += qp.length * soft.growth[c]
+        soft.excess[c] += qp.length * soft.delta_excess[c]

@@ -1,90 +1,92 @@
 """The plan that the solver starts from, which keeps to every hard limit."""
 
 from loopwright.codegen.algorithms.solver.workspace import FREE, Solver
+from loopwright.codegen.declarations import EMPTY_SUM
 
 
-def check_ideal(qp: Solver) -> None:
-    # Most scans end here: the best plan without limits breaks none. NaN fails every comparison.
-    qp.bound = False
-    for i in range(qp.inputs):
-        fastest = qp.fastest[i]
-        slowest = -fastest
-        above = qp.above[i]
-        below = qp.below[i]
-        position = 0.0
+def check_optimum(qp: Solver) -> None:
+    # Most scans end here: the unconstrained optimum breaks no limit. NaN fails every comparison.
+    qp.constrained = False
+    for i in range(qp.mv_count):
+        rate_bound = qp.rate_limit[i]  # An MV's rate limit
+        least_move = -rate_bound  # Minus an MV's rate limit
+        above = qp.above[i]  # The room from an MV up to its high limit
+        below = qp.below[i]  # The room down to its low limit, which is negative
+        position = EMPTY_SUM  # The sum of an MV's planned moves so far
         for t in range(qp.moves):
-            wanted = qp.ideal[i * qp.moves + t]
+            wanted = qp.optimum[i * qp.moves + t]  # A planned move, before it is clipped
             position += wanted
-            if not (slowest < wanted < fastest and below < position < above):
-                qp.bound = True
+            if not (least_move < wanted < rate_bound and below < position < above):
+                qp.constrained = True
                 break
-    for i in qp.each_input:
-        qp.bound = qp.bound or qp.pinned[i]
-        qp.demand[i] = qp.ideal[i * qp.moves]
+    for i in qp.each_mv:
+        qp.constrained = qp.constrained or qp.fixed[i]
+        qp.first_move[i] = qp.optimum[i * qp.moves]
 
 
 def check_jump(qp: Solver) -> None:
     # The last plan is a good start, unless the gradient has changed by half since.
-    jump = 0.0
-    size = 0.0
-    for i in qp.each_input:
-        change = qp.base[i * qp.moves] * qp.spans[i] - qp.last_base[i]
+    jump = EMPTY_SUM  # The squared change in the gradient since the last scan
+    last_norm = EMPTY_SUM  # The squared gradient of the last scan
+    for i in qp.each_mv:
+        change = qp.base[i * qp.moves] * qp.spans[i] - qp.last_base[i]  # One MV's part of jump, before it is squared
         jump += change * change
-        size += qp.last_base[i] * qp.last_base[i]
-    qp.warm = jump < 0.25 * size
+        last_norm += qp.last_base[i] * qp.last_base[i]
+    qp.warm = jump < 0.25 * last_norm
 
 
 def start_plan(qp: Solver) -> None:
-    # A first plan within the limits: the last one, or else the ideal one, clipped.
-    qp.all_freedom = 0
-    for i in range(qp.inputs):
+    # A first plan within the limits: the last one, or else the unconstrained optimum, clipped.
+    qp.free_total = 0
+    for i in range(qp.mv_count):
         qp.last_base[i] = qp.base[i * qp.moves] * qp.spans[i]
-        if qp.pinned[i]:
-            pin_input(qp, i)
+        if qp.fixed[i]:
+            fix_mv(qp, i)
         else:
-            clip_input(qp, i)
-    qp.settled = qp.all_freedom == 0
+            clip_mv(qp, i)
+    qp.settled = qp.free_total == 0
 
 
-def pin_input(qp: Solver, i: int) -> None:
+def fix_mv(qp: Solver, i: int) -> None:
     for t in range(qp.moves):
         qp.plan[i * qp.moves + t] = 0.0
         qp.sides[i * qp.moves + t] = 1
         qp.sides[qp.size + i * qp.moves + t] = FREE
-    qp.plan[i * qp.moves] = qp.known[i]
-    qp.freedom[i] = 0
-    qp.reshaped[i] = True
+    qp.plan[i * qp.moves] = qp.fixed_move[i]
+    qp.free_count[i] = 0
+    qp.set_changed[i] = True
 
 
-def clip_input(qp: Solver, i: int) -> None:
-    fastest = qp.fastest[i]
-    above = qp.above[i]
-    below = qp.below[i]
-    position = 0.0
-    behind = 0.0
-    freedom = 0
+def clip_mv(qp: Solver, i: int) -> None:
+    rate_bound = qp.rate_limit[i]  # An MV's rate limit
+    above = qp.above[i]  # The room from an MV up to its high limit
+    below = qp.below[i]  # The room down to its low limit, which is negative
+    position = EMPTY_SUM  # The sum of an MV's planned moves so far
+    clipped = EMPTY_SUM  # What clipping took off the move before
+    free_moves = 0  # An MV's moves that are at no limit
     for t in range(qp.moves):
         k = i * qp.moves + t
         if qp.warm:
-            source = k
+            source = k  # The move of the last plan that this one starts from
             if qp.shifts and t < qp.moves - 1:
                 source = k + 1
-            wanted = qp.plan[source]
-            side = qp.sides[source] + qp.sides[qp.size + source]
+            wanted = qp.plan[source]  # A planned move, before it is clipped
+            side = qp.sides[source] + qp.sides[qp.size + source]  # Positive at an upper limit, negative at a lower one
             if side > 0:
                 wanted += qp.spans[i]
             elif side < 0:
                 wanted -= qp.spans[i]
         else:
-            wanted = qp.ideal[k] + behind
-        allowed = wanted
-        move_side = FREE
-        position_side = FREE
-        if wanted >= fastest:
-            allowed = fastest
+            wanted = clipped + qp.optimum[k]
+        # Clip the move to the rate limit, and then to the low and high limits.
+        allowed = wanted  # The wanted move, clipped
+        move_side = FREE  # 1 or -1 if it is at the rate limit, or 0
+        position_side = FREE  # 1 or -1 if it takes the MV to its high or low limit, or 0
+        if wanted >= rate_bound:
+            allowed = rate_bound
             move_side = 1
-        elif not wanted > -fastest:
-            allowed = -fastest
+        elif not wanted > -rate_bound:
+            allowed = -rate_bound
             move_side = -1
         if position + allowed >= above:
             allowed = above - position
@@ -99,12 +101,13 @@ def clip_input(qp: Solver, i: int) -> None:
         else:
             position += allowed
             if move_side == FREE:
-                freedom += 1
+                free_moves += 1
+        # The limits that it has reached are the working set.
         if move_side != qp.sides[k] or position_side != qp.sides[qp.size + k]:
             qp.sides[k] = move_side
             qp.sides[qp.size + k] = position_side
-            qp.reshaped[i] = True
+            qp.set_changed[i] = True
         qp.plan[k] = allowed
-        behind = wanted - allowed
-    qp.freedom[i] = freedom
-    qp.all_freedom += freedom
+        clipped = wanted - allowed
+    qp.free_count[i] = free_moves
+    qp.free_total += free_moves

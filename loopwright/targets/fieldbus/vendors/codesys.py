@@ -2,23 +2,23 @@
 
 from dataclasses import replace
 
-from loopwright.targets.fieldbus.blocks import Block, Duty, Setting, Vendor, ends, position
-from loopwright.targets.fieldbus.tuning import Tuning
+from loopwright.targets.fieldbus.blocks import BlockDuty, PidVendor, Setting, VendorBlock, ends, position
+from loopwright.targets.fieldbus.terms import BlockTuning
 
 
-class Codesys(Vendor):
+class Codesys(PidVendor):
     key = "codesys"
     title = "CODESYS Util PID"
-    scales_readings = False
-    scales_commands = False
+    scales_pvs = False
+    scales_mvs = False
 
-    def nearest(self, tuning: Tuning, period: float) -> Tuning:
+    def nearest(self, tuning: BlockTuning, period: float) -> BlockTuning:
         plain = replace(tuning, setpoint_weight=1.0, derivative_weight=1.0, derivative_filter=0.0)
         return plain.with_proportional(period, reset_samples=1, rate_samples=1000)
 
-    def pid(self, duty: Duty) -> Block:
-        tuning, unit = duty.tuning, duty.valve.unit
-        gain_unit = f"{unit or 'unit'} per {duty.measured.unit or 'unit'}"
+    def pid(self, duty: BlockDuty) -> VendorBlock:
+        tuning, unit = duty.tuning, duty.mv.unit
+        gain_unit = f"{unit or 'unit'} per {duty.cv.unit or 'unit'}"
         settings = [
             Setting("KP", tuning.kp, gain_unit, duty.action("Y", "ACTUAL")),
             *([Setting("TN", tuning.kp / tuning.ki, "s")] if tuning.ki else []),
@@ -28,7 +28,8 @@ class Codesys(Vendor):
         ]
         # The library documents no way to turn the integral of PID off.
         kind = "PID" if tuning.ki else "PD"
-        return Block(duty.name, kind, duty.links("SET_POINT", "ACTUAL", "Y_OFFSET"), "Y", settings, ("KP", "TN", "TV"))
+        links = duty.links("SET_POINT", "ACTUAL", "Y_OFFSET")
+        return VendorBlock(duty.name, kind, links, "Y", settings, ("KP", "TN", "TV"))
 
-    def adding(self, duty: Duty) -> tuple[float, float]:
+    def adding(self, duty: BlockDuty) -> tuple[float, float]:
         return 1.0, duty.start
