@@ -8,15 +8,15 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from loopwright.codegen.kinds import ALGORITHMS, ScanAlgorithm
-from loopwright.targets.kinds import PID_PARTS, PidParts
 
 import loopwright as lw
 from loopwright.analysis.kinds import LINEAR_FORMS, LinearForm
+from loopwright.codegen.kinds import ALGORITHMS, ScanAlgorithm
 from loopwright.design.catalogue import METHODS
 from loopwright.design.kinds import TRAITS, Complexity, Traits
 from loopwright.laws.kinds import LAWS, KindTable
 from loopwright.simulation.kinds import REFERENCES
+from loopwright.targets.kinds import PID_PARTS, PidParts
 from loopwright.verify.exercises.steps import StepExercises
 from loopwright.verify.kinds import LAW_CHECKS, LawChecks
 from tests.rigs.builders import TANK, full_pid, spoil, write_log, write_project

@@ -9,7 +9,7 @@ import pytest
 from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.simulation.closed_loop import Episode, run_episode
-from loopwright.verify.answers import Answerer
+from loopwright.verify.answers import ReferenceRunner
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
 from tests.rigs.builders import SANITIZED, STRICT, open_engine, write_code
@@ -54,7 +54,7 @@ def test_random_laws_pass_the_products_own_verification(seed, tmp_path, compiler
 
 def test_a_first_move_that_later_limits_force_onto_max_move_is_reported_as_limited(tmp_path, compiler):
     law, _, sizes = random_predictive_loop(1120)
-    golden = Golden.of(law, [Answerer(law).answer(Episode("random", random_scans(law, sizes, 1120)))])
+    golden = Golden.of(law, [ReferenceRunner(law).answer(Episode("random", random_scans(law, sizes, 1120)))])
     assert verify_folder(golden, write_code(law, tmp_path), "direct", Tools(compiler, None)).failures == []
 
 

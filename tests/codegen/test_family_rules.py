@@ -9,7 +9,7 @@ import pytest
 from loopwright.analysis.default_scenario import default_scenario
 from loopwright.analysis.stability import closed_loop_poles
 from loopwright.simulation.closed_loop import Episode
-from loopwright.verify.answers import Answerer
+from loopwright.verify.answers import ReferenceRunner
 from loopwright.verify.comparison import Comparison
 from loopwright.verify.cosimulation import Tools, verify_folder
 from loopwright.verify.golden import Golden, make_golden
@@ -145,7 +145,7 @@ def test_random_laws_pass_verification_and_random_scans(seed, tmp_path, compiler
     scenario = default_scenario([law], plant, [closed_loop_poles(law, plant)])
     golden = make_golden(law, plant, [scenario] if len(scenario.setpoints) < 1000 else [])
     assert verify_folder(golden, write_code(law, tmp_path), "direct", Tools(compiler, None)).failures == []
-    mixed = Golden.of(law, [Answerer(law).answer(Episode("random", random_scans(law, sizes, seed)))])
+    mixed = Golden.of(law, [ReferenceRunner(law).answer(Episode("random", random_scans(law, sizes, seed)))])
     sanitized = Comparison(mixed, None).check(
         "c", "", lambda: open_engine("c", law, tmp_path, compiler, STRICT + SANITIZED), mixed.episodes
     )

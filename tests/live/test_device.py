@@ -46,7 +46,7 @@ def test_the_generated_server_passes_through_faults_and_is_found_by_its_hash(
 
 
 def test_a_faulty_device_fails_gets_its_tuning_back_and_leaves_the_code_unmarked(code, tmp_path, verify, enter):
-    spoil(code / "st" / "tank_pi.st", "valve_fastest := valve_max_move;", "")
+    spoil(code / "st" / "tank_pi.st", "valve_rate_limit := valve_max_move;", "")
     device, options = on_device(code), LinkOptions(word_order="low-first")
     before, proxy = settings(device.host), enter(Proxy(enter(serving(device, options=options))))
     run = verify("--device", proxy.url, "--unit", 7, "--word-order", "low-first")

@@ -79,7 +79,7 @@ class Case:
     @property
     def pins(self):
         limits = self.limits
-        ends = [limits.fastest, limits.below, limits.above, np.nan_to_num(limits.known), ~np.isnan(limits.known)]
+        ends = [limits.max_move, limits.below, limits.above, np.nan_to_num(limits.known), ~np.isnan(limits.known)]
         return np.concatenate([self.parameters, self.excess, *ends])
 
 
@@ -101,7 +101,7 @@ def walk(rng, qp, limits):
     """A feasible plan that often runs along its limits."""
     plan, position = np.zeros((len(qp.spans), qp.moves)), np.zeros(len(qp.spans))
     for t in range(qp.moves):
-        move = rng.choice([-1, -1, 0, 0.5, 1, 1], len(position)) * np.minimum(limits.fastest, qp.spans)
+        move = rng.choice([-1, -1, 0, 0.5, 1, 1], len(position)) * np.minimum(limits.max_move, qp.spans)
         plan[:, t] = np.clip(position + move, limits.below, limits.above) - position
         position += plan[:, t]
     return plan.ravel()
@@ -120,7 +120,7 @@ def random_cases(qp, seed, count):
             continue
         limits = random_limits(rng, qp, kind)
         point = walk(rng, qp, limits)
-        reach = np.abs(soft) @ np.repeat(np.minimum(limits.fastest, qp.spans), qp.moves)
+        reach = np.abs(soft) @ np.repeat(np.minimum(limits.max_move, qp.spans), qp.moves)
         excess = reach * (rng.normal(-0.2, 0.4) + rng.normal(0, 0.05, len(soft)))
         if kind == "degenerate":
             # The optimum lies on limits that hold nothing back, so their multipliers are zero.
@@ -161,7 +161,7 @@ def judge(qp, seed, case, result, expected):
     positions, free = plan.cumsum(axis=1), np.isnan(limits.known)
     beyond = np.max(
         [
-            np.where(free[:, None], np.abs(plan) - limits.fastest[:, None], -spans),
+            np.where(free[:, None], np.abs(plan) - limits.max_move[:, None], -spans),
             positions - limits.above[:, None],
             limits.below[:, None] - positions,
         ],
