@@ -2,12 +2,14 @@
 
 import math
 import re
+from functools import lru_cache
 
 import numpy as np
 
 from loopwright.laws.law import Precision
 
 
+@lru_cache(maxsize=2**16)
 def real_digits(value: float, precision: Precision) -> str:
     """Return the shortest decimal that gives `value` in this precision, with digits on both sides of the point."""
     with np.errstate(over="ignore"):
@@ -27,6 +29,8 @@ def real_digits(value: float, precision: Precision) -> str:
 
 
 def printable(text: str) -> str:
+    if text.isprintable():
+        return text
     return "".join(character if character.isprintable() else " " for character in text)
 
 

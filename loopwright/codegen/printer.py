@@ -137,6 +137,8 @@ def _bracketed(text: str) -> str:
 
 
 def _wrap(text: str, depth: int, width: int, hang: str) -> list[str]:
+    if len(line := INDENT * depth + text) <= width:
+        return [line.replace(_TIE, " ")]
     wrapper = textwrap.TextWrapper(width, INDENT * depth, INDENT * depth + hang)
     wrapper.break_long_words = wrapper.break_on_hyphens = False
     return [line.replace(_TIE, " ") for line in wrapper.wrap(text)]

@@ -82,27 +82,26 @@ class Reference(ABC):
         tracking = manual | starting
         bad_track = tracking & ~(np.abs(track) <= LARGEST)
         given = np.where(tracking & ~bad_track, track, self.applied)
-        imposed = self.imposed = np.clip(given, low, high)
+        imposed = self.imposed = _limited(given, low, high)
         self.known = np.where(manual | (imposed != given), imposed - self.applied, np.nan)
         move = self._move(pins, starting)
         automatic = ~tracking & (move is not None)
 
         wanted = np.where(automatic, 0.0 if move is None else move, 0.0)
-        allowed = np.clip(wanted, -max_move, max_move)
+        allowed = _limited(wanted, -max_move, max_move)
         position = given + allowed
-        before, self.applied = self.applied, np.clip(position, low, high)
+        before, self.applied = self.applied, _limited(position, low, high)
         refused = np.where(automatic, (wanted - allowed) + (position - self.applied), 0.0)
         self.after_limits(self.applied - before, refused)
 
-        distances = [np.abs(position - low), np.abs(position - high), np.abs(np.abs(wanted) - max_move)]
-        self.limit_distance = np.min(distances, axis=0)
+        self.limit_distance = np.abs([position - low, position - high, np.abs(wanted) - max_move]).min(axis=0)
         at_limit = (position <= low) | (position >= high) | (wanted != allowed)
         further, status = self.further_outputs()
         bits = {
             Status.INITIALISING: starting,
-            Status.MANUAL: manual.any(),
-            Status.BAD_INPUT: move is None or limits_refused or bad_track.any(),
-            Status.AT_LIMIT: at_limit.any(),
+            Status.MANUAL: any(manual),
+            Status.BAD_INPUT: move is None or limits_refused or any(bad_track),
+            Status.AT_LIMIT: any(at_limit),
         }
         return np.concatenate([self.applied, further, [status + sum(bit for bit, is_set in bits.items() if is_set)]])
 
@@ -111,7 +110,7 @@ class Reference(ABC):
         sp, measured, others = pins[self._sp], pins[self._measured], pins[self._others]
         valid, usable = (measured >= self._valid[0]) & (measured <= self._valid[1]), np.abs(others) <= LARGEST
         self.disturbances, self.others = np.where(valid, measured, np.nan)[len(sp) :], np.where(usable, others, np.nan)
-        good = not pins[self._bad].any() and np.all(np.abs(sp) <= LARGEST) and valid.all() and usable.all()
+        good = not any(pins[self._bad]) and all(np.abs(sp) <= LARGEST) and all(valid) and all(usable)
         afresh = starting or not self._had_sample
         self._had_sample = False
         sample = ScanSample(pins, sp, measured[: len(sp)]) if good else None
@@ -120,7 +119,7 @@ class Reference(ABC):
             if sample is None:
                 return None
             move = self.demand(sample, afresh)
-        self._had_sample = bool(np.all(np.abs(move) <= LARGEST))
+        self._had_sample = all(np.abs(move) <= LARGEST)
         return move if self._had_sample else None
 
     def _requested_limits(self) -> Array:
@@ -129,11 +128,16 @@ class Reference(ABC):
     def _adopt_limits(self) -> bool:
         """Take over the limits that make sense, and say whether any did not."""
         requested = self._requested_limits()
-        changed = np.any(requested != self.limits, axis=0)
-        if not changed.any():
+        if requested.tobytes() == self.limits.tobytes():
             return False
+        changed = np.any(requested != self.limits, axis=0)
         low, high, max_move = requested
         sensible = (low <= high) & (low <= LARGEST) & (high >= -LARGEST) & (max_move > 0)
         self.limits = np.where(sensible, requested, self.limits)
         self.drop_deferred(changed & sensible)
         return not sensible.all()
+
+
+def _limited(values: Array, low: Array, high: Array) -> Array:
+    """Return what `np.clip` does, whose overhead on a few MVs would be much of a scan's time."""
+    return np.minimum(np.maximum(values, low), high)
