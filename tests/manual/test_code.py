@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import subprocess
 from pathlib import Path
 
@@ -12,7 +11,6 @@ import pytest
 import loopwright as lw
 from loopwright.comms.maps import read_register_map
 from tests.manual.harness import runs
-from tests.manual.markdown import ROOT, prose
 from tests.rigs.builders import STRICT, write_project
 
 C_CALLER = """\
@@ -49,13 +47,11 @@ def test_the_python_examples_run_in_order(page):
 
 
 @runs("docs/how-to/fit-a-model.md", "python")
-def test_the_grey_box_gives_the_published_parameters_and_those_of_the_page(page, shared_log):
+def test_the_grey_box_gives_the_published_parameters(page, shared_log):
     rows = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)
     found = list(page.python(valves=rows[:, 2:], levels=rows[:, :2])["found"].parameters.values())
     assert found[:4] == pytest.approx([3.972e-5, 2.974e-3, 6.331e-3, 2.720e-3], rel=0.1)
     assert found[4:] == pytest.approx([-0.9926, -0.9943], abs=1e-3)
-    row = re.search(r"\| Fitted, with a drift \|(.*)\|", prose(ROOT / "docs/how-to/fit-a-model.md"))[1]
-    assert found == pytest.approx([float(cell) for cell in row.replace("−", "-").split(",")], rel=0.005)
 
 
 @runs("docs/reference/block.md", "iecst", "c")

@@ -50,7 +50,7 @@ def test_the_version_is_printed(page):
 
 
 @pytest.mark.long
-@runs("docs/reference/commands.md", "sh")
+@runs("docs/reference/commands.md#commands", "sh")
 def test_a_build_verifies_over_modbus_and_for_its_target(page):
     write_project(Path(), BRIEF_TANK)
     page.shell()
@@ -105,7 +105,7 @@ def test_replay_prints_the_rows_that_are_shown(page, tank):
 
 
 @pytest.mark.long
-@runs("docs/how-to/build-many-projects.md", "sh")
+@runs("docs/reference/commands.md#many-projects", "sh")
 def test_many_projects_get_a_folder_each_and_an_index(page):
     write_files({f"loops/{name}.toml": BRIEF_TANK for name in ("north", "south")}, Path())
     (built,) = page.shell()
