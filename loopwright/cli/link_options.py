@@ -14,7 +14,10 @@ Map = Annotated[
 ]
 Unit = Annotated[int, typer.Option("--unit", "--unit-id", metavar="ID", help="The Modbus unit id.")]
 WordOrder = Annotated[
-    str, typer.Option("--word-order", metavar="ORDER", help="Of a Modbus real: high-first or low-first.")
+    str,
+    typer.Option(
+        "--word-order", metavar="ORDER", help="Of a Modbus real: high-first or low-first, each also with -byte-swap."
+    ),
 ]
 Timeout = Annotated[
     float, typer.Option("--timeout", metavar="SECONDS", help="How long one exchange may take, with its retries.")
