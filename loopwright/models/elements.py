@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopwright.models.sampled import Part, SampledModel
+from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array, Complex
 
 FAST = 2.0
@@ -97,9 +97,8 @@ def slowest_rate(elements: Elements) -> float:
 @lru_cache(maxsize=8)
 def elements_of(model: SampledModel, inputs: int) -> Elements:
     """Return those of the first `inputs` inputs: exact for a model in s, and right at low frequencies for one in z."""
-    parts = model.origin or [Part(*model.without_delay_lines(inputs), np.zeros(inputs), continuous=False)]
     matrix = [[ZpkElement(0.0)] * inputs for _ in range(model.outputs)]
-    for part in parts:
+    for part in model.parts(inputs):
         linked = np.outer(part.c.any(axis=1), part.b.any(axis=0)) | (part.d != 0)
         for i, j in np.argwhere(linked[:, :inputs]):
             # Working on a − I keeps the digits of slow poles.

@@ -44,7 +44,7 @@ def observable_basis(a: Array, c: Array) -> Array:
 def compact(model: SampledModel, outputs: list[int], spans: Array, samples: int) -> SampledModel:
     """Return a minimal model of these outputs. `spans` has each source's size, and `samples` the time that matters."""
     model = replace(model, c=model.c[outputs], d=model.d[outputs])
-    by_tap = spans[[source for source, _ in model.taps]]
+    by_tap = spans[model.sources]
     model = _scaled(model, by_tap, samples)
     smaller = in_basis(model, observable_basis(model.a, model.c))
     smaller = in_basis(smaller, observable_basis(smaller.a.T, smaller.b.T * by_tap[:, None]))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.linalg import rsf2csf, schur
 from scipy.signal import lfilter
 
-from loopwright.support.arrays import Array
+from loopwright.support.arrays import Array, Complex, Indices
 
 Tap = tuple[int, int]
 """An input, and how many samples ago."""
@@ -76,6 +76,11 @@ class SampledModel:
         return len(self.c)
 
     @property
+    def sources(self) -> Indices:
+        """The input that each tap reads."""
+        return np.array([source for source, _ in self.taps], int)
+
+    @property
     def is_from_s(self) -> bool:
         return bool(self.origin) and all(part.continuous for part in self.origin)
 
@@ -97,6 +102,11 @@ class SampledModel:
         return self.spectral_radius > 1 + MARGINAL
 
     @property
+    def is_stable(self) -> bool:
+        """Whether every mode decays, which that of an integrator does not."""
+        return self.spectral_radius <= 1 - MARGINAL
+
+    @property
     def feedthrough(self) -> Array:
         """[output][input]: what acts within the same sample."""
         instant = [[tap == (j, 0) for j in range(self.inputs)] for tap in self.taps]
@@ -106,7 +116,7 @@ class SampledModel:
     def steady_gains(self) -> Array:
         """[output][input], of a model without integrators."""
         by_tap = self.c @ np.linalg.solve(np.eye(len(self.a)) - self.a, self.b) + self.d
-        return np.asarray(by_tap @ np.eye(self.inputs)[[source for source, _ in self.taps]], float)
+        return np.asarray(by_tap @ np.eye(self.inputs)[self.sources], float)
 
     def fits(self, outputs: int, inputs: int) -> bool:
         """Return whether it is a well-formed model of this size."""
@@ -124,6 +134,14 @@ class SampledModel:
         taps = tuple((inputs.index(self.taps[index][0]), self.taps[index][1]) for index in used)
         return SampledModel(self.a, self.b[:, used], self.c, self.d[:, used], taps, len(inputs))
 
+    def with_gains(self, gains: Array) -> "SampledModel":
+        """Return the model on which each input has its `gains` times the effect."""
+        return replace(self, b=self.b * gains[self.sources], d=self.d * gains[self.sources])
+
+    def parts(self, inputs: int) -> list[Part]:
+        """Return what it was sampled from, or else the model from its first `inputs` inputs as one part in z."""
+        return self.origin or [Part(*self.without_delay_lines(inputs), np.zeros(inputs), continuous=False)]
+
     def start(self) -> "RunningModel":
         return RunningModel(self)
 
@@ -131,7 +149,7 @@ class SampledModel:
         """Return how many past values of each of the first `inputs` inputs the model uses."""
         return [max((delay for source, delay in self.taps if source == j), default=0) for j in range(inputs)]
 
-    def response_at(self, points: ArrayLike) -> NDArray[np.complex128]:
+    def response_at(self, points: ArrayLike) -> Complex:
         """Return the transfer matrix [point][output][input] at points of the z plane."""
         z = np.atleast_1d(np.asarray(points, dtype=complex))
         a, b, c = self._triangular
@@ -143,9 +161,9 @@ class SampledModel:
             response[:, :, source] = (c @ states + direct).T
         return response
 
-    def _driven(self, source: int, b: NDArray[Any], z: NDArray[np.complex128]) -> list[NDArray[np.complex128]]:
+    def _driven(self, source: int, b: NDArray[Any], z: Complex) -> list[Complex]:
         """Return what all the taps of one input add up to, as [state][point] and [output][point]."""
-        used = np.flatnonzero([each == source for each, _ in self.taps])
+        used = np.flatnonzero(self.sources == source)
         columns, total = np.vstack([b, self.d]), np.zeros((len(b) + self.outputs, len(z)), complex)
         for some in np.array_split(used, len(used) * len(z) // _VALUES_AT_ONCE + 1):
             total += columns[:, some] @ z ** -np.array([self.taps[k][1] for k in some], int)[:, None]

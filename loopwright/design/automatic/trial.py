@@ -10,7 +10,7 @@ from loopwright.design.automatic.dynamics import PlantDynamics, dynamics_of
 from loopwright.laws.law import BlockSpec
 from loopwright.logs.log import Log
 from loopwright.models.plants.process import Process
-from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Measurement, Output, Signal
 from loopwright.support.arrays import Array
 from loopwright.support.numbers import significant
@@ -104,7 +104,7 @@ def _rooms(spec: BlockSpec, moves: Array) -> Array:
 
 def _large(spec: BlockSpec, plant: SampledModel, reach: Array, steps: Array) -> float:
     """Return `Trial.large`. A lag far slower than the loops can need much more of an MV in the end than at first."""
-    if plant.spectral_radius > 1 - MARGINAL:
+    if not plant.is_stable:
         return _LARGE
     inputs, gains = len(spec.inputs), plant.steady_gains / reach[:, None]
     demands = np.hstack([np.diag(1 / reach), -gains[:, inputs:]]) * steps

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.models.sampled import LONGEST_DELAY, MARGINAL, Part, SampledModel
+from loopwright.models.sampled import LONGEST_DELAY, SampledModel
 from loopwright.models.sampling import assemble, slowed
 
 _LEAST_DELAY = 0.5
@@ -40,11 +40,10 @@ def varied_plants(model: SampledModel, controlled: int, spread: Uncertainty) -> 
 
 def _varied(model: SampledModel, controlled: int, spread: Uncertainty, draw: Callable[[], float]) -> SampledModel:
     gains = np.array([1 + spread.gain * draw() * (j < controlled) for j in range(model.inputs)])
-    parts = model.origin or [Part(*model.without_delay_lines(model.inputs), np.zeros(model.inputs), continuous=False)]
     # Paths that share a pole which does not decay must go on sharing it, or no controller could hold them.
-    shared = None if model.spectral_radius < 1 - MARGINAL else 1 - spread.time_constant * draw()
+    shared = None if model.is_stable else 1 - spread.time_constant * draw()
     varied = []
-    for part in parts:
+    for part in model.parts(model.inputs):
         own = slowed(part, shared or 1 - spread.time_constant * draw())
         delays = np.array([_late(delay, spread, draw()) for delay in part.delays])
         delays = np.minimum(delays if part.continuous else np.round(delays), LONGEST_DELAY)

@@ -24,7 +24,7 @@ def kalman(model: SampledModel, sizes: Array, samples: int, load_speed: float, s
     """
     order, outputs = len(model.a), model.outputs
     if not (order and load_speed):
-        if model.spectral_radius > 1 - MARGINAL:
+        if not model.is_stable:
             raise InputError("`load_speed` is 0, which needs a stable plant. Raise it, or leave it out.")
         return model, np.zeros((order, outputs)), np.diag(smoothing)
     c = model.c / sizes[:, None]

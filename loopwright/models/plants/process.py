@@ -44,7 +44,7 @@ class Process:
     """The MVs that keep it at rest, where those are not the nominal ones."""
     warnings: Sequence[Finding] = ()
     linear_at: Callable[[Array], SampledModel | None] = lambda _: None
-    """The linearisation at rest at other outputs, where the plant is nonlinear and that is known."""
+    """The linearisation at rest at other CVs, where the plant is nonlinear and that is known."""
 
     @property
     def is_nonlinear(self) -> bool:
@@ -54,16 +54,12 @@ class Process:
         """Return the plant on which a move of each MV has `gains` times the effect."""
         factors = np.append(gains, np.ones(self.linear.inputs - len(gains)))
 
-        def amplified(model: SampledModel) -> SampledModel:
-            by_tap = factors[[source for source, _ in model.taps]]
-            return replace(model, b=model.b * by_tap, d=model.d * by_tap)
-
         def linear_at(outputs: Array) -> SampledModel | None:
             model = self.linear_at(outputs)
-            return amplified(model) if model else None
+            return model.with_gains(factors) if model else None
 
         simulated = _Amplified(self.simulated, factors)
-        return replace(self, linear=amplified(self.linear), simulated=simulated, linear_at=linear_at)
+        return replace(self, linear=self.linear.with_gains(factors), simulated=simulated, linear_at=linear_at)
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,7 +58,7 @@ def tracking_filter(error: SampledModel, move_weight: float, most_cancellation: 
 def rescaled(inverse: SampledModel, sizes: Array, owners: list[int], inputs: int) -> SampledModel:
     """Convert from loops in units of `sizes` to the law's MVs. One that has no loop just follows its target."""
     sources, scales = [*owners, *(inputs + i for i in owners)], np.tile(sizes, 2)
-    by_tap = scales[[source for source, _ in inverse.taps]]
+    by_tap = scales[inverse.sources]
     spread = np.eye(2 * inputs)[:, sources] * scales
     taps = [(sources[source], delay) for source, delay in inverse.taps]
     direct = dict(zip(taps, (spread @ inverse.d / by_tap).T, strict=True))

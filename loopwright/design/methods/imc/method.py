@@ -28,7 +28,7 @@ from loopwright.laws.imc import ImcLaw, ImcLoop
 from loopwright.laws.law import BlockSpec
 from loopwright.models.elements import Elements, ZpkElement, elements_of, matrix_at
 from loopwright.models.reduction import compact, rounded, tidied
-from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampled import SampledModel
 from loopwright.models.sampling import sample_transfer
 from loopwright.models.transfer import TransferFunction
 from loopwright.support.arrays import Array, Complex
@@ -52,7 +52,7 @@ def imc(spec: BlockSpec, plant: SampledModel, pairing: Pairing, filter_time_cons
     inputs, outputs, period = len(spec.inputs), len(spec.outputs), spec.sample_time
     if outputs > inputs:
         raise InputError(f"IMC needs an MV for each CV, and there are {inputs} for {outputs}. {_PREDICTIVE}")
-    if plant.of_inputs(range(inputs)).spectral_radius > 1 - MARGINAL:
+    if not plant.of_inputs(range(inputs)).is_stable:
         raise DesignError(f"IMC runs the model beside the plant, and this one integrates or is unstable. {_PREDICTIVE}")
     check_model(plant)
     elements, owners = elements_of(plant, inputs), [i for i, _ in pairing]
@@ -149,7 +149,7 @@ def _inverse(
 ) -> SampledModel:
     loops, square = len(owners), model.of_inputs(owners)
     weights, sizes = _balanced(square.steady_gains)
-    by_tap, into = sizes[[source for source, _ in square.taps]], weights[:, None]
+    by_tap, into = sizes[square.sources], weights[:, None]
     square = replace(square, b=square.b * by_tap, c=into * square.c, d=into * square.d * by_tap)
     # A dead time that a CV has from every MV does not change the inverse, and would only cost memory.
     rows = [compact(square, [j], np.ones(loops), settling) for j in range(loops)]

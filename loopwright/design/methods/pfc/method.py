@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 from scipy.linalg import expm, logm
 
@@ -18,7 +17,7 @@ from loopwright.errors import InputError
 from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import Agent, PredictiveLaw
 from loopwright.models.reduction import compact, rounded, tidied
-from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 
 _SINGULAR = 1e8
@@ -50,7 +49,7 @@ def pfc(spec: BlockSpec, plant: SampledModel, table: PfcTable) -> PredictiveLaw:
     effect = _input_matrix(model, size) * spec.spans
     reach = np.linalg.norm(effect, axis=1)
     _check_invertible(effect / np.where(reach > 0, reach, 1.0)[:, None], siso)
-    if internal_model == "parallel" and model.spectral_radius > 1 - MARGINAL:
+    if internal_model == "parallel" and not model.is_stable:
         raise InputError('a "parallel" model of this plant would run away. Set internal_model = "realigned".')
     if time_constant is None:
         time_constant = _half_the_slowest_lag(model) * spec.sample_time
@@ -105,21 +104,17 @@ def _in_outputs(spec: BlockSpec, plant: SampledModel) -> SampledModel:
     return tidied(replace(plant, a=np.eye(outputs) + change, b=plant.c @ plant.b, c=np.eye(outputs)))
 
 
-def _sources(model: SampledModel) -> NDArray[np.int_]:
-    return np.array([source for source, _ in model.taps], dtype=int)
-
-
 def _with_delays_as_states(plant: SampledModel, inputs: int) -> SampledModel:
     """Return the plant with the MVs' dead times as states. The DVs keep their delay lines."""
     a, b, c, d = plant.without_delay_lines(inputs)
-    loads = _sources(plant) >= inputs
+    loads = plant.sources >= inputs
     taps = (*((i, 0) for i in range(inputs)), *(tap for tap in plant.taps if tap[0] >= inputs))
     by_loads = np.pad(plant.b[:, loads], ((0, len(a) - len(plant.a)), (0, 0)))
     return SampledModel(a, np.hstack([b, by_loads]), c, np.hstack([d, plant.d[:, loads]]), taps, plant.inputs)
 
 
 def _input_matrix(model: SampledModel, size: int) -> Array:
-    return np.asarray(model.b @ (_sources(model)[:, None] == np.arange(size)), float)
+    return np.asarray(model.b @ (model.sources[:, None] == np.arange(size)), float)
 
 
 def _check_invertible(matrix: Array, siso: bool) -> None:
