@@ -7,8 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from loopwright.analysis.kinds import first_moves_of
+from loopwright.analysis.stability import slowest_pole
 from loopwright.laws.law import Law
-from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampled import SampledModel
 from loopwright.models.signals import Input, Measurement
 from loopwright.simulation.scenarios import Scenario
 from loopwright.support.arrays import Array
@@ -22,7 +23,8 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     """Return a step in each set point in turn, then in each load, sized to move the MVs a tenth of their span."""
     law = laws[0]
     steps = len(law.outputs) + len(law.inputs) + len(law.disturbances)
-    needed = _settling_samples(plant, poles)
+    settling = plant.longest_delay - 4 / math.log(max(map(slowest_pole, poles)))
+    needed = 10 * math.ceil(settling / 10)
     pause = max(min(needed, _LONGEST_DEFAULT // steps), _SHORTEST_PAUSE)
     scenario = replace(Scenario.at_rest("steps", law, steps * pause + 1), cut_short=2 * pause < needed)
     starts = iter(range(0, steps * pause, pause))
@@ -40,12 +42,6 @@ def default_scenario(laws: Sequence[Law], plant: SampledModel, poles: Sequence[A
     for j, dv in enumerate(law.disturbances):
         scenario.disturbances[next(starts) :, j] += _step(dv, np.abs(steady @ gain[:, len(spans) + j]).max())
     return scenario
-
-
-def _settling_samples(plant: SampledModel, poles: Sequence[Array | None]) -> int:
-    decaying = [1 - MARGINAL if each is None else np.max(each[each < 1 - MARGINAL], initial=0.5) for each in poles]
-    samples = plant.longest_delay - 4 / math.log(max(decaying))
-    return 10 * math.ceil(samples / 10)
 
 
 def _step(signal: Measurement, spans_per_unit: float) -> float:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from loopwright.analysis.kinds import feedback_path
 from loopwright.laws.law import Law
@@ -74,8 +75,6 @@ class LoopResponse:
     @cached_property
     def loci(self) -> Complex:
         """[frequency][locus]: the eigenvalues of L, each continued to the nearest."""
-        from scipy.optimize import linear_sum_assignment
-
         values = np.asarray(np.linalg.eigvals(self.gains), complex)
         if values.shape[1] > 1:
             for k in range(1, len(values)):

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from itertools import combinations, permutations
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 
 from loopwright.errors import DesignError, InputError, nearest
 from loopwright.models.elements import Elements, elements_of, matrix_at, slowest_rate
@@ -14,7 +15,7 @@ from loopwright.support.arrays import Array, Complex
 Pairing = tuple[tuple[int, int], ...]
 """(MV, CV) for each loop, in the order of the CVs."""
 
-Stated = str | Sequence[str | int] | Mapping[str, str | int]
+PairingKey = str | Sequence[str | int] | Mapping[str, str | int]
 
 SINGULAR = 1e6
 _MOST_SEARCHED = 8
@@ -73,10 +74,10 @@ def niederlinski(gains: Array, pairing: Pairing) -> float | None:
     return float(np.linalg.det(square / np.diag(square))) if np.diag(square).all() else None
 
 
-def suggested_pairing(gains: Array, relative: Array) -> Pairing:
-    """Return the pairing whose relative gains are positive and nearest to 1, with a positive Niederlinski index."""
-    from scipy.optimize import linear_sum_assignment
-
+def suggested_pairing(gains: Array, spans: Array) -> Pairing | None:
+    """Return the pairing with relative gains nearest to 1 and a positive Niederlinski index, or None if singular."""
+    if (relative := relative_gains(gains, spans)) is None:
+        return None
     with np.errstate(all="ignore"):
         costs = np.where(relative > 1e-9, np.abs(np.log(relative)), np.where(gains != 0, 1e3 + np.abs(relative), 1e9))
     # Of equals, the order in the file wins.
@@ -104,7 +105,7 @@ def check_niederlinski(gains: Array, pairing: Pairing, advice: str) -> None:
         )
 
 
-def pairing_of(stated: Stated | None, signal_set: SignalSet, plant: SampledModel | None) -> Pairing:
+def pairing_of(stated: PairingKey | None, signal_set: SignalSet, plant: SampledModel | None) -> Pairing:
     """Read the `pairing` key. Without it a square plant is paired in order, and any other as suggested."""
     mvs, cvs = ([signal.name for signal in signals] for signals in (signal_set.inputs, signal_set.outputs))
     if stated is None and len(mvs) == len(cvs):
@@ -112,10 +113,9 @@ def pairing_of(stated: Stated | None, signal_set: SignalSet, plant: SampledModel
     if stated is None or isinstance(stated, str):
         if plant is None:
             raise InputError("a `pairing` is suggested only from a model. Name the MV of each CV, or add [plant].")
-        gains = steady_gains_of(signal_set, plant)
-        if (relative := relative_gains(gains, signal_set.spans)) is None:
+        if (suggested := suggested_pairing(steady_gains_of(signal_set, plant), signal_set.spans)) is None:
             raise DesignError(_DEPENDENT)
-        return suggested_pairing(gains, relative)
+        return suggested
     if not isinstance(stated, Mapping):
         if len(stated) != len(cvs):
             raise InputError(f"`pairing` has {len(stated)} entries. Name an MV for each of {', '.join(cvs)}.")
@@ -143,8 +143,7 @@ def as_key(pairing: Pairing, signal_set: SignalSet) -> str:
 
 def pairing_advice(pairing: Pairing, signal_set: SignalSet, gains: Array) -> str:
     """Return a sentence that offers a better pairing, if there is one."""
-    relative = relative_gains(gains, signal_set.spans)
-    better = pairing if relative is None else suggested_pairing(gains, relative)
+    better = suggested_pairing(gains, signal_set.spans) or pairing
     return "" if better == pairing else f" The relative gains suggest {as_key(better, signal_set)}."
 
 

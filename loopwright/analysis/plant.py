@@ -94,7 +94,7 @@ def analyse_plant(signal_set: SignalSet, plant: SampledModel) -> PlantAnalysis:
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
     relative = relative_gains(gains, signal_set.spans)
-    pairing = None if relative is None else suggested_pairing(gains, relative)
+    pairing = suggested_pairing(gains, signal_set.spans)
     if relative is not None and (lowest := lowest_frequency(elements)):
         # Where the slopes are singular, the relative gains grow without bound towards steady state.
         faster = relative_gains(np.asarray(matrix_at(elements, 10 * lowest)[0].real, float), signal_set.spans)

@@ -37,6 +37,11 @@ def closed_loop_poles(law: Law, plant: SampledModel, frozen: Collection[int] = (
     return np.abs(np.linalg.eigvals(loop)).astype(float)
 
 
+def slowest_pole(poles: Array | None) -> float:
+    """Return the largest of these magnitudes that decays. Where they are not known, it is the slowest there can be."""
+    return 1 - MARGINAL if poles is None else float(np.max(poles[poles < 1 - MARGINAL], initial=0.5))
+
+
 def _unstable_poles(law: Law, plant: SampledModel) -> int | None:
     """Count the unstable poles, or return None where the Nyquist criterion cannot tell."""
     if LINEAR_FORMS.of(law).poles:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.analysis.pairing import relative_gains, steady_gains, suggested_pairing
+from loopwright.analysis.pairing import steady_gains, suggested_pairing
 from loopwright.analysis.zeros import in_right_half_plane, transmission_zeros
 from loopwright.models.elements import ZpkElement, elements_of
 from loopwright.models.sampled import SampledModel
@@ -62,9 +62,8 @@ def dynamics_of(signal_set: SignalSet, plant: SampledModel) -> PlantDynamics:
     elements = elements_of(plant, inputs)
     gains = steady_gains(elements)
     owners = np.abs(gains * signal_set.spans).argmax(axis=1)
-    if (relative := relative_gains(gains, signal_set.spans)) is not None:
-        for i, j in suggested_pairing(gains, relative):
-            owners[j] = i
+    for i, j in suggested_pairing(gains, signal_set.spans) or ():
+        owners[j] = i
     own = [row[i] for row, i in zip(elements, owners, strict=True)]
     zeros = in_right_half_plane(transmission_zeros(plant, inputs)) if inputs == plant.outputs else np.zeros(0)
     return PlantDynamics(

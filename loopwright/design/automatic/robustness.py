@@ -4,14 +4,13 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from loopwright.analysis.loop import ClosedLoop
+from loopwright.analysis.stability import slowest_pole
 from loopwright.design.automatic.evaluator import LinearEvaluator
 from loopwright.design.automatic.runs import Score, TrialLoop, TrialRuns
 from loopwright.design.automatic.trial import Trial
 from loopwright.models.plants.process import Plant, Process
-from loopwright.models.sampled import MARGINAL, SampledModel
+from loopwright.models.sampled import SampledModel
 
 MOST_GROWTH = 2.5
 """Of the IAE, from the model to any other plant."""
@@ -74,9 +73,9 @@ def robustness_of(
     loop_for: Callable[[Plant], TrialLoop],
     engine: str,
 ) -> Robustness:
-    law, model, poles = closed.law, process.linear, closed.poles
-    decaying = 1 - MARGINAL if poles is None else float(np.max(poles[poles < 1 - MARGINAL], initial=0.5))
-    runs = TrialRuns(law, trial, -1 / math.log(decaying))
+    """Run the trial on the model, on the `varied` plants and in large steps, each in the loop from `loop_for`."""
+    law, model = closed.law, process.linear
+    runs = TrialRuns(law, trial, -1 / math.log(slowest_pole(closed.poles)))
 
     def score(plant: Plant, size: float = 1.0, give_up_at: float = math.inf) -> Score:
         return runs.score(loop_for(plant), plant, size, give_up_at)

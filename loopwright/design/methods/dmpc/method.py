@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from loopwright.analysis.pairing import diagonal
-from loopwright.analysis.plant import analyse_plant
+from loopwright.analysis.pairing import diagonal, steady_gains_of, suggested_pairing
 from loopwright.design.method import ONE_LOOP, Problem, Proposal, Proposals
 from loopwright.design.options import GIVE_SWITCH
 from loopwright.design.predictive.horizon import horizon_law, horizon_method, kalman_observer, kalman_space
@@ -73,7 +72,7 @@ def _proposals(problem: Problem) -> Proposals:
     if not problem.has_several_loops:
         return {"dmpc": ONE_LOOP}
     spec, keys = problem.spec, {}
-    pairing = analyse_plant(spec, problem.model).pairing
+    pairing = suggested_pairing(steady_gains_of(spec, problem.model), spec.spans)
     if len(spec.inputs) == len(spec.outputs) and pairing and pairing != diagonal(len(pairing)):
         keys["agents"] = [[spec.inputs[i].name, spec.outputs[j].name] for i, j in pairing]
     return {"dmpc": [Proposal("MPC with an agent for each loop", keys)]}
