@@ -8,7 +8,7 @@ import numpy as np
 
 from loopwright.design.automatic.parameters import Parameters, TuningParameter, Values
 from loopwright.design.automatic.trial import Trial
-from loopwright.design.options import ControllerTable
+from loopwright.design.options import ACTUATOR_NOISE, PEAK_SENSITIVITY, ControllerTable
 from loopwright.errors import InputError
 from loopwright.laws.law import BlockSpec, Law
 from loopwright.logs.log import Log
@@ -52,6 +52,18 @@ class Problem:
     @property
     def has_several_loops(self) -> bool:
         return min(len(self.spec.inputs), len(self.spec.outputs)) > 1
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The project's keys, which a controller's own replace."""
+
+    speed: float = 1.0
+    peak_sensitivity: float = PEAK_SENSITIVITY
+    actuator_noise: float = ACTUATOR_NOISE
+    """The standard deviation of an MV, as a share of its span."""
+    start_only: bool = False
+    """A search ends at its start, which is enough to show that the method gives a controller."""
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,7 @@ import numpy as np
 
 from loopwright.design.automatic.trial import Trial, trial_of
 from loopwright.design.automatic.variations import HIDDEN_SHARE, Uncertainty
-from loopwright.design.method import Problem
-from loopwright.design.run import Policy
+from loopwright.design.method import Policy, Problem
 from loopwright.errors import InputError, located, nearest
 from loopwright.identification.fit import Identified, identify
 from loopwright.identification.record import PlantTest

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopwright.models.sampled import LONGEST_DELAY, SampledModel
+from loopwright.models.sampled import LONGEST_DELAY, MARGINAL, SampledModel
 from loopwright.models.sampling import assemble, slowed
 
 _LEAST_DELAY = 0.5
@@ -41,7 +41,7 @@ def varied_plants(model: SampledModel, controlled: int, spread: Uncertainty) -> 
 def _varied(model: SampledModel, controlled: int, spread: Uncertainty, draw: Callable[[], float]) -> SampledModel:
     gains = np.array([1 + spread.gain * draw() * (j < controlled) for j in range(model.inputs)])
     # Paths that share a pole which does not decay must go on sharing it, or no controller could hold them.
-    shared = None if model.is_stable else 1 - spread.time_constant * draw()
+    shared = None if model.spectral_radius < 1 - MARGINAL else 1 - spread.time_constant * draw()
     varied = []
     for part in model.parts(model.inputs):
         own = slowed(part, shared or 1 - spread.time_constant * draw())
