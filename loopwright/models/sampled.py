@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.linalg import rsf2csf, schur
+from scipy.linalg import block_diag, rsf2csf, schur
 from scipy.signal import lfilter
 
 from loopwright.support.arrays import Array, Complex, Indices
@@ -233,6 +233,15 @@ class SampledModel:
 
 def spectral_radius(matrix: Array) -> float:
     return float(np.max(np.abs(np.linalg.eigvals(matrix)), initial=0.0))
+
+
+def stacked(rows: Sequence[SampledModel]) -> SampledModel:
+    """Return one model with the outputs of several that have the same sources."""
+    taps = sorted({tap for row in rows for tap in row.taps})
+    spreads = [np.eye(len(taps))[[taps.index(tap) for tap in row.taps]] for row in rows]
+    a, c = (np.asarray(block_diag(*(getattr(row, key) for row in rows)), float) for key in "ac")
+    b, d = (np.vstack([getattr(row, key) @ spread for row, spread in zip(rows, spreads, strict=True)]) for key in "bd")
+    return SampledModel(a, b, c, d, tuple(taps), rows[0].inputs)
 
 
 def velocity_form(a: Array, c: Array) -> tuple[Array, Array]:

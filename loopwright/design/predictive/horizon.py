@@ -1,6 +1,5 @@
 """GPC, MPC and DMPC: one cost over a horizon, with different observers, shared out in different ways."""
 
-import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import chain, product, starmap
@@ -9,13 +8,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from loopwright.design.automatic.parameters import Parameters, TuningParameter, Values
-from loopwright.design.method import Method, Problem, Proposals, Tuning, TuningSpace, for_each
+from loopwright.design.method import Method, Problem, Proposals, Tuning, TuningSpace
 from loopwright.design.predictive.checks import USUAL_REMEDIES, Remedies, check_model, is_robust, is_solvable, is_stable
-from loopwright.design.predictive.observers import Observer, kalman
 from loopwright.design.predictive.options import (
     Group,
     HorizonTable,
-    ObserverTable,
     horizons,
     move_shares,
     source_spans,
@@ -24,15 +21,17 @@ from loopwright.design.predictive.options import (
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import LONGEST_HORIZON, Agent, PredictiveLaw
-from loopwright.models.reduction import compact, rounded
+from loopwright.models.reduction import rounded
 from loopwright.models.sampled import SampledModel
 from loopwright.support.arrays import Array
 from loopwright.support.progress import checkpoint
 
-Observe = Callable[[list[int], Array, int], Observer]
+ObservedModel = tuple[SampledModel, Array, Array]
+"""A model, and the gains that correct its state and its CVs."""
+Observe = Callable[[list[int], Array, int], ObservedModel]
 """The observer for some CVs, given the size of each source and the prediction horizon."""
 Options = TypeVar("Options", bound=HorizonTable)
-Design = Callable[[Options, Problem], PredictiveLaw]
+LawDesign = Callable[[Options, Problem], PredictiveLaw]
 ObserverSpace = tuple[Parameters, Callable[[Values], dict[str, Any]]]
 """The parameters of an observer that a search tunes, and the keys for their values, where those are not plain lists."""
 
@@ -84,20 +83,9 @@ def horizon_law(
     return stable[0] if stable else first
 
 
-def kalman_observer(spec: BlockSpec, plant: SampledModel, table: ObserverTable) -> Observe:
-    lags = for_each("noise_filter", table.noise_filter, spec.outputs)
-    smoothing = np.array([-math.expm1(-spec.sample_time / lag) if lag else 1.0 for lag in lags])
-
-    def observe(outputs: list[int], spans: Array, horizon: int) -> Observer:
-        sizes = np.abs(plant.step_responses(horizon) * spans).max(axis=(0, 2))[outputs]
-        return kalman(compact(plant, outputs, spans, horizon), sizes, horizon, table.load_speed, smoothing[outputs])
-
-    return observe
-
-
 def horizon_method(
     options: type[Options],
-    design: Design[Options],
+    design: LawDesign[Options],
     observer_space: Callable[[Options, Problem], ObserverSpace],
     proposals: Callable[[Problem], Proposals],
     remedies: Remedies = USUAL_REMEDIES,
@@ -115,15 +103,7 @@ def search_only(start: Any, power: float = 1.0, elsewhere: float = 0.0) -> Tunin
     return TuningParameter(np.array(start, float).ravel(), power, follows_speed=False, elsewhere=elsewhere)
 
 
-def kalman_space(table: ObserverTable, problem: Problem) -> ObserverSpace:
-    """Return the Kalman filter's parameters. A fast plan with a slow filter is a second optimum, and a second start."""
-    speed = {"load_speed": search_only(table.load_speed, 2)} if table.load_speed else {}
-    least = np.maximum(problem.trial().dynamics.times / 100, 0.5) * problem.spec.sample_time
-    filters = search_only(np.maximum(np.resize(table.noise_filter, len(least)), least), elsewhere=3)
-    return speed | {"noise_filter": filters}, lambda values: {key: values[key].item() for key in speed}
-
-
-def _space(table: Options, problem: Problem, design: Design[Options], observer: ObserverSpace) -> TuningSpace:
+def _space(table: Options, problem: Problem, design: LawDesign[Options], observer: ObserverSpace) -> TuningSpace:
     law, (own, observer_keys) = design(table, problem), observer
     parameters = {"move_weights": TuningParameter(np.array(law.move_weights), _MOVE_POWER)}
     if any(law.reference_time_constant):

@@ -9,7 +9,8 @@ from pydantic import Field
 from loopwright.analysis.pairing import diagonal, steady_gains_of, suggested_pairing
 from loopwright.design.method import ONE_LOOP, Problem, Proposal, Proposals
 from loopwright.design.options import GIVE_SWITCH
-from loopwright.design.predictive.horizon import horizon_law, horizon_method, kalman_observer, kalman_space
+from loopwright.design.predictive.horizon import horizon_law, horizon_method
+from loopwright.design.predictive.kalman import kalman_observer, kalman_space
 from loopwright.design.predictive.options import Group, ObserverTable, horizons
 from loopwright.errors import InputError, nearest
 from loopwright.laws.law import BlockSpec

@@ -6,10 +6,17 @@ import numpy as np
 from pydantic import Field
 
 from loopwright.design.method import Numbers, Problem, Proposal, for_each
+from loopwright.design.methods.gpc.predictor import predictor
 from loopwright.design.options import GIVE_PER_CV, Share
 from loopwright.design.predictive.checks import Remedies, noise_gain
-from loopwright.design.predictive.horizon import FIXED_OBSERVER, ObserverSpace, horizon_law, horizon_method, search_only
-from loopwright.design.predictive.observers import Observer, filtered_residual, side_by_side
+from loopwright.design.predictive.horizon import (
+    FIXED_OBSERVER,
+    ObservedModel,
+    ObserverSpace,
+    horizon_law,
+    horizon_method,
+    search_only,
+)
 from loopwright.design.predictive.options import HorizonTable
 from loopwright.errors import InputError
 from loopwright.laws.predictive import PredictiveLaw
@@ -44,9 +51,8 @@ def _gpc(table: GpcTable, problem: Problem, beta: Numbers, measured_poles: int) 
     spec, plant = problem.spec, problem.model
     betas = for_each("residual_gain", beta, spec.outputs)
 
-    def observe(cvs: list[int], spans: Array, horizon: int) -> Observer:
-        rows = [compact(plant, [j], spans, horizon) for j in cvs]
-        return side_by_side([filtered_residual(row, betas[j], measured_poles) for j, row in enumerate(rows)])
+    def observe(cvs: list[int], spans: Array, horizon: int) -> ObservedModel:
+        return predictor([compact(plant, [j], spans, horizon) for j in cvs], betas[cvs], measured_poles)
 
     return horizon_law(spec, plant, table, observe)
 

@@ -22,13 +22,12 @@ from loopwright.design.methods.imc.factors import NonInvertibleFactor, non_inver
 from loopwright.design.methods.imc.inverse import error_model, rescaled, tracking_filter
 from loopwright.design.options import GIVE_PER_CV, PairedTable, Positives
 from loopwright.design.predictive.checks import check_model
-from loopwright.design.predictive.observers import stacked
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.imc import ImcLaw, ImcLoop
 from loopwright.laws.law import BlockSpec
 from loopwright.models.elements import Elements, ZpkElement, elements_of, matrix_at
 from loopwright.models.reduction import compact, rounded, tidied
-from loopwright.models.sampled import SampledModel
+from loopwright.models.sampled import SampledModel, stacked
 from loopwright.models.sampling import sample_transfer
 from loopwright.models.transfer import TransferFunction
 from loopwright.support.arrays import Array, Complex

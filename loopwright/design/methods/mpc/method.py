@@ -3,7 +3,8 @@
 from typing import Literal
 
 from loopwright.design.method import Problem, Proposal
-from loopwright.design.predictive.horizon import horizon_law, horizon_method, kalman_observer, kalman_space
+from loopwright.design.predictive.horizon import horizon_law, horizon_method
+from loopwright.design.predictive.kalman import kalman_observer, kalman_space
 from loopwright.design.predictive.options import ObserverTable
 from loopwright.laws.predictive import PredictiveLaw
 
