@@ -4,11 +4,10 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from loopwright.laws.law import Law
 from loopwright.simulation.closed_loop import Response
-from loopwright.support.arrays import Array
+from loopwright.support.arrays import Array, Indices
 
 SETTLED = 0.02
 
@@ -63,9 +62,7 @@ def performance(law: Law, response: Response) -> Figures:
     return figures | {"total_movement": _by_name([mv.name for mv in law.inputs], moves)}
 
 
-def _set_point_changes(
-    law: Law, response: Response, starts: NDArray[np.int_]
-) -> Iterator[tuple[slice, Array, Array, Array]]:
+def _set_point_changes(law: Law, response: Response, starts: Indices) -> Iterator[tuple[slice, Array, Array, Array]]:
     """Yield each window from a set-point event to the next, the set points before, their changes, and which step."""
     setpoints = np.vstack([[cv.nominal for cv in law.outputs], response.sp])
     for start, end in zip(starts.tolist(), [*starts[1:].tolist(), len(response.sp)], strict=True):

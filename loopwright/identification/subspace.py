@@ -18,7 +18,7 @@ from loopwright.identification.elements import Modes
 from loopwright.identification.noise import Span
 from loopwright.identification.poles import SharedPoles, at_full_rate, strides, supported
 from loopwright.identification.record import block_means, delayed
-from loopwright.identification.regression import OutputFit, modes_of
+from loopwright.identification.regression import OutputFit, best_of, modes_of
 from loopwright.support.arrays import Array, Complex
 
 Delays = tuple[tuple[int, ...], ...]
@@ -85,7 +85,7 @@ def subspace(guides: Sequence[OutputFit], order: int | None) -> tuple[StateModel
         tried = [min(tried, key=lambda view: seen_in(view, order or min(expected, 2 * len(guides))).cost)]
 
     def estimate(order: int) -> StateModel:
-        return min((seen_in(view, order) for view in tried), key=lambda model: model.cost)
+        return best_of(seen_in(view, order) for view in tried)
 
     orders = [*(each for each in _ORDERS if each < order), order] if order else [k for k in _ORDERS if k <= expected]
     lowest = supported(orders, estimate, drop)

@@ -134,7 +134,7 @@ class _Parser:
         if token == "(":
             return self.bracketed()
         if self.take(*_VARIABLES):
-            return TransferFunction.variable(_VARIABLES[token])
+            return TransferFunction([1.0, 0.0], [1.0], _VARIABLES[token])
         if self.take("exp", "e"):
             if token == "e" and not self.take("^", "**"):
                 self.unexpected("^, as in e^(-3*s),")

@@ -54,10 +54,6 @@ class TransferFunction:
     def constant(cls, value: float) -> "TransferFunction":
         return cls([value], [1.0], None)
 
-    @classmethod
-    def variable(cls, domain: Domain) -> "TransferFunction":
-        return cls([1.0, 0.0], [1.0], domain)
-
     @property
     def order(self) -> int:
         return max(len(self.numerator), len(self.denominator)) - 1

@@ -31,9 +31,11 @@ from loopwright.models.sampled import SampledModel, stacked
 from loopwright.models.sampling import sample_transfer
 from loopwright.models.transfer import TransferFunction
 from loopwright.support.arrays import Array, Complex
+from loopwright.support.numbers import significant
 from loopwright.support.progress import checkpoint
 
 MOST_STATES = 800
+_DIGITS = 9
 _LARGEST_KICK = 5.0
 _SHORTEST_FILTER = 2.0
 _MOVE_WEIGHTS = 1e-6 * 20.0 ** np.arange(14)
@@ -48,6 +50,7 @@ class ImcTable(PairedTable):
 
 
 def imc(spec: BlockSpec, plant: SampledModel, pairing: Pairing, filter_time_constant: Numbers | None) -> Tuning:
+    """Return the IMC law of a stable plant, with the response that it aims at as the reference."""
     inputs, outputs, period = len(spec.inputs), len(spec.outputs), spec.sample_time
     if outputs > inputs:
         raise InputError(f"IMC needs an MV for each CV, and there are {inputs} for {outputs}. {_PREDICTIVE}")
@@ -75,18 +78,15 @@ def imc(spec: BlockSpec, plant: SampledModel, pairing: Pairing, filter_time_cons
         model=model,
         inverse=_inverse(spec, model, owners, square, responses, frequencies, settling),
         loops=tuple(_loop(*each, period) for each in zip(owners, factors, times, strict=True)),
-        recovery_time=_short(max(lags.max(), times.max()) * period),
+        recovery_time=significant(max(lags.max(), times.max()) * period, _DIGITS),
     )
     return Tuning(law, reference=_sampled(responses, np.eye(outputs)))
 
 
-def _short(value: float) -> float:
-    return float(rounded(np.array(value), 9))
-
-
 def _loop(owner: int, factor: NonInvertibleFactor, time: float, period: float) -> ImcLoop:
-    zeros = tuple(complex(_short(zero.real), _short(zero.imag)) for zero in factor.zeros / period)
-    return ImcLoop(owner, _short(time * period), factor.order, _short(round(factor.delay, 11) * period), zeros)
+    zeros = tuple(complex(significant(z.real, _DIGITS), significant(z.imag, _DIGITS)) for z in factor.zeros / period)
+    delay = significant(round(factor.delay, 11) * period, _DIGITS)
+    return ImcLoop(owner, significant(time * period, _DIGITS), factor.order, delay, zeros)
 
 
 def _longest_lag(element: ZpkElement) -> float:

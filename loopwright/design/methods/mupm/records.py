@@ -6,11 +6,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import minimize_scalar
 
 from loopwright.errors import DesignError, InputError
-from loopwright.support.arrays import Array, Complex
+from loopwright.support.arrays import Array, Complex, Flags
 
 SAME_FREQUENCY = 0.05
 _FEWEST_CYCLES = 2.5
@@ -41,7 +40,7 @@ class LoopRecord:
         parts = [self._part(start, end + 2) for start, end in spans]
         return [part for part in parts if any(map(_dominant_frequency, part.settled().inputs.T))] or [self]
 
-    def _moves(self) -> NDArray[np.bool_]:
+    def _moves(self) -> Flags:
         return np.asarray(np.abs(np.diff(self.inputs, axis=0)) > 1e-3 * np.ptp(self.inputs, axis=0))
 
     def _part(self, start: int, end: int) -> "LoopRecord":

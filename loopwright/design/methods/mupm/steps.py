@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.ndimage import median_filter
 
 from loopwright.design.methods.mupm.records import WORST_CONDITION, LoopRecord
 from loopwright.errors import InputError
-from loopwright.support.arrays import Array
+from loopwright.support.arrays import Array, Flags
 from loopwright.support.findings import Finding
 
 _SHORTEST_HOLD = 5
@@ -36,7 +35,7 @@ class _Hold:
 class _Step:
     title: str
     moves: Array
-    stepped: NDArray[np.bool_]
+    stepped: Flags
     """By MV: its move stands out from its noise."""
     changes: Array
     drift: Array

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from loopwright.design.automatic.parameters import TuningParameter
-from loopwright.design.method import Method, Problem, Proposal, Tuning, TuningSpace, Workings
+from loopwright.design.method import Method, Problem, Proposal, Tuning, TuningSpace, Workings, for_each
 from loopwright.design.methods.vrft.experiment import VrftData
 from loopwright.design.methods.vrft.tune import Criterion, VrftResult, VrftSettings, first_order_reference, tune
 from loopwright.design.options import GIVE_PER_CV, GIVE_SWITCH, ControllerTable, Positives, Transfers
@@ -133,9 +133,7 @@ def _reference(table: VrftTable, problem: Problem, faster: Array) -> tuple[Sampl
         times = [significant(each * period, 3) for each in problem.trial().dynamics.settling_times]
     if table.reference is not None or times is None:
         raise InputError("VRFT needs the response that you want. Give either `settling_time` or `reference`.")
-    times = times if isinstance(times, list) else [times] * size
-    if len(times) != size:
-        raise InputError(f"`settling_time` has {len(times)} values. Give one, or one for each of the {size} outputs.")
+    times = for_each("settling_time", times, spec.outputs).tolist()
     if table.settling_time is not None and np.all(faster == 1):
         return first_order_reference(times, period), {}
     times = [significant(time / factor, 6) for time, factor in zip(times, np.resize(faster, size), strict=True)]

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.signal import convolve
 
 from loopwright.errors import InputError
 from loopwright.models.sampled import SampledModel
-from loopwright.support.arrays import Array
+from loopwright.support.arrays import Array, Flags
 
 _NEGLIGIBLE = 1e-12
 _WORST_ROUNDING = 1e-8
@@ -74,7 +73,7 @@ def invert(reference: SampledModel) -> InverseModel:
             )
 
 
-def _trimmed(weights: Array, significant: NDArray[np.bool_], reference: SampledModel) -> InverseModel:
+def _trimmed(weights: Array, significant: Flags, reference: SampledModel) -> InverseModel:
     used, now = np.flatnonzero(significant.any(axis=(1, 2))), len(weights) // 2
     if not len(used):
         raise InputError("the reference model is 1, which no controller can reach. Give it a lag.")
