@@ -29,6 +29,7 @@ def can_verify_on(law: Law, scenario: Scenario) -> bool:
 
 
 def stability_warnings(law: Law, scenario: Scenario) -> list[Finding]:
+    """Return a warning if the loop is unstable on the scenario's plant, or at its set points."""
     for place, model in _other_models(law, scenario):
         poles = closed_loop_poles(law, model)
         if poles is not None and (largest := poles.max(initial=0.0)) > 1 + MARGINAL:
@@ -41,6 +42,7 @@ def stability_warnings(law: Law, scenario: Scenario) -> list[Finding]:
 
 
 def response_warnings(law: Law, scenario: Scenario, response: Response) -> list[Finding]:
+    """Return warnings of a PV out of its valid range, a loop that diverges, and a limit cycle."""
     lost = response.time[~np.all(np.abs(response.pv) <= LARGEST, axis=1)]
     held = response.time[response.status.astype(int) & Status.BAD_INPUT.value != 0]
     warnings, where, unit = [], f"In scenario {scenario.name}", law.time_unit

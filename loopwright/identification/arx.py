@@ -1,4 +1,4 @@
-"""ARX: for each output, A(z)·y = Σ B(z)·u, with one denominator for all of its inputs.
+"""ARX: for each CV, A(z)·y = Σ B(z)·u, with one denominator for all of its inputs.
 
 Least squares on that equation gives the poles. Sensor noise biases them, so the equation is also solved after
 filtering by 1/A (Steiglitz and McBride, 1965), and the poles that simulate best are kept. The numerators are then
@@ -83,7 +83,7 @@ def _poles(trace: Trace, order: int) -> Iterator[list[complex]]:
 
 
 def _least_squares(signals: Array, order: int) -> list[complex]:
-    """Return the poles for `signals`: the output, then the inputs. Wide numerators allow for a dead-time error."""
+    """Return the poles for `signals`: the CV, then the inputs. Wide numerators allow for a dead-time error."""
     output, rows = signals[0], signals.shape[1]
     kept = np.arange(order + 1, rows - _EARLIER_TAPS, -(-rows // _MOST_EQUATIONS))
     past = [output[kept - k] for k in range(1, order + 1)]

@@ -1,4 +1,4 @@
-"""The path from one input to one output, as a few responses whose weights are found by linear least squares.
+"""The path from one MV or DV to one CV, as a few responses whose weights are found by linear least squares.
 
 Time is counted in samples. Every response is built from first-order filters, which stay accurate for slow poles.
 """
@@ -165,7 +165,7 @@ class Modes(ElementForm):
     """Σ weight·(1 − λ)/(z − λ) after a whole number of samples. A `direct` term stands for a fraction of one.
 
     The poles λ are `given`, or else move with the parameters: log T and log ζ of each pair, under Tustin's map.
-    Elements of one output that share their poles have one state between them, which the `leading` one carries.
+    Elements of one CV that share their poles have one state between them, which the `leading` one carries.
     """
 
     samples: int = 0

@@ -32,6 +32,7 @@ def strength(simple: Array, rich: Array, noise: Noise, parameters: int) -> float
 
 
 def is_significant(rich: OutputFit, simple: OutputFit) -> bool:
+    """Return whether the log supports the further terms of the `rich` fit."""
     if rich.cost >= simple.cost:
         return False
     found = strength(simple.residual, rich.residual, rich.noise, rich.size - simple.size)

@@ -1,4 +1,4 @@
-"""The parameters of a user's own linear model, fitted by simulation error over all its outputs at once."""
+"""The parameters of a user's own linear model, fitted by simulation error over all its CVs at once."""
 
 import cmath
 import math

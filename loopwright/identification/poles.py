@@ -18,7 +18,7 @@ _FEWEST_BLOCKS = 80
 
 @dataclass(frozen=True, eq=False)
 class SharedPoles:
-    """Outputs whose elements all have these poles in z."""
+    """CVs whose elements all have these poles in z."""
 
     roots: tuple[complex, ...]
     fits: Sequence[OutputFit]
@@ -39,7 +39,7 @@ class SharedPoles:
         )
 
     def weakest(self) -> list[int]:
-        """Return the places of the roots that add least to any output."""
+        """Return the places of the roots that add least to any CV."""
         sizes = np.zeros(len(self.roots))
         for fit in self.fits:
             for element in modes_of(fit):

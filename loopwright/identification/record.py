@@ -130,7 +130,7 @@ def move_rows(signal: Array) -> list[int]:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
-    """One output with a spread of 1, and the inputs [input][row] with a span of 1. Time is counted in samples."""
+    """One CV with a spread of 1, and the inputs [input][row] with a span of 1. Time is counted in samples."""
 
     inputs: Array
     output: Array

@@ -1,4 +1,4 @@
-"""One output fitted by simulation error: the weights by least squares, the other parameters by Levenberg-Marquardt.
+"""One CV fitted by simulation error: the weights by least squares, the other parameters by Levenberg-Marquardt.
 
 This is variable projection with Kaufman's Jacobian. It keeps each element's responses between trials, which a
 general solver cannot do, and that is what makes a search over many inputs quick.
@@ -32,7 +32,7 @@ Fitted = TypeVar("Fitted")
 
 @dataclass(frozen=True)
 class Baseline:
-    """What the output does of itself, besides an offset. `start` counts the unknown moves within a dead time."""
+    """What the CV does of itself, besides an offset. `start` counts the unknown moves within a dead time."""
 
     drift: bool = False
     start: int = 0
@@ -90,7 +90,7 @@ class OutputFit:
 
     @property
     def error(self) -> float:
-        """As a share of the output's spread."""
+        """As a share of the CV's spread."""
         return float(np.sqrt(self.cost / self.trace.rows))
 
     def element(self, source: int) -> ElementForm | None:

@@ -1,6 +1,6 @@
-"""Subspace identification: one state for all the outputs.
+"""Subspace identification: one state for all the CVs.
 
-PO-MOESP (Verhaegen, 1994) gives the poles and how each output sees them, from inputs that are already delayed by
+PO-MOESP (Verhaegen, 1994) gives the poles and how each CV sees them, from inputs that are already delayed by
 their dead times. B and D are then fitted by simulation error.
 """
 
@@ -94,7 +94,7 @@ def subspace(guides: Sequence[OutputFit], order: int | None) -> tuple[StateModel
 
 
 def _delay_choices(guides: Sequence[OutputFit]) -> list[Delays]:
-    """Return each element's own dead time, or each input's shortest: the rest may be lags that the outputs share."""
+    """Return each element's own dead time, or each input's shortest: the rest may be lags that the CVs share."""
     own = np.full((len(guides), len(guides[0].trace.inputs)), np.inf)
     for row, fit in zip(own, guides, strict=True):
         for element in fit.elements:
@@ -127,7 +127,7 @@ def _observability(guides: Sequence[OutputFit], delays: Delays, stride: int, ord
 
 
 def _driven(guides: Sequence[OutputFit], roots: tuple[complex, ...], modal_c: Complex, delays: Delays) -> StateModel:
-    """Return the model whose B simulates all the outputs best, each with its own direct terms and baseline."""
+    """Return the model whose B simulates all the CVs best, each with its own direct terms and baseline."""
     inputs = len(delays[0])
     fits, maps, normal, gradient = [], [], [], []
     for guide, seen, row in zip(guides, modal_c, delays, strict=True):

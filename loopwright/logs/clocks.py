@@ -110,13 +110,13 @@ class ClockReader:
                 return [index, other] if own[0] else [other, index]
         return [index]
 
-    def read(self, indices: Sequence[int], pace: Flags | None = None) -> TimeAxis:
-        """Read the time from one column, or from a date and a time of day. `pace` picks the rows of one channel."""
+    def read(self, indices: Sequence[int], channel_rows: Flags | None = None) -> TimeAxis:
+        """Read the time from one column, or from a date and a time of day. The `channel_rows` show its period."""
         table = self._table
         indices = sorted(indices, key=lambda index: not parts_of(table, index)[0])
         name = " and ".join(table.title(index) for index in indices)
         if any(any(parts_of(table, index)) for index in indices):
-            clock = self._from_stamps(name, indices, pace)
+            clock = self._from_stamps(name, indices, channel_rows)
         else:
             sample = table.columns[indices[0]].sample()
             is_text = bool(sample) and all(_NO_NUMBER.search(cell) for cell in sample)
@@ -127,7 +127,7 @@ class ClockReader:
                     "Correct `time`, or leave it out if the rows are `sample_time` apart."
                 )
             values = np.sum([each.values for each in found], axis=0)
-            clock = self._from_numbers(name, indices[0], values, found[0].unit, pace)
+            clock = self._from_numbers(name, indices[0], values, found[0].unit, channel_rows)
         clock.seconds[table.damaged] = np.nan
         return clock
 
@@ -139,7 +139,7 @@ class ClockReader:
             cells = [list(map(str.strip, block.split("\n"))) for block in blocks]
             yield cells[0] if len(cells) == 1 else [f"{a} {b}" if a and b else "" for a, b in zip(*cells, strict=True)]
 
-    def _from_stamps(self, name: str, indices: Sequence[int], pace: Flags | None) -> TimeAxis:
+    def _from_stamps(self, name: str, indices: Sequence[int], channel_rows: Flags | None) -> TimeAxis:
         table = self._table
         if not all(table.columns[index].blocks for index in indices):
             raise InputError(f"{name} of {table.source} are not a date and a time of day. Correct `time`.")
@@ -158,7 +158,7 @@ class ClockReader:
             seconds, doubt = dated_seconds(stamps, self._form.date_order, lambda row: table.place(row, indices[0]))
             return TimeAxis(name, seconds + self._milliseconds(max(indices) + 1), True, offsets is None, offsets, doubt)
         seconds, turn = stamps.seconds, DAY
-        if stamps.pairs and self._pairs_are_minutes(indices[0], seconds, stamps.pairs_have_fractions, pace):
+        if stamps.pairs and self._pairs_are_minutes(indices[0], seconds, stamps.pairs_have_fractions, channel_rows):
             seconds, turn = seconds / 60, HOUR
         if known.any() and seconds[known].max() <= turn:
             seconds[known] = _unwrapped(seconds[known], turn)
@@ -172,10 +172,10 @@ class ClockReader:
                 return values / 1000
         return 0.0
 
-    def _pairs_are_minutes(self, index: int, seconds: Array, have_fractions: bool, pace: Flags | None) -> bool:
+    def _pairs_are_minutes(self, index: int, seconds: Array, have_fractions: bool, channel_rows: Flags | None) -> bool:
         column, form = self._table.columns[index], self._form
         stated = form.column_unit or "".join(re.findall(r"(mm?|min|hh?):[ms]", f"{column.name} {column.unit}"))
-        step = usual_step(seconds if pace is None else seconds[pace])
+        step = usual_step(seconds if channel_rows is None else seconds[channel_rows])
         if stated or have_fractions:
             return not stated.startswith("h")
         if is_period(step, form.sample_seconds) or is_period(step / 60, form.sample_seconds):
@@ -185,12 +185,12 @@ class ClockReader:
             'Set `time_unit` under [data] to "h" or "min".'
         )
 
-    def _from_numbers(self, name: str, index: int, values: Array, suffix: str, pace: Flags | None) -> TimeAxis:
+    def _from_numbers(self, name: str, index: int, values: Array, suffix: str, channel_rows: Flags | None) -> TimeAxis:
         form, column = self._form, self._table.columns[index]
         words = (re.split(r"[(\[_/ ]", folded(text).rstrip(")]. "))[-1] for text in (suffix, column.unit, column.name))
         stated = next((_SECONDS_IN[word] for word in words if word in _SECONDS_IN), None)
         unit = COLUMN_SECONDS[form.column_unit] if form.column_unit else stated
-        step, middle = usual_step(values if pace is None else values[pace]), float(np.nanmedian(values))
+        step, middle = usual_step(values if channel_rows is None else values[channel_rows]), float(np.nanmedian(values))
         as_it_is = is_period(step * (unit or form.seconds(1.0)), form.sample_seconds)
         if _DIGITS_OF_DATES[0] < middle < _DIGITS_OF_DATES[1] and unit is None:
             texts = ["" if math.isnan(each) else f"{each // 1e6:.0f}T{each % 1e6:06.0f}" for each in values.tolist()]

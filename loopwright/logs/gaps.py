@@ -56,12 +56,12 @@ class Coverage:
 
 def is_on_change(series: Series, measured: Series) -> bool:
     """Return whether a held signal has rows only where it changes, to judge by those of a measurement."""
-    values, period, pace = series.known[1], series.period, measured.period
+    values, period, pv_period = series.known[1], series.period, measured.period
     if np.count_nonzero(np.diff(values)[:-1] == 0) > 0.2 * len(values) >= 1:
         return False
     logged = series.logged
     few = len(values) <= _FEW_MOVES or 4 * len(np.unique(values)) <= len(values)
-    if not _is_regular(np.diff(logged), period) or (period > 1.5 * pace and few):
+    if not _is_regular(np.diff(logged), period) or (period > 1.5 * pv_period and few):
         return True
     # Ramps are regular while they last, with silence in between.
     meanwhile = np.diff(np.searchsorted(measured.logged, logged))

@@ -133,8 +133,8 @@ class LongTable:
         serial = next((k for k in found if folded(table.names[k]) == _WINCC_TIME), None)
         if serial is not None and (clock := self._from_serial(serial, found[0], named == [serial])):
             return clock
-        pace = self._codes == np.bincount(self._codes).argmax()
-        return reader.read(named if len(named) > 1 else reader.columns_with((named or found)[0]), pace)
+        busiest = self._codes == np.bincount(self._codes).argmax()
+        return reader.read(named if len(named) > 1 else reader.columns_with((named or found)[0]), busiest)
 
     def _from_serial(self, index: int, stamped: int, is_named: bool) -> TimeAxis | None:
         """Read WinCC's Time_ms, a million times an Excel serial date, unless saving in a spreadsheet has ruined it."""

@@ -35,7 +35,7 @@ def read_labview(file: TextFile, form: LogFormat) -> LogTable:
     table = LogTable(file.path.name, f"a LabVIEW measurement file in {file.encoding}", columns)
     table.decimal = "," if segments.stated("Decimal_Separator") == "," else "."
     table.fill(_in_blocks(chain(first, rows)))
-    if segments.pace_is_default and form.time is None and form.period is None and form.sample_seconds not in (None, 1):
+    if segments.step_is_default and form.time is None and form.period is None and form.sample_seconds not in (None, 1):
         raise InputError(
             f"{file.path.name} has no times, and its Delta_X of 1 s is also what LabVIEW writes when it knows none. "
             "Give the time between its rows as `period` under [data]."
@@ -55,9 +55,10 @@ class _LabviewSegments:
         self._file, self._separator = file, separator
         self.tags: dict[str, list[str]] = {}
         self.names: list[str] = []
-        self.pace_is_default = False
+        self.step_is_default = False
         self._line = 0
         self._first_start: float | None = None
+        self._previous_shift = 0.0
 
     def stated(self, tag: str) -> str:
         return "".join(self.tags.get(tag, [])[:1])
@@ -98,7 +99,7 @@ class _LabviewSegments:
         steps = {self._number(cell) for cell in self.tags.get("Delta_X", []) if cell} or {1.0}
         if len(steps) > 1:
             raise self._fault("the channels have different rates and no times. Save with a time column for each")
-        self.pace_is_default = steps == {1.0} and self._first_start is None
+        self.step_is_default = steps == {1.0} and self._first_start is None
         return self._number(self.stated("X0") or "0"), steps.pop()
 
     def _shift(self, start: float, latest: float | None) -> float:

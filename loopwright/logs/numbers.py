@@ -37,7 +37,7 @@ _VOTES = 200
 
 
 @dataclass(frozen=True, eq=False)
-class Numbers:
+class NumberColumn:
     """`values` are NaN where there is none. `faulty` marks those cells that say so, unlike the empty ones."""
 
     values: Array
@@ -118,10 +118,10 @@ class NumberReader:
     def _warn_of_mark(self, doubt: str, remedy: str) -> None:
         self._remarks.warn(Finding("assumed-decimal-mark", f"In {self._table.source}, {doubt}.", remedy, "decimal"))
 
-    def read(self, index: int) -> Numbers:
+    def read(self, index: int) -> NumberColumn:
         column = self._table.columns[index]
         if column.numbers is not None:
-            found = Numbers(column.numbers.copy(), np.isnan(column.numbers))
+            found = NumberColumn(column.numbers.copy(), np.isnan(column.numbers))
         else:
             found = self._parsed(index, self.decimal(index))
         values, faulty = found.values, found.faulty
@@ -130,7 +130,7 @@ class NumberReader:
         values[faulty] = np.nan
         return found
 
-    def _parsed(self, index: int, decimal: Decimal) -> Numbers:
+    def _parsed(self, index: int, decimal: Decimal) -> NumberColumn:
         if decimal == ",":
             self._remarks.note("The decimal mark is a comma.")
         missing = {folded(each) for each in self._form.missing if isinstance(each, str)}
@@ -151,7 +151,7 @@ class NumberReader:
             row += count
         self._check(index, cells)
         words = tuple(word[:30] for word, _ in cells.words.most_common(3))
-        return Numbers(values, np.isnan(values) & ~empty, next(iter(cells.units), ""), words)
+        return NumberColumn(values, np.isnan(values) & ~empty, next(iter(cells.units), ""), words)
 
     def _check(self, index: int, cells: "_CellReader") -> None:
         """Refuse mixed units, and unread cells with digits: those were meant as numbers, and are no gaps."""

@@ -44,6 +44,7 @@ class Recording:
 def read_recordings(
     paths: Sequence[Path], columns: Mapping[str, Named], held: Collection[str], form: LogFormat, remarks: Remarks
 ) -> list[Recording]:
+    """Read the files, cut them to `start` and `end`, and join those that share a time axis."""
     units: _Units = {}
     files = [_read_file(path, columns, form, units, remarks, alone=len(paths) == 1) for path in paths]
     _check_dates_agree(files, remarks)

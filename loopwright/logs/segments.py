@@ -37,11 +37,11 @@ class Resampler:
         self._held = [name for name in recording.series if name in held]
         self._measured = [name for name in recording.series if name not in held] or self._held
         self._series = self._without_jitter()
-        self._pace = pace = min(self._series[name].period for name in self._measured)
+        self._period = period = min(self._series[name].period for name in self._measured)
         self._coverage = self._coverages()
-        if math.isfinite(pace) and pace > _MOST_BETWEEN:
+        if math.isfinite(period) and period > _MOST_BETWEEN:
             raise InputError(
-                f"the rows of {self._source} are {self._duration(pace)} apart, but `sample_time` is "
+                f"the rows of {self._source} are {self._duration(period)} apart, but `sample_time` is "
                 f"{self._duration(1)}. Raise `sample_time`, or give the time's unit as `time_unit` under [data]."
             )
 
@@ -72,8 +72,8 @@ class Resampler:
         if all(np.array_equal(each.times, lead) for each in series.values()):
             even = resampling.without_jitter(times)
             if np.abs(even - times).max() > 0.01:
-                pace = f"{self._duration(usual_step(times))} apart, with jitter"
-                self._remarks.note(f"The rows of {self._source} are {pace}, and are taken to be whole samples apart.")
+                apart = f"{self._duration(usual_step(times))} apart, with jitter"
+                self._remarks.note(f"The rows of {self._source} are {apart}, and are taken to be whole samples apart.")
             return {name: replace(each, times=even) for name, each in series.items()}
         origin = resampling.phase_of(times)
         own = {name: (each.times - self._start) / self._sample - origin for name, each in series.items()}
@@ -81,7 +81,7 @@ class Resampler:
 
     def resample(self) -> tuple[list[Array], dict[str, Array]]:
         """Return the times of each segment, and the signals at them, with the segments end to end."""
-        spans = common_spans([each.spans for each in self._coverage.values()], _SLACK * min(self._pace, 1.0))
+        spans = common_spans([each.spans for each in self._coverage.values()], _SLACK * min(self._period, 1.0))
         # The samples fall on those of the first measurement, which then needs no interpolation.
         own = self._series[self._measured[0]].times
         anchors = own[np.minimum(np.searchsorted(own, spans[:, 0]), len(own) - 1)]

@@ -22,6 +22,7 @@ File = tuple[LogTable, list[Samples]]
 
 
 def windowed(files: list[File], held: Collection[str], form: LogFormat) -> list[File]:
+    """Return the files with only their rows between `start` and `end`, and without those that have none."""
     if form.start is None and form.end is None:
         return files
     everything = [each for _, groups in files for each in groups]

@@ -29,21 +29,23 @@ _MOVE_SHARES = (0.05, 0.5, 5e-3, 5e-4)
 _STIFFNESS = 1000.0
 """By default an excess over a soft limit costs this many times as much as an error of the same size."""
 _LARGEST_GROWTH = 1e6
-Samples = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
+SampleCount = Annotated[int, Field(ge=1, le=LONGEST_HORIZON)]
 GIVE_SAMPLES = f"a whole number of samples, from 1 to {LONGEST_HORIZON}"
 
 
 class HorizonTable(ControllerTable):
-    prediction_horizon: Samples | None = Field(None, description=GIVE_SAMPLES)
-    prediction_start: Samples | list[Samples] = Field(1, description=f"{GIVE_SAMPLES}, or a list with one for each CV")
-    control_horizon: Samples | None = Field(None, description="a whole number of moves, 1 or more")
-    move_blocks: list[Samples] | None = Field(
+    prediction_horizon: SampleCount | None = Field(None, description=GIVE_SAMPLES)
+    prediction_start: SampleCount | list[SampleCount] = Field(
+        1, description=f"{GIVE_SAMPLES}, or a list with one for each CV"
+    )
+    control_horizon: SampleCount | None = Field(None, description="a whole number of moves, 1 or more")
+    move_blocks: list[SampleCount] | None = Field(
         None, min_length=1, description="a list of the samples that each move lasts, such as [1, 2, 4, 8]"
     )
     output_weights: Weights | None = Field(None, description=GIVE_WEIGHTS)
     move_weights: Weights | None = Field(None, description="one number, 0 or more, or a list with one for each MV")
     limit_weights: Weights | None = Field(None, description=GIVE_WEIGHTS)
-    limit_samples: Samples | None = Field(None, description=GIVE_SAMPLES)
+    limit_samples: SampleCount | None = Field(None, description=GIVE_SAMPLES)
     reference_time_constant: Weights = Field(0.0, description=GIVE_TIMES)
     reference_trajectory: Literal["ahead", "flat"] = Field("ahead", description='"ahead" or "flat"')
     constrained: bool = Field(True, description=GIVE_SWITCH)
@@ -99,6 +101,7 @@ def move_shares(table: HorizonTable, plant: SampledModel) -> tuple[float, ...]:
 
 
 def move_times(table: HorizonTable, horizon: int, inputs: int) -> tuple[int, ...]:
+    """Return the sample, counted from now, at which each planned move begins."""
     blocks = table.move_blocks or [1] * (table.control_horizon or min(_USUAL_MOVES, horizon))
     if table.control_horizon not in (None, len(blocks)):
         raise InputError(

@@ -72,8 +72,8 @@ class BuiltinPlant(ABC):
         self.variant = variant or next(iter(self.variants), None)
         with located("constants"):
             self._check(constants)
-        pace = SECONDS[self.time_unit] / SECONDS[self.own_time_unit]
-        values = {key: each.default / (pace if each.is_time else 1) for key, each in self.known_constants.items()}
+        unit = SECONDS[self.time_unit] / SECONDS[self.own_time_unit]
+        values = {key: each.default / (unit if each.is_time else 1) for key, each in self.known_constants.items()}
         values |= self.variants.get(self.variant or "", {})
         self._values = values | {key: float(value) for key, value in constants.items()}
 

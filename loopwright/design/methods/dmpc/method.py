@@ -56,7 +56,7 @@ def _named_groups(spec: BlockSpec, agents: Sequence[Sequence[str]]) -> list[Grou
     for name in named:
         if name not in inputs + outputs:
             meant = nearest(name, inputs + outputs)
-            raise InputError(f"`agents` names `{name}`, which is no input or output. Did you mean `{meant}`?")
+            raise InputError(f"`agents` names `{name}`, which is no MV or CV. Did you mean `{meant}`?")
     for name in inputs + outputs:
         if named.count(name) != 1:
             raise InputError(f"`agents` names {name} {named.count(name)} times. Give each signal to exactly one agent.")

@@ -85,8 +85,8 @@ def _design(table: VrftTable, problem: Problem, faster: Sequence[float] = (1.0,)
 def tune_logged(logged: VrftData, settings: VrftSettings, sample_time: float, nominal: Array) -> VrftResult:
     """Tune on values in engineering units, taking the plant to be at rest on the first row.
 
-    A log may also begin on the very row where the test leaves the `nominal` MVs. Those are then the
-    MVs at rest, but only if the data tolerates that out: a nominal value can as well be some other operating point.
+    A log may also begin on the very row where the test leaves the `nominal` MVs. Those are then the MVs at rest,
+    but only if the data supports that: a nominal value can as well be some other operating point.
     """
 
     def stepped_on_first_row() -> VrftResult | None:
