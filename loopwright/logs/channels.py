@@ -160,13 +160,11 @@ class WideTable:
             self._remarks.notes += remarks.notes
             self.time_columns.update(columns)
             return clock
-        spacing = f"{form.duration(step)} apart" if step > 0 else "all at one time"
+        apart = f"{form.duration(step)} apart" if step > 0 else "all at one time"
         if is_period(step, form.sample_seconds):
-            spacing += ", and often less"
+            apart += ", and often less"
         remedy = "To go by that column, name it as `time` under [data]."
-        self._remarks.warn(
-            Finding("unused-time-column", f"{unset}, {clock.name!r} has them {spacing}.", remedy, "time")
-        )
+        self._remarks.warn(Finding("unused-time-column", f"{unset}, {clock.name!r} has them {apart}.", remedy, "time"))
         if np.sum(steps < 0) > 9 * np.sum(steps > 0):
             return replace(self._by_rows, seconds=self._by_rows.seconds[-1] - self._by_rows.seconds)
         return self._by_rows

@@ -10,14 +10,7 @@ import numpy as np
 from loopwright.design.automatic.parameters import Parameters, TuningParameter, Values
 from loopwright.design.method import Method, Problem, Proposals, Tuning, TuningSpace
 from loopwright.design.predictive.checks import USUAL_REMEDIES, Remedies, check_model, is_robust, is_solvable, is_stable
-from loopwright.design.predictive.options import (
-    Group,
-    HorizonTable,
-    horizons,
-    move_shares,
-    source_spans,
-    tuning_fields,
-)
+from loopwright.design.predictive.options import Group, HorizonTable, horizons, move_shares, source_spans, tuning_fields
 from loopwright.errors import DesignError, InputError
 from loopwright.laws.law import BlockSpec
 from loopwright.laws.predictive import LONGEST_HORIZON, Agent, PredictiveLaw

@@ -18,7 +18,7 @@ _CYCLES = 36
 _LONGEST_WAIT = 100_000
 _BIAS_GAIN = 0.5
 
-TestSignal = Callable[[int, Array], Array | None]
+TestDriver = Callable[[int, Array], Array | None]
 """From the sample's number and the CVs to the MVs, or to None at the end. All are deviations from rest."""
 
 
@@ -109,7 +109,7 @@ class SimulatedTests:
 
         return self._run("the simulated sine test", drive)
 
-    def _run(self, title: str, driver: TestSignal) -> LoopRecord:
+    def _run(self, title: str, driver: TestDriver) -> LoopRecord:
         plant, drive = self._process.simulated.start(), np.zeros(self._process.linear.inputs)
         inputs: list[Array] = []
         outputs: list[Array] = []

@@ -42,9 +42,6 @@ class Regression:
     targets: Array
     instruments: Array | None
 
-    def columns_of(self, source: int) -> list[int]:
-        return [index for index, parameter in enumerate(self.parameters) if parameter.input == source]
-
     def solve(self) -> Array:
         """Return the least-squares gains or, with instruments Z, the solution of (ZᵀΦ)·p = Zᵀw."""
         regressors, scale = unit_columns(self.regressors)
@@ -60,7 +57,8 @@ class Regression:
 
     def explained(self, source: int, signals: Array) -> float:
         """Return the share of one filtered MV that its own columns of `signals` can account for."""
-        basis = orth(unit_columns(signals[:, self.columns_of(source)])[0])
+        own = [index for index, parameter in enumerate(self.parameters) if parameter.input == source]
+        basis = orth(unit_columns(signals[:, own])[0])
         target = self.targets[:, source]
         return float(np.sum((basis.T @ target) ** 2) / (target @ target))
 

@@ -40,9 +40,6 @@ class CriterionFilters:
     memory: int
     drifts: bool
 
-    def targets(self, mvs: Array) -> list[Array]:
-        return [self.spread(i, mvs[:, i]) for i in range(mvs.shape[1])]
-
 
 def _fits(rested: Regression, moving: Regression) -> bool:
     return bool(rested.misfit <= _PLAUSIBLE * moving.misfit + 1e-12 * np.sum(rested.targets**2))
@@ -110,7 +107,8 @@ class SegmentedRegression:
         errors = [filters.error_of(own(y))[skipped:] for y in (data.outputs, data.instrument) if y is not None]
         mvs = filters.mv_of(own(data.inputs))[skipped:]
         unknowns = list(self._unknown_start(*mvs.shape)) if skipped else []
-        return build_regression(parameters, errors, filters.targets(mvs), filters.spread, unknowns)
+        targets = [filters.spread(i, mv) for i, mv in enumerate(mvs.T)]
+        return build_regression(parameters, errors, targets, filters.spread, unknowns)
 
     def _unknown_start(self, rows: int, inputs: int) -> Iterator[Array]:
         """Yield the effects of each MV's integrator state, and of the error before the segment in its derivative."""
