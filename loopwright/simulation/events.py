@@ -94,7 +94,7 @@ def measurement_noise(law: Law, deviations: float | Mapping[str, float], seed: i
     noise = np.zeros((samples, len(names)))
     for name, deviation in by_name.items():
         if name not in names:
-            raise InputError(f"`noise` names `{name}`, which is not an output. Did you mean `{nearest(name, names)}`?")
+            raise InputError(f"`noise` names `{name}`, which is not a CV. Did you mean `{nearest(name, names)}`?")
         checkpoint()
         if deviation:
             # Only random() is promised to give the same numbers in every Python, and log and cos differ between
