@@ -154,7 +154,7 @@ class BoardCheck:
 def _emulator_for(wiring: Wiring) -> Emulator:
     board = wiring.board
     emulator = Emulator.find(board.qemu, board.simavr, find_compiler())
-    beyond = [drive.pin for drive in wiring.drives if drive.pin in board.pins_beyond_qemu]
+    beyond = [pwm.pin for pwm in wiring.pwm_outputs if pwm.pin in board.pins_beyond_qemu]
     if beyond and not emulator.chip:
         raise InputError(
             f"QEMU lacks the timer mode that pin {beyond[0]} needs. Install simavr, with the Debian package "

@@ -97,7 +97,7 @@ class Firmware:
 
 def sampling_time(wiring: Wiring) -> float:
     """Return the time of one scan's conversions, which lock step leaves out."""
-    return wiring.board.conversion_time * sum(each.average for each in wiring.readings)
+    return wiring.board.conversion_time * sum(each.average for each in wiring.analog_inputs)
 
 
 def estimated_scan(law: Law, host: Verification, wiring: Wiring) -> float:

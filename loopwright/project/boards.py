@@ -9,8 +9,7 @@ from loopwright.models.signals import Input, Measurement, Output, Signal, Signal
 from loopwright.project.schema import BoardTable, PinTable, ProjectFile
 from loopwright.support.findings import Finding
 from loopwright.targets.boards import BOARD_TARGETS, BOARDS, models_of
-from loopwright.targets.boards.board import Board, Drive, Pair, Reading, Wiring
-from loopwright.targets.boards.wiring import register_wiring, samples_in
+from loopwright.targets.boards.board import AnalogInput, Board, Pair, PwmOutput, Wiring, register_wiring, samples_in
 
 _MOST_SAMPLES = 2**32 - 1
 _FINEST_RANGE = 1e-5
@@ -48,7 +47,7 @@ def _wiring(table: BoardTable, signal_set: SignalSet, board: Board, safe: Mappin
     signals = {signal.name: signal for signal in signal_set.signals}
     if name := next((name for name in table.signals if name not in signals), None):
         raise InputError(f"signals.{name}: the project has no such signal. Did you mean {nearest(name, signals)}?")
-    readings, drives, setpoints, notes = [], [], {}, list(plain.notes)
+    analog_inputs, pwm_outputs, setpoints, notes = [], [], {}, list(plain.notes)
     for name, signal in signals.items():
         entry = table.signals.get(name, PinTable.model_validate({}))
         with located(f"signals.{name}"):
@@ -58,13 +57,13 @@ def _wiring(table: BoardTable, signal_set: SignalSet, board: Board, safe: Mappin
             if _is_register(entry):
                 continue
             if isinstance(signal, Input):
-                drives.append(_drive(entry, signal, board, safe.get(name)))
+                pwm_outputs.append(_pwm_output(entry, signal, board, safe.get(name)))
             elif isinstance(signal, Measurement):
-                readings.append(_reading(entry, signal, board))
-                notes += _blind_spots(readings[-1], signal)
+                analog_inputs.append(_analog_input(entry, signal, board))
+                notes += _blind_spots(analog_inputs[-1], signal)
     serial_pins = plain.serial_pins if table.serial_pins is None else _serial_pins(table.serial_pins, board)
-    _check_pins_differ(readings, drives, serial_pins, board)
-    if (readings or drives) and (unlisted := [name for name in signals if name not in table.signals]):
+    _check_pins_differ([*analog_inputs, *pwm_outputs], serial_pins, board)
+    if (analog_inputs or pwm_outputs) and (unlisted := [name for name in signals if name not in table.signals]):
         text = f"[boards.{board.target}.signals] leaves out {', '.join(unlisted)}, so no pin carries that."
         remedy = 'Give each a `pin`, or pin = "register" if a Modbus master is to.'
         notes.append(Finding("signal-without-pin", text, remedy))
@@ -76,8 +75,8 @@ def _wiring(table: BoardTable, signal_set: SignalSet, board: Board, safe: Mappin
         unit=table.unit,
         serial_pins=serial_pins,
         analog_reference=table.analog_reference,
-        readings=tuple(readings),
-        drives=tuple(drives),
+        analog_inputs=tuple(analog_inputs),
+        pwm_outputs=tuple(pwm_outputs),
         setpoints=setpoints,
         notes=tuple(notes),
     )
@@ -133,34 +132,36 @@ def _pair(key: str, values: list[float], within: Pair = (-math.inf, math.inf)) -
     return first, second
 
 
-def _reading(entry: PinTable, signal: Measurement, board: Board) -> Reading:
+def _analog_input(entry: PinTable, signal: Measurement, board: Board) -> AnalogInput:
     pin = _pin(entry, lambda each: each.analog_pins, "analog input", board)
     if entry.range is None:
         raise InputError("`range` is missing. Give the signal's values at 0 V and at the reference, such as [0, 100].")
     counts = _pair("counts", entry.counts or [0, board.full_scale], (0, board.full_scale))
-    reading = Reading(signal.name, pin, board.analog_pins[pin], _pair("range", entry.range), counts, entry.average or 1)
-    lowest, highest = sorted(_value_at(reading, count) for count in (0, board.full_scale - 1))
+    analog = AnalogInput(
+        signal.name, pin, board.analog_pins[pin], _pair("range", entry.range), counts, entry.average or 1
+    )
+    lowest, highest = sorted(_value_at(analog, count) for count in (0, board.full_scale - 1))
     if highest < signal.valid[0] or lowest > signal.valid[1]:
         raise InputError(
             f"the pin reads {lowest:g} to {highest:g}, none of which is `valid`. Correct `range` or `valid`."
         )
-    return reading
+    return analog
 
 
-def _value_at(reading: Reading, count: int) -> float:
-    slope = (reading.range[1] - reading.range[0]) / (reading.counts[1] - reading.counts[0])
-    return reading.range[0] + (count - reading.counts[0]) * slope
+def _value_at(analog: AnalogInput, count: int) -> float:
+    slope = (analog.range[1] - analog.range[0]) / (analog.counts[1] - analog.counts[0])
+    return analog.range[0] + (count - analog.counts[0]) * slope
 
 
-def _blind_spots(reading: Reading, signal: Measurement) -> list[Finding]:
-    at_zero = _value_at(reading, 0)
+def _blind_spots(analog: AnalogInput, signal: Measurement) -> list[Finding]:
+    at_zero = _value_at(analog, 0)
     if not signal.valid[0] <= at_zero <= signal.valid[1]:
         return []
-    text = f"0 V on {reading.pin} counts as a good PV of {signal.name}, so a broken wire would too."
+    text = f"0 V on {analog.pin} counts as a good PV of {signal.name}, so a broken wire would too."
     return [Finding("broken-wire-unseen", text, f"If the sensor allows, give it a `valid` range without {at_zero:g}.")]
 
 
-def _drive(entry: PinTable, mv: Input, board: Board, safe: float | None) -> Drive:
+def _pwm_output(entry: PinTable, mv: Input, board: Board, safe: float | None) -> PwmOutput:
     pin = _pin(entry, lambda each: each.pwm_pins, "PWM", board)
     if not math.isfinite(mv.max - mv.min):
         raise InputError(
@@ -181,7 +182,7 @@ def _drive(entry: PinTable, mv: Input, board: Board, safe: float | None) -> Driv
         raise InputError(
             f"the pin cannot give the `safe` value, {safe:g}. Correct it, or give a `range` that holds it."
         )
-    return Drive(mv.name, pin, span, _pair("duty", entry.duty or [0, 1], (0, 1)))
+    return PwmOutput(mv.name, pin, span, _pair("duty", entry.duty or [0, 1], (0, 1)))
 
 
 def _setpoint(value: float, cv: Output) -> float:
@@ -190,13 +191,12 @@ def _setpoint(value: float, cv: Output) -> float:
     return float(value)
 
 
-def _check_pins_differ(readings: list[Reading], drives: list[Drive], serial_pins: Sequence[str], board: Board) -> None:
-    users: dict[object, Reading | Drive] = {}
-    wired: list[Reading | Drive] = [*readings, *drives]
+def _check_pins_differ(wired: list[AnalogInput | PwmOutput], serial_pins: Sequence[str], board: Board) -> None:
+    users: dict[object, AnalogInput | PwmOutput] = {}
     for each in wired:
         if each.pin in serial_pins:
             raise InputError(f"{each.signal} and the serial port share pin {each.pin}. Move one of them.")
-        for resource in (each.pin, *([board.pwm_pins[each.pin]] if isinstance(each, Drive) else [])):
+        for resource in (each.pin, *([board.pwm_pins[each.pin]] if isinstance(each, PwmOutput) else [])):
             if (other := users.setdefault(resource, each)) is not each:
                 shared = (
                     f"pin {each.pin}" if other.pin == each.pin else f"a timer channel, on {other.pin} and {each.pin}"

@@ -11,8 +11,7 @@ from loopwright.support.findings import Finding
 from loopwright.support.progress import checkpoint
 from loopwright.targets import c, fieldbus, st
 from loopwright.targets.boards import BOARD_TARGETS, firmware, models_of
-from loopwright.targets.boards.board import Wiring
-from loopwright.targets.boards.wiring import register_wiring
+from loopwright.targets.boards.board import Wiring, register_wiring
 from loopwright.targets.vendors import openplc, plcopen, rockwell, siemens, twincat
 
 VENDORS = {

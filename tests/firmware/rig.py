@@ -25,8 +25,7 @@ from loopwright.pipeline.study import study_of
 from loopwright.project.loading import load_project
 from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
-from loopwright.targets.boards.board import Wiring
-from loopwright.targets.boards.wiring import register_wiring
+from loopwright.targets.boards.board import Wiring, register_wiring
 from loopwright.verify.engines.compiler import find_compiler
 from loopwright.verify.firmware.emulators import Emulator
 from loopwright.verify.firmware.lock_step import check_identity, check_in_lock_step

@@ -13,8 +13,8 @@ from loopwright.firmware.stack import stack_bound
 from loopwright.firmware.usage import Firmware
 from loopwright.targets import emit
 from loopwright.targets.boards import BOARDS
+from loopwright.targets.boards.board import register_wiring
 from loopwright.targets.boards.timing import Timing, untimeable
-from loopwright.targets.boards.wiring import register_wiring
 from tests.firmware.rig import build
 from tests.rigs.builders import make_law
 from tests.rigs.workloads import w1, w2

@@ -65,9 +65,9 @@ def test_a_pin_follows_the_set_point_the_measurement_the_tuning_and_the_mode(uno
 
 
 def test_outputs_are_safe_from_power_up_until_the_first_measurement(uno):
-    assert_safe(uno, Flag.STALE_MEASUREMENT)
+    assert_safe(uno, Flag.STALE_PV)
     uno.wait(3)
-    assert_safe(uno, Flag.STALE_MEASUREMENT)
+    assert_safe(uno, Flag.STALE_PV)
 
 
 def test_outputs_are_safe_when_measurements_stop_and_resume_without_a_bump(uno):
@@ -78,7 +78,7 @@ def test_outputs_are_safe_when_measurements_stop_and_resume_without_a_bump(uno):
     # Neither other traffic nor manual mode makes up for the measurement.
     uno.write(inside_sp=160, heater_man=1, heater_track=85)
     uno.wait(0.2)
-    assert_safe(uno, Flag.STALE_MEASUREMENT)
+    assert_safe(uno, Flag.STALE_PV)
     feed(uno, 0.3, heater_man=0)
     assert (uno["heater_mv"], uno["firmware_status"]) == (20, 0)
 
@@ -103,7 +103,7 @@ def test_the_users_own_code_can_feed_a_measurement(simavr, tmp_path):
         board.wait(1.5)
         assert (board["cooler_mv"], board["firmware_status"]) == (5, 0)
         board.wait(1.2)
-        assert (board["cooler_mv"], board["firmware_status"]) == (6, Flag.STALE_MEASUREMENT)
+        assert (board["cooler_mv"], board["firmware_status"]) == (6, Flag.STALE_PV)
 
 
 @pytest.mark.parametrize(("mischief", "seconds"), [(HANG, 2.2), (CRASH, 0.7)])
@@ -113,18 +113,18 @@ def test_a_watchdog_reset_leaves_the_outputs_safe_until_there_are_new_set_points
     assert uno.duty(HEATER) == duty_for(50)
     uno.wait(seconds)
     feed(uno, 0.3)
-    assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SET_POINT)
+    assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SP)
     assert math.isnan(uno["inside_sp"])
     # Opening the port, to see what is wrong, resets an Arduino.
     uno.reset()
     uno.wait(0.1)
     feed(uno, 0.3)
-    assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SET_POINT)
+    assert_safe(uno, Flag.WATCHDOG_RESET | Flag.NO_SP)
     feed(uno, 0.2, inside_sp=uno["inside_pv"] + 20, outside_sp=30)
     assert (uno["heater_mv"], uno["firmware_status"]) == (pytest.approx(30), Flag.WATCHDOG_RESET)
     uno.reset()
     uno.wait(0.1)
-    assert (uno["inside_sp"], uno["firmware_status"]) == (100, Flag.STALE_MEASUREMENT)
+    assert (uno["inside_sp"], uno["firmware_status"]) == (100, Flag.STALE_PV)
 
 
 def test_an_overrun_is_flagged_and_counted(uno):
@@ -146,7 +146,7 @@ def test_lock_step_stops_the_timer_and_keeps_the_pins_safe(entry, uno):
     assert (uno["scan_done"], uno["heater_mv"], uno["firmware_status"]) == (8, 85, Flag.LOCK_STEP)
     assert uno.duty(HEATER) == duty_for(20)
     uno.write(lock_step=0)
-    assert_safe(uno, Flag.STALE_MEASUREMENT)
+    assert_safe(uno, Flag.STALE_PV)
     heat(uno)
 
 
@@ -186,7 +186,7 @@ class TestStm32:
         assert (self.duty(board), board["cooler_mv"]) == (duty_for(20, 1e-4), 12)
         self.hold_at_85(board)
         eventually(lambda: self.duty(board) == duty_for(20, 1e-4))
-        assert board["firmware_status"] & ~Flag.OVERRUN == Flag.STALE_MEASUREMENT
+        assert board["firmware_status"] & ~Flag.OVERRUN == Flag.STALE_PV
 
     def test_the_tick_is_a_millisecond_and_the_converter_is_read_in_each_scan(self, board):
         assert board.word(0xE000E014) + 1 == 168_000

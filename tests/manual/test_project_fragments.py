@@ -152,7 +152,7 @@ def test_two_days_of_logs_are_joined_and_cut(page):
 def test_signals_are_wired_to_pins(page):
     top, rest = TANK[: TANK.index("[[inputs]]")], TANK[TANK.index("[plant]") :]
     wiring = page.toml(top, rest).project.wirings()["arduino"]
-    (reading,), (drive,) = wiring.readings, wiring.drives
+    (reading,), (drive,) = wiring.analog_inputs, wiring.pwm_outputs
     assert (reading.pin, drive.pin, drive.duty) == ("A0", "D3", (1, 0))
     assert reading.counts == pytest.approx([amperes * 250 / 5 * 1024 for amperes in (0.004, 0.02)], abs=1)
     assert (wiring.safe, wiring.setpoints, wiring.notes) == ({"valve": 0}, {"level": 1.2}, ())

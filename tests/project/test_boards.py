@@ -78,7 +78,7 @@ def test_what_may_be_an_oversight_gets_a_note(old, new, note, wiring):
 
 def test_a_project_without_boards_has_every_signal_in_a_register(wiring):
     plain = wiring(text=TANK)
-    assert (plain.readings, plain.drives, plain.safe, plain.timeout) == ((), (), {"valve": 40}, 3)
+    assert (plain.analog_inputs, plain.pwm_outputs, plain.safe, plain.timeout) == ((), (), {"valve": 40}, 3)
 
 
 def test_the_hash_follows_what_the_board_does_and_not_how_it_is_spelled(wiring):

@@ -1,16 +1,27 @@
 """What is known of a board, and how a project's signals are wired to one."""
 
 import hashlib
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
 from loopwright.codegen.program import Program
 from loopwright.laws.law import Law
+from loopwright.models.signals import SignalSet
 from loopwright.support.findings import Finding
 
 Parity = Literal["none", "even", "odd"]
 Pair = tuple[float, float]
+
+_TIMEOUT_SAMPLES, _TIMEOUT_SECONDS = 3, 1.0
+_HASHED_AS = {
+    "AnalogInput(": "Reading(",
+    "PwmOutput(": "Drive(",
+    "analog_inputs=": "readings=",
+    "pwm_outputs=": "drives=",
+}
+"""The spelling of the text whose hash programmed boards hold."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +38,7 @@ class Toolchain:
 
 @dataclass(frozen=True)
 class Programmer:
-    """`arguments` may name the `{image}` and the `{port}`."""
+    """A tool that programs a board. `arguments` may name the `{image}` and the `{port}`."""
 
     remedy: str
     arguments: Sequence[str]
@@ -39,7 +50,7 @@ class Programmer:
 
 @dataclass(frozen=True, kw_only=True)
 class Board:
-    """Memory is in bytes and times are in seconds."""
+    """A model of board, with its memory in bytes and its times in seconds."""
 
     target: str
     model: str
@@ -75,7 +86,7 @@ class Board:
 
 
 @dataclass(frozen=True)
-class Reading:
+class AnalogInput:
     """A PV on an analog pin. `range` holds its values at the two `counts`."""
 
     signal: str
@@ -87,7 +98,7 @@ class Reading:
 
 
 @dataclass(frozen=True)
-class Drive:
+class PwmOutput:
     """An MV on a PWM pin. `range` holds its values at the two `duty` cycles."""
 
     signal: str
@@ -102,7 +113,7 @@ class Drive:
 
 @dataclass(frozen=True, kw_only=True)
 class Wiring:
-    """Signals without a pin are in registers. `safe` has every MV, and `timeout` is in samples."""
+    """A board's settings. Signals without a pin are in registers. `safe` has every MV; `timeout` is in samples."""
 
     board: Board = field(repr=False)
     safe: Mapping[str, float]
@@ -112,8 +123,8 @@ class Wiring:
     unit: int = 1
     serial_pins: Sequence[str] = ()
     analog_reference: str = "supply"
-    readings: Sequence[Reading] = ()
-    drives: Sequence[Drive] = ()
+    analog_inputs: Sequence[AnalogInput] = ()
+    pwm_outputs: Sequence[PwmOutput] = ()
     setpoints: Mapping[str, float] = field(default_factory=dict)
     notes: Sequence[Finding] = field(default=(), repr=False)
 
@@ -121,6 +132,26 @@ class Wiring:
     def hash(self) -> str:
         """What tells apart boards with other pins, scaling or safe values, which the law's hash does not cover.
 
-        Flashed boards hold it, and it covers the names of these three classes and of their fields. So those must stay.
+        Programmed boards hold it, so it must not change. It covers the names of these classes and of their fields too.
         """
-        return hashlib.sha256(repr(self).encode()).hexdigest()[:16]
+        text = repr(self)
+        for name, hashed in _HASHED_AS.items():
+            text = text.replace(name, hashed)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def register_wiring(signal_set: SignalSet, board: Board, safe: Mapping[str, float]) -> Wiring:
+    """Return the wiring with every signal in a register. An MV without a `safe` value rests at its operating point."""
+    assumed = [f"{mv.name} = {mv.start:g}" for mv in signal_set.inputs if mv.name not in safe]
+    text = f"The operating point is taken to be safe: {', '.join(assumed)}."
+    return Wiring(
+        board=board,
+        safe={mv.name: float(safe.get(mv.name, mv.start)) for mv in signal_set.inputs},
+        timeout=max(_TIMEOUT_SAMPLES, samples_in(_TIMEOUT_SECONDS, signal_set.sample_seconds)),
+        serial_pins=next(iter(board.serial_pins), ()),
+        notes=(Finding("safe-value-assumed", text, "Give each MV a `safe` value."),) if assumed else (),
+    )
+
+
+def samples_in(time: float, sample_time: float) -> int:
+    return math.ceil(round(time / sample_time, 6))

@@ -45,9 +45,10 @@ class Sources:
 
     def __init__(self, law: Law, printer: CPrinter, wiring: Wiring, **further: Any) -> None:
         self._law, self._printer, self._wiring = law, printer, wiring
+        self._signals = {signal.name: signal for signal in law.signals}
         addresses = {register.name: register.address for register in register_map(law)}
-        on_pins = {reading.signal for reading in wiring.readings}
-        pvs = {each.name: law.interface.pin("pv", each).name for each in (*law.outputs, *law.disturbances)}
+        on_pins = {analog.signal for analog in wiring.analog_inputs}
+        in_registers = [each.name for each in (*law.outputs, *law.disturbances) if each.name not in on_pins]
         self._values = further | {
             "name": law.name,
             "law": law,
@@ -57,8 +58,9 @@ class Sources:
             "number": self._number,
             "single": lambda value: f"{real_digits(value, 'float32')}f",
             "scaled": self._scaled,
-            "safe_duties": [drive.duty_at(wiring.safe[drive.signal]) for drive in wiring.drives],
-            "register_fed": {name: addresses[pin] for name, pin in pvs.items() if name not in on_pins},
+            "pin": self._pin,
+            "safe_duties": [pwm.duty_at(wiring.safe[pwm.signal]) for pwm in wiring.pwm_outputs],
+            "register_fed": {name: addresses[self._pin("pv", name)] for name in in_registers},
             "status_bits": list(FirmwareStatus),
             "largest": LARGEST,
             "bad_input": Status.BAD_INPUT.value,
@@ -82,16 +84,20 @@ class Sources:
 
     def wiring_lines(self) -> list[str]:
         """Return the wiring in words, for whoever connects the board."""
-        wiring, units = self._wiring, {each.name: each.unit for each in self._law.signals}
+        wiring = self._wiring
         lines = [f"Modbus RTU: unit {wiring.unit}, {wiring.baud} baud, 8{wiring.parity[0].upper()}1."]
-        for reading in wiring.readings:
-            values = f"{_span(reading.range)} {units[reading.signal]}".rstrip()
-            lines.append(f"{reading.pin}: {reading.signal}, {values} at {_span(reading.counts)} counts.")
-        for drive in wiring.drives:
-            values = f"{_span(drive.range)} {units[drive.signal]}".rstrip()
-            safe = wiring.safe[drive.signal]
-            lines.append(f"{drive.pin}: {drive.signal}, {values} at a duty of {_span(drive.duty)}. Safe: {safe:g}.")
+        for analog in wiring.analog_inputs:
+            values = f"{_span(analog.range)} {self._signals[analog.signal].unit}".rstrip()
+            lines.append(f"{analog.pin}: {analog.signal}, {values} at {_span(analog.counts)} counts.")
+        for pwm in wiring.pwm_outputs:
+            values = f"{_span(pwm.range)} {self._signals[pwm.signal].unit}".rstrip()
+            safe = wiring.safe[pwm.signal]
+            lines.append(f"{pwm.pin}: {pwm.signal}, {values} at a duty of {_span(pwm.duty)}. Safe: {safe:g}.")
         return [*lines, f"Wiring hash: {wiring.hash}"]
+
+    def _pin(self, role: str, signal: str) -> str:
+        """Return the name of one of the block's pins, as opposed to the board's."""
+        return self._law.interface.pin(role, self._signals[signal]).name
 
     def _number(self, value: float) -> str:
         return self._printer.number(float(value), "real")

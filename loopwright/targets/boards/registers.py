@@ -11,13 +11,13 @@ FIRMWARE_ADDRESS = 9000
 class FirmwareStatus(IntFlag):
     OVERRUN = 1
     WATCHDOG_RESET = 2
-    STALE_MEASUREMENT = 4
-    NO_SET_POINT = 8
+    STALE_PV = 4
+    NO_SP = 8
     LASTING_BAD_INPUT = 16
     LOCK_STEP = 32
 
 
-_BITS = ", ".join(f"{bit.value} {str(bit.name).lower().replace('_', ' ')}" for bit in FirmwareStatus)
+_BITS = "1 overrun, 2 watchdog reset, 4 stale PV, 8 no SP, 16 lasting bad input, 32 lock step"
 _REGISTERS: tuple[tuple[RegisterTable, str, str, str, str], ...] = (
     ("holding", "lock_step", "bool", "1 stops the timer and makes the pins safe; 0 starts again as at power-up", ""),
     ("input", "wiring_hash", "uint64", "Changes with the pins, their scaling and the safe values", ""),

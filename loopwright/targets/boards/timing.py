@@ -35,16 +35,15 @@ def untimeable(law: Law, board: Board) -> str | None:
 
 @dataclass(frozen=True)
 class Timing:
-    """`tick` and `frame_gap` are in microseconds."""
+    """The firmware's times. `tick` and `frame_gap` are in microseconds."""
 
     tick: int
     ticks_per_scan: int
     watchdog_ticks: int
-    timeout_scans: int
     frame_gap: int
 
     @classmethod
     def of(cls, law: Law, wiring: Wiring) -> "Timing":
         tick, count = _ticks(law)
         frame_gap = max(math.ceil(3.5 * 11e6 / wiring.baud), 1750)
-        return cls(tick, count, count + _WATCHDOG_MARGIN // tick, wiring.timeout, frame_gap)
+        return cls(tick, count, count + _WATCHDOG_MARGIN // tick, frame_gap)
