@@ -25,8 +25,7 @@ from loopwright.project.logs import data_paths
 from loopwright.support.findings import Finding
 from loopwright.support.text import read_text
 from loopwright.support.transaction import check_complete, commit
-from loopwright.targets.registers import Register, register_csv
-from loopwright.targets.spreadsheet import csv_text
+from loopwright.targets.registers import Register, csv_text, register_csv
 from loopwright.verify.cosimulation import FAILED
 from loopwright.verify.engines.c import c_engine, c_files
 from loopwright.verify.engines.compiler import find_compiler

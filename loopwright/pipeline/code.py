@@ -6,7 +6,7 @@ from loopwright.codegen.callers.self_test import KnownScans
 from loopwright.laws.storage import LAW, law_to_json
 from loopwright.targets import Wirings, emit
 from loopwright.targets.boards import BOARD_TARGETS
-from loopwright.targets.vendors.scans import selection
+from loopwright.targets.vendors.kit import self_test_scans
 from loopwright.verify.answers import tolerance
 from loopwright.verify.golden import GOLDEN, Golden
 
@@ -27,4 +27,4 @@ def known_scans(golden: Golden) -> KnownScans:
     allowed = tolerance(law) * golden.spans[law.scaled_like]
     ties = golden.ties(allowed)[:stored]
     every = KnownScans(list(range(stored)), golden.pins[:stored], golden.results[:stored], ties, allowed)
-    return selection(law, every, [start for start, _ in golden.contents if start < stored])
+    return self_test_scans(law, every, [start for start, _ in golden.contents if start < stored])

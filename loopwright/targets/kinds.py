@@ -11,7 +11,7 @@ from loopwright.laws.pid import PidLaw
 
 @dataclass(frozen=True)
 class PidParts:
-    """Each takes a law of the kind, and gives that part of it, if it has one. Only a PID law suits fieldbus blocks."""
+    """Functions that return a law's PID and its decoupler, where it has them. Only a PID suits fieldbus blocks."""
 
     pid: Callable[[Any], PidLaw | None] = lambda _: None
     decoupler: Callable[[Any], Decoupler | None] = lambda _: None

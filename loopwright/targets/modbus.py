@@ -54,10 +54,10 @@ def protocol_files(
 
 def _initial_values(law: Law, printer: CPrinter) -> list[tuple[str, str]]:
     """Return each member's first value. Until a master writes them, the pins show the operating point."""
-    resting, outputs = resting_values(law), [pin for pin in law.interface.outputs if pin.role != "plan"]
+    resting = resting_values(law)
     return [
         *((f"in.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.interface.inputs),
-        *((f"out.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in outputs),
+        *((f"out.{pin.name}", printer.number(resting[pin.name], pin.type)) for pin in law.interface.outputs),
         ("check_value", printer.number(CHECK_VALUE, "real")),
         ("law_hash", f"UINT64_C(0x{law_hash(law)})"),
         ("map_version", str(MAP_VERSION)),

@@ -1,14 +1,16 @@
 """The Modbus register map of a block. Users' masters depend on these addresses, so they never move."""
 
-from collections.abc import Iterator, Sequence
+import csv
+import io
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
+from loopwright.codegen.literals import one_line
 from loopwright.errors import InputError
 from loopwright.laws.law import Law
-from loopwright.targets.spreadsheet import csv_text
 
 MAP_VERSION = 1
 CHECK_VALUE = 1234.5678
@@ -88,3 +90,19 @@ def register_rows(law: Law, further: Sequence[Register] = ()) -> Iterator[dict[s
 
 def register_csv(law: Law, further: Sequence[Register] = ()) -> str:
     return csv_text(list(register_rows(law, further)))
+
+
+def csv_text(rows: Sequence[Mapping[str, str | int]]) -> str:
+    """Return the rows of a register map as CSV, in which users' text stays text."""
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]), lineterminator="\n")
+    writer.writeheader()
+    for row in rows:
+        writer.writerow({key: _inert(cell) if isinstance(cell, str) else cell for key, cell in row.items()})
+    return text.getvalue()
+
+
+def _inert(cell: str) -> str:
+    """Return the cell as text: a spreadsheet would run one that begins like a formula."""
+    cell = one_line(cell)
+    return f"'{cell}" if cell[1:] and cell[0] in "=+-@" else cell

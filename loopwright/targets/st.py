@@ -41,12 +41,8 @@ def memory_of(program: Program) -> str:
 
 
 def files(law: Law, program: Program) -> dict[str, str]:
-    return block_files(law.name, program, block_header(law, program, memory_of(program)))
+    return {f"{law.name}.st": text_of(Pou(law.name, program, block_header(law, program, memory_of(program))))}
 
 
-def block_files(name: str, program: Program, header: list[str]) -> dict[str, str]:
-    return {f"{name}.st": text_of(Pou(name, program, header), StPrinter(program))}
-
-
-def text_of(pou: Pou, printer: StPrinter) -> str:
-    return render("st/block.st.j2", pou=pou, printer=printer)
+def text_of(pou: Pou, printer: StPrinter | None = None) -> str:
+    return render("st/block.st.j2", pou=pou, printer=printer or StPrinter(pou.program))

@@ -30,7 +30,7 @@ def _environment() -> Environment:
 
 
 def _prose(text: str) -> Markup:
-    """A message, with the keys that it names in backticks as code."""
+    """Return a message as HTML, with the keys that it names in backticks as code."""
 
     def marked(pair: re.Match[str]) -> str:
         return f"<code>{pair[1]}</code>" if re.fullmatch(r"[\w .\[\]-]+", pair[1]) else pair[0]
@@ -39,5 +39,5 @@ def _prose(text: str) -> Markup:
 
 
 def _cdata(text: str) -> Markup:
-    """A section cannot hold its own end mark, so that is split over two."""
+    """Return a CDATA section. It cannot hold its own end mark, so that is split over two."""
     return Markup(f"<![CDATA[{text.replace(']]>', ']]]]><![CDATA[>')}]]>")

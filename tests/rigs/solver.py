@@ -88,7 +88,10 @@ def write_solver(qp, folder, precision="float32", iteration_limit=None):
     )
     declared = Declarations(law.name)
     program = read_program(scan, Rig(declared, law), declared, precision)
-    written = {"c": c.block_files(law.name, CPrinter(program), []), "st": st.block_files(law.name, program, [])}
+    written = {
+        "c": c.block_files(law.name, CPrinter(program), []),
+        "st": {f"{law.name}.st": st.text_of(st.Pou(law.name, program, []))},
+    }
     for target, files in written.items():
         (folder / target).mkdir(parents=True, exist_ok=True)
         for name, text in files.items():

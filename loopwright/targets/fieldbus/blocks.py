@@ -41,7 +41,7 @@ def ends(low: str, high: str, limits: SignalRange, unit: str) -> list[Setting]:
 
 @dataclass(frozen=True)
 class VendorBlock:
-    """`links` gives each wired pin's source: one of the law's pins, or a block's `signal`."""
+    """A block on a sheet. `links` gives each wired pin's source: one of the law's pins, or a block's `signal`."""
 
     name: str
     type: str
@@ -107,7 +107,7 @@ class PidVendor(ABC):
     """Its gains are in percent of those ranges, so it needs them."""
     most_room: ClassVar[int] = 10
     """In spans. With more, a cross block that is not held would wind up for too long."""
-    limits_moves: ClassVar[bool] = False
+    has_rate_limit: ClassVar[bool] = False
     has_shaping_blocks: ClassVar[bool] = False
 
     @abstractmethod

@@ -36,7 +36,7 @@ class ChangedGain:
 
 @dataclass(frozen=True)
 class Remark:
-    """One with `changes` is a deviation of its `term` from the law, and any other a caution."""
+    """A note on a sheet: with `changes`, a deviation of its `term` from the law, and otherwise a caution."""
 
     kind: str
     subject: str
@@ -84,7 +84,7 @@ def deviations(law: PidLaw, term: PidTerm, built: BlockTuning) -> Iterator[Remar
         yield Remark("shaping", term.title(law), fact, effect, term, changes)
 
 
-def move_limit(law: PidLaw, main: PidTerm, built: BlockTuning) -> Iterator[Remark]:
+def missing_rate_limit(law: PidLaw, main: PidTerm, built: BlockTuning) -> Iterator[Remark]:
     """Yield the remark on a block that has no rate limit."""
     mv, cv = law.inputs[main.mv], law.outputs[main.cv]
     if math.isfinite(mv.max_move):

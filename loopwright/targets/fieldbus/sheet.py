@@ -15,7 +15,7 @@ from loopwright.laws.storage import law_hash
 from loopwright.models.signals import Signal
 from loopwright.support.units import SECONDS
 from loopwright.targets.fieldbus.blocks import BlockDuty, PidVendor, VendorBlock, scaling
-from loopwright.targets.fieldbus.remarks import Remark, cautions, deviations, move_limit
+from loopwright.targets.fieldbus.remarks import Remark, cautions, deviations, missing_rate_limit
 from loopwright.targets.fieldbus.terms import PidTerm, chains_of, mv_range_of, pv_range_of, room_needed
 from loopwright.targets.fieldbus.vendors import VENDORS
 from loopwright.targets.kinds import PID_PARTS
@@ -44,7 +44,7 @@ class PidStage:
 
 
 class ParameterSheet:
-    """`stages` are in the order in which they must run."""
+    """One vendor's blocks for a law. `stages` are in the order in which they must run."""
 
     def __init__(self, law: PidLaw, hash_: str, vendor: PidVendor, chains: list[list[PidTerm]]) -> None:
         self.law, self.hash, self.vendor, self._seconds = law, hash_, vendor, SECONDS[law.time_unit]
@@ -99,8 +99,8 @@ class ParameterSheet:
         self.stages.append(stage)
 
         self.remarks += deviations(law, term, built)
-        if duty.is_main and not vendor.limits_moves:
-            self.remarks += move_limit(law, term, built)
+        if duty.is_main and not vendor.has_rate_limit:
+            self.remarks += missing_rate_limit(law, term, built)
         self.remarks += [Remark("device", term.title(law), each) for each in vendor.doubts(stage.pid, self.period)]
 
     def _shaping(self, term: PidTerm, source: str, suffix: str) -> list[VendorBlock]:

@@ -3,12 +3,14 @@
 import hashlib
 import math
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from loopwright.codegen.callers.example import example_program
 from loopwright.codegen.callers.self_test import KnownScans, self_test_program
-from loopwright.codegen.program import Program
+from loopwright.codegen.program import Program, type_sizes
 from loopwright.errors import InputError
 from loopwright.laws.law import LONGEST_NAME, Law
 from loopwright.support.findings import Finding
@@ -19,6 +21,10 @@ STALE_VALUES = (
     "When this block replaces another, reinitialise its instances: an online change or a download keeps their old "
     "gains and tables."
 )
+SELF_TEST_BYTES = 48_000
+"""For its scans. That leaves room for the block itself in the 64 KB data block of an S7-1200."""
+
+_MOST_SCANS = 600
 _LARGEST_ERROR = 1e-4
 _MOST_CALLS = 10_000
 
@@ -70,8 +76,9 @@ class VendorKit:
 
 @dataclass(frozen=True)
 class PlcVendor:
-    """`reserved` matches the names that it refuses beyond the portable subset's, and `blocks` more for a block.
+    """A vendor's tool, and the function that writes its files.
 
+    `reserved` matches the names that it refuses beyond the portable subset's, and `blocks` more for a block.
     `limits` refuses a block that cannot fit, and warns of one that only some models take.
     """
 
@@ -143,3 +150,19 @@ def _self_test(law: Law, scans: KnownScans) -> Pou:
         f"Memory:      {program.bytes_of(program.variables)} bytes, besides that instance",
     )
     return Pou(name, program, header)
+
+
+def self_test_scans(law: Law, golden: KnownScans, starts: Sequence[int]) -> KnownScans:
+    """Return as much of each episode's beginning as there is room for. Each starts with a reset, so stands alone."""
+    sizes = type_sizes(law.precision)
+    pins = (*law.interface.inputs, *law.interface.outputs)
+    per_scan = sum(sizes[pin.type] for pin in pins) + sizes["int"] + sizes["bool"]
+    lengths = np.diff([*starts, len(golden.numbers)])
+    room = min(_MOST_SCANS, SELF_TEST_BYTES // per_scan)
+    longest = max(cut for cut in range(room + 1) if np.minimum(lengths, cut).sum() <= room)
+    # A scan that only initialises shows nothing of the law, so some episodes go before all are cut to that.
+    shown = np.minimum(lengths, max(longest, 3))
+    rows = [row for start, count in zip(starts, shown.tolist(), strict=True) for row in range(start, start + count)]
+    del rows[room:]
+    numbers, ties = [golden.numbers[row] for row in rows], [golden.ties[row] for row in rows]
+    return replace(golden, numbers=numbers, pins=golden.pins[rows], results=golden.results[rows], ties=ties)

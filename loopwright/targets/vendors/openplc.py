@@ -10,8 +10,7 @@ from loopwright.codegen.st_printer import StPrinter
 from loopwright.errors import InputError
 from loopwright.laws.law import Law
 from loopwright.targets.header import companion_header
-from loopwright.targets.registers import CHECK_VALUE
-from loopwright.targets.spreadsheet import csv_text
+from loopwright.targets.registers import CHECK_VALUE, csv_text
 from loopwright.targets.st import Pou, text_of
 from loopwright.targets.vendors.kit import CyclicTask, PlcVendor, VendorKit, companion_name
 from loopwright.targets.vendors.plcopen import LONGEST_TIME
@@ -34,7 +33,7 @@ _LIBRARY = (
 
 
 class LocatedPrinter(StPrinter):
-    """`cells` has the letter and the number of each variable's %M address."""
+    """Declares located variables. `cells` has the letter and the number of each variable's %M address."""
 
     def __init__(self, program: Program, cells: dict[Variable, tuple[str, int]]) -> None:
         super().__init__(program)
@@ -104,8 +103,8 @@ def _whole(kit: VendorKit, file: str, *, bench: bool) -> dict[str, str]:
         else f"Runs {law.name} every {task.milliseconds} ms, from its operating point and in automatic."
     )
     main = Pou(name, program, companion_header(law, purpose, f"{file}_registers.csv lists the registers."), "PROGRAM")
-    blocks = [text_of(pou, StPrinter(pou.program)) for pou in ([kit.block, kit.self_test] if bench else [kit.block])]
-    pous = [*blocks, text_of(main, LocatedPrinter(program, cells))]
+    blocks = [kit.block, kit.self_test] if bench else [kit.block]
+    pous = [*map(text_of, blocks), text_of(main, LocatedPrinter(program, cells))]
     return {
         f"{file}.st": render("openplc/program.st.j2", pous=pous, name=name, task=task),
         f"{file}_registers.csv": csv_text(list(_rows(registers, cells))),

@@ -11,9 +11,8 @@ from loopwright.laws.law import Law
 from loopwright.laws.storage import law_hash
 from loopwright.support.findings import Finding
 from loopwright.targets.st import Pou
-from loopwright.targets.vendors.kit import PlcVendor, VendorKit
+from loopwright.targets.vendors.kit import SELF_TEST_BYTES, PlcVendor, VendorKit
 from loopwright.targets.vendors.logix import MOST_TAGS, LogixPrinter, for_logix
-from loopwright.targets.vendors.scans import MOST_BYTES
 from loopwright.templates import BYTE_ORDER_MARK, render
 
 _LARGEST_INSTANCE = 2_000_000
@@ -96,10 +95,10 @@ def _limits(law: Law, program: Program) -> list[Finding]:
             f"the block needs {len(program.variables) + 2} tags, and an Add-On Instruction has {MOST_TAGS + 2}. "
             "Split the plant between controllers, or use a method with fewer parts."
         )
-    if (needed := program.bytes_of(program.variables)) + MOST_BYTES > _LARGEST_INSTANCE:
+    if (needed := program.bytes_of(program.variables)) + SELF_TEST_BYTES > _LARGEST_INSTANCE:
         raise InputError(
             f"the block needs {needed} bytes, and an Add-On Instruction holds 2 MB. Set `memory_budget` to "
-            f"{_LARGEST_INSTANCE - 2 * MOST_BYTES} to be told what to reduce."
+            f"{_LARGEST_INSTANCE - 2 * SELF_TEST_BYTES} to be told what to reduce."
         )
     if law.precision == "float32":
         return []

@@ -7,8 +7,7 @@ from loopwright.errors import InputError
 from loopwright.laws.law import Law
 from loopwright.support.findings import Finding
 from loopwright.targets.st import Pou
-from loopwright.targets.vendors.kit import STALE_VALUES, PlcVendor, VendorKit
-from loopwright.targets.vendors.scans import MOST_BYTES
+from loopwright.targets.vendors.kit import SELF_TEST_BYTES, STALE_VALUES, PlcVendor, VendorKit
 from loopwright.templates import BYTE_ORDER_MARK, render
 
 _SMALL_DATA_BLOCK = 64 * 1024
@@ -64,7 +63,9 @@ def _source(pou: Pou) -> str:
         "VAR CONSTANT": [each for each in constants if not each.size],
     }
     sections = {keyword: list(map(printer.declaration, variables)) for keyword, variables in groups.items()}
-    sections["VAR"] += [f'{instance} : "{block}";' for instance, block in program.instances.items()]
+    sections["VAR"] += [
+        f'{name} : "{block}";   // The instance that is called' for name, block in program.instances.items()
+    ]
     # Without the mark, TIA Portal reads a source in the Windows code page.
     return BYTE_ORDER_MARK + render("siemens/block.scl.j2", pou=pou, printer=printer, sections=sections.items())
 
@@ -75,12 +76,12 @@ def _files(kit: VendorKit) -> dict[str, str]:
 
 def _limits(law: Law, program: Program) -> list[Finding]:
     needed = program.bytes_of(program.variables)
-    if needed + MOST_BYTES > _LARGE_DATA_BLOCK:
+    if needed + SELF_TEST_BYTES > _LARGE_DATA_BLOCK:
         raise InputError(
             f"the block needs {needed} bytes, and a data block of an S7-1500 holds 16 MB. Set a lower `memory_budget` "
             "to be told what to reduce."
         )
-    if needed + MOST_BYTES <= _SMALL_DATA_BLOCK:
+    if needed + SELF_TEST_BYTES <= _SMALL_DATA_BLOCK:
         return []
     what = "it needs" if needed > _SMALL_DATA_BLOCK else "its self-test may need"
     text = f"The block takes {needed} bytes, and a data block of an S7-1200 holds 64 KB, so {what} an S7-1500."

@@ -15,7 +15,7 @@ class Rockwell(PidVendor):
     title = "Rockwell PIDE"
     most_room = 1
     """FF is limited to ±100 %."""
-    limits_moves = True
+    has_rate_limit = True
     has_shaping_blocks = True
 
     def nearest(self, tuning: BlockTuning, period: float) -> BlockTuning:
