@@ -23,7 +23,7 @@ Place = tuple[str, str]
 
 
 class DeviceCheck:
-    """The pipeline calls `choose` once the laws are designed, and then `run` for the one that the device has."""
+    """The check of a device. Call `choose` once the laws are designed, and then `run` for the one that it has."""
 
     def __init__(self, url: str, options: LinkOptions, controller: str | None, tell: Callable[[str], None]) -> None:
         self._url, self._options, self._controller, self._tell = url, options, controller, tell

@@ -19,7 +19,7 @@ from loopwright.errors import InputError, VerificationError
 from loopwright.laws.law import Law
 from loopwright.laws.storage import LAW, law_hash, load_law
 from loopwright.live.experiment.request import Sizes, sizes
-from loopwright.project.document import Project
+from loopwright.project.document import PROJECT_FILE, Project
 from loopwright.project.loading import load_project
 from loopwright.project.logs import data_paths
 from loopwright.support.findings import Finding
@@ -46,7 +46,7 @@ def block_map(law: Law, further: Sequence[Register] = ()) -> dict[str, Location]
 
 def controller_folder(path: Path) -> Path | None:
     folder = path.parent if path.name == LAW else path
-    if not (folder / "project.toml").exists() and (found := sorted(folder.glob(f"*/{LAW}"))):
+    if not (folder / PROJECT_FILE).exists() and (found := sorted(folder.glob(f"*/{LAW}"))):
         raise InputError(f"{folder} holds the folders of controllers. Name one, such as {found[0].parent}.")
     return folder if (folder / LAW).is_file() else None
 
@@ -87,7 +87,7 @@ def hosted_plant(source: Project | Path, noise: Sizes | None, seed: int, *, lock
 def listen(
     hosted: Hosted, address: NetworkAddress | SerialAddress, options: LinkOptions, cleanup: ExitStack
 ) -> NetworkAddress | SerialAddress:
-    """Start the server, which `cleanup` stops. Returns its address, with the port that it got."""
+    """Start the server, which `cleanup` stops, and return its address with the port that it got."""
     if isinstance(address, NetworkAddress) and address.scheme == "opc.tcp":
         from loopwright.comms.opcua_host import serve_opcua
 

@@ -20,7 +20,7 @@ _FEWEST_COUNTS = 100
 
 
 class Actuator:
-    """`home` is its value before the test. It is `away` from a write until it has been read at home again.
+    """An MV under test, whose `home` is its value before. It is `away` from a write until it is read at home again.
 
     `count` is the step between the values of an integer register, and 0 for a real.
     """
@@ -70,20 +70,20 @@ class Actuator:
     def assume_taken(self) -> None:
         self._lowest = self._highest = self.written
 
-    def observe(self, reading: float) -> str | None:
+    def observe(self, readback: float) -> str | None:
         """Take note of its value on the plant. Return the fault, if that is not what was written."""
         was_written, self.unconfirmed = self.unconfirmed, False
-        self._known, self._unanswered = reading, []
-        if abs(reading - self.written) <= _TOLERANCE * self.amplitude:
+        self._known, self._unanswered = readback, []
+        if abs(readback - self.written) <= _TOLERANCE * self.amplitude:
             self.away = self.written != self.home
             self.assume_taken()
             return None
         # A server may show a write late. Where one move can be right for both values, it is made so.
-        doubtful = self.written if abs(reading - self.written) < 1.5 * self.signal.max_move else reading
-        self._lowest, self._highest = sorted((reading, doubtful))
-        if not self.away or abs(reading - self.home) > _FOREIGN * self.amplitude:
+        doubtful = self.written if abs(readback - self.written) < 1.5 * self.signal.max_move else readback
+        self._lowest, self._highest = sorted((readback, doubtful))
+        if not self.away or abs(readback - self.home) > _FOREIGN * self.amplitude:
             self.away, self.overruled = False, True
-        found, told = amount(reading, self.signal), amount(self.written, self.signal)
+        found, told = amount(readback, self.signal), amount(self.written, self.signal)
         if was_written:
             return (
                 f"{self.name} was set to {told}, but reads {found}. Check that its loop is in manual, and that "

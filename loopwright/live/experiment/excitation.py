@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -35,76 +35,85 @@ class Pattern:
     def samples(self) -> int:
         return len(self.rows)
 
-    def levels(self, sample: int, readings: Mapping[str, float], resting: Mapping[str, Array]) -> Array | None:
-        """Return None at the end. `sample` counts from the end of the rest, in which `resting` was read."""
+    def start(self, resting: Mapping[str, Array]) -> "Pattern":
+        return self
+
+    def levels(self, sample: int, pvs: Mapping[str, float]) -> Array | None:
+        """Return each MV's level, or None at the end. `sample` counts from the end of the rest."""
         return self.rows[sample] if sample < len(self.rows) else None
 
 
-@dataclass
+@dataclass(frozen=True)
 class RelayLoops:
-    """Each switches about the mean of its CV at rest. They stop after `cycles`, or else after `samples`."""
+    """Relays that each switch about the mean of their CV at rest. They stop after `cycles`, or else after `samples`."""
 
-    inputs: Sequence[str]
-    outputs: Sequence[str]
+    mvs: list[str]
+    cvs: list[str]
     signs: Array
     stated_hysteresis: Mapping[str, float]
     patience: int
     samples: int
-    cycles: float = math.inf
-    _relays: Relays | None = None
-    _setpoints: Sequence[float] = ()
+    cycles: float
 
-    @property
-    def share_of_cycles(self) -> float:
-        """How far the test has got, if it ends after a number of cycles."""
-        return min(map(len, self._relays.switches)) / (2 * self.cycles + 1) if self._relays else 0.0
-
-    def levels(self, sample: int, readings: Mapping[str, float], resting: Mapping[str, Array]) -> Array | None:
-        if self._relays is None:
-            self._setpoints = [float(np.mean(resting[name])) for name in self.outputs]
-            hysteresis = np.array([self.hysteresis(name, resting) for name in self.outputs])
-            self._relays = Relays(self.signs, np.ones(len(self.signs)), hysteresis, self.patience, self.cycles)
-        levels = self._relays(sample, np.subtract([readings[name] for name in self.outputs], self._setpoints))
-        if stuck := list(self._relays.stuck(sample)):
-            k = stuck[0]
-            raise AbortError(
-                f"the relay on {self.inputs[k]} has not switched for {self.patience} samples, because "
-                f"{self.outputs[k]} does not come back past {self._setpoints[k]:.6g}. Check the direction and the "
-                "pairing, raise its --amplitude, or lower --hysteresis."
-            )
-        # The bias only ever shortens one side, so that the MVs stay within the range that was announced.
-        return None if levels is None or sample >= self.samples else np.clip(levels, -1.0, 1.0)
+    def start(self, resting: Mapping[str, Array]) -> "RunningRelays":
+        """Return fresh relays, for the signals that were read at rest."""
+        return RunningRelays(self, resting)
 
     def hysteresis(self, name: str, resting: Mapping[str, Array]) -> float:
         return self.stated_hysteresis.get(name, NOISE_BAND * float(np.std(detrend(resting[name]))))
 
 
+class RunningRelays:
+    def __init__(self, loops: RelayLoops, resting: Mapping[str, Array]) -> None:
+        self._loops, self._setpoints = loops, [float(np.mean(resting[name])) for name in loops.cvs]
+        hysteresis = np.array([loops.hysteresis(name, resting) for name in loops.cvs])
+        self._relays = Relays(loops.signs, np.ones(len(loops.signs)), hysteresis, loops.patience, loops.cycles)
+
+    @property
+    def share_of_cycles(self) -> float:
+        """How far the test has got, if it ends after a number of cycles."""
+        return min(map(len, self._relays.switches)) / (2 * self._loops.cycles + 1)
+
+    def levels(self, sample: int, pvs: Mapping[str, float]) -> Array | None:
+        loops = self._loops
+        levels = self._relays(sample, np.subtract([pvs[name] for name in loops.cvs], self._setpoints))
+        if stuck := list(self._relays.stuck(sample)):
+            k = stuck[0]
+            raise AbortError(
+                f"the relay on {loops.mvs[k]} has not switched for {loops.patience} samples, because "
+                f"{loops.cvs[k]} does not come back past {self._setpoints[k]:.6g}. Check the direction and the "
+                "pairing, raise its --amplitude, or lower --hysteresis."
+            )
+        # The bias only ever shortens one side, so that the MVs stay within the range that was announced.
+        return None if levels is None or sample >= loops.samples else np.clip(levels, -1.0, 1.0)
+
+
 Driver = Pattern | RelayLoops
 
 
-def steps_in_turn(inputs: int, hold: int) -> Array:
+def steps_in_turn(mvs: int, hold: int) -> Array:
     """Return steps up, down and back, so that neither a drift nor a nonlinear gain passes for the response."""
-    return _in_turn(inputs, np.repeat(STEP_LEVELS, hold))
+    return _in_turn(mvs, np.repeat(STEP_LEVELS, hold))
 
 
-def sines_in_turn(inputs: int, period: float, cycles: int) -> Array:
+def sines_in_turn(mvs: int, period: float, cycles: int) -> Array:
     """Return whole cycles, so that each MV ends where it began. A sample at rest parts it from the next."""
     wave = np.sin(2 * math.pi / period * np.arange(math.ceil(cycles * period)))
-    return _in_turn(inputs, np.append(wave, 0.0))
+    return _in_turn(mvs, np.append(wave, 0.0))
 
 
-def _in_turn(inputs: int, signal: Array) -> Array:
-    return np.asarray(np.kron(np.eye(inputs), signal[:, None]), float)
+def _in_turn(mvs: int, signal: Array) -> Array:
+    return np.asarray(np.kron(np.eye(mvs), signal[:, None]), float)
 
 
-def prbs(inputs: int, bits: int, seed: int) -> Array:
+def prbs(mvs: int, bits: int, seed: int) -> Array:
     """Return a row for each bit of one maximum-length sequence, which the MVs enter at evenly spaced points.
 
     Over a whole period of N bits, two MVs correlate by −1/N. A part of a period does less well, so the seed
     draws several starts, and the one is taken whose MVs are least like each other and like a constant.
     """
     sequence = 2.0 * max_len_seq(max(bits.bit_length(), 2))[0] - 1
-    places = np.arange(bits)[:, None] + np.arange(inputs) * (len(sequence) // inputs)
+    places = np.arange(bits)[:, None] + np.arange(mvs) * (len(sequence) // mvs)
     # Python promises the same random() in every release, which NumPy does not.
     draws = random.Random(seed)
     starts = [int(draws.random() * len(sequence)) for _ in range(_PRBS_STARTS)]

@@ -12,7 +12,7 @@ from loopwright.support.units import LARGEST
 
 @dataclass(frozen=True)
 class LimitEnd:
-    """`source` is the key or the option that set it."""
+    """One end of a limit. `source` is the key or the option that set it."""
 
     value: float
     source: str
@@ -28,6 +28,9 @@ class AbortLimit:
     def is_open(self) -> bool:
         return math.isinf(self.low.value) and math.isinf(self.high.value)
 
+    def is_valid(self, value: float) -> bool:
+        return self.signal.valid_range[0] <= value <= self.signal.valid_range[1]
+
     def breach(self, value: float) -> str | None:
         name = self.signal.name
         if not is_number(value):
@@ -40,10 +43,6 @@ class AbortLimit:
 
 def is_number(value: float) -> bool:
     return abs(value) <= LARGEST
-
-
-def is_valid(value: float, signal: Measurement) -> bool:
-    return signal.valid_range[0] <= value <= signal.valid_range[1]
 
 
 def amount(value: float, signal: Signal) -> str:

@@ -27,7 +27,7 @@ _SYNC_PAUSE = 0.05
 
 @dataclass(frozen=True)
 class LogLayout:
-    """`names` has the signal of each column, or None where the project's positions leave one out."""
+    """A log's columns. `names` has the signal of each, or None where the project's positions leave one out."""
 
     names: Sequence[str | None]
     headers: Sequence[str]
@@ -148,7 +148,7 @@ def check_target(path: Path, sources: Sequence[Path], *, force: bool) -> None:
 
 
 class LogFile:
-    """The system has each row when `append` returns. A thread syncs them, so that a slow disk delays no sample."""
+    """An open log. The system has a row when `append` returns. A thread syncs, so a slow disk delays no sample."""
 
     def __init__(self, path: Path, header: bytes, *, force: bool) -> None:
         self.path, self.rows = path, 0
@@ -197,7 +197,8 @@ class LogFile:
             # Half a number would be read as a whole one.
             with suppress(OSError):
                 self._file.truncate(place)
-            self.rows -= place < self._end
+            if place < self._end:
+                self.rows -= 1
             raise self._failure(error) from None
         self._last_row, self._end = place, place + len(line)
         self._unsynced.set()

@@ -33,13 +33,13 @@ class WallClock:
 
 
 class RealTime:
-    """Samples are due at whole periods from the first, so lateness never adds up."""
+    """Timing by the clock. Samples are due at whole periods from the first, so lateness never adds up."""
 
     def __init__(self, connection: Connection, period: float, clock: WallClock, *, counted: bool = False) -> None:
         self._connection, self._clock = connection, clock
         self._counters = ["scan_done"] if counted else []
         self.sample, self.seconds, self.spacing = 0, 0.0, period
-        self._start = self._first_reading = self._last_reading = math.nan
+        self._start = self._first_read = self._last_read = math.nan
         self._count, self._counted = 0.0, 0.0
 
     def wait(self, check: Callable[[], None]) -> None:
@@ -53,10 +53,10 @@ class RealTime:
     def read(self, names: Sequence[str]) -> dict[str, float]:
         found = self._connection.read([*names, *self._counters])
         # After retries, the values are those of the last one.
-        self._last_reading = self._clock.now()
+        self._last_read = self._clock.now()
         if not self.sample:
-            self._first_reading = self._last_reading
-        self.seconds = self._last_reading - self._first_reading
+            self._first_read = self._last_read
+        self.seconds = self._last_read - self._first_read
         if self._counters:
             self._check_count(found["scan_done"])
         return found
@@ -65,7 +65,7 @@ class RealTime:
         """Write, end the sample, and say whether all of it was on time."""
         if values:
             self._connection.write(values)
-        read, done = ((moment - self._start) / self.spacing for moment in (self._last_reading, self._clock.now()))
+        read, done = ((moment - self._start) / self.spacing for moment in (self._last_read, self._clock.now()))
         on_time = done - self.sample <= LATE
         # A late write leaves no trace in its own row, so the gap after it must show. Nor may the next write follow
         # it sooner than it could a punctual one, or two moves would add up to more than `max_move`.
@@ -89,7 +89,7 @@ class RealTime:
 
 
 class LockStep:
-    """The plant takes one sample for each new `scan_request`, so a request that is repeated takes none."""
+    """Timing by handshake. The plant takes one sample for each new `scan_request`, and none for a repeated one."""
 
     def __init__(self, connection: Connection, period: float, timeout: float, clock: WallClock) -> None:
         self._connection, self._period, self._timeout, self._clock = connection, period, timeout, clock

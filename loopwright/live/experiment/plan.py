@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
+from loopwright.comms.points import plant_pins
 from loopwright.errors import InputError, LoopwrightError, located
 from loopwright.live.experiment.excitation import AbortError, Pattern
 from loopwright.live.experiment.limits import AbortLimit, abort_limits, amount, is_number
@@ -34,7 +35,7 @@ _TINY = 1e-30
 
 @dataclass(frozen=True)
 class Procedure:
-    """`amplitudes` has only those that the user has given."""
+    """A test as far as it is settled before the plant is read. `amplitudes` has only those that the user has given."""
 
     project: LoadedProject
     test: Test
@@ -43,6 +44,11 @@ class Procedure:
     limits: Sequence[AbortLimit]
     layout: LogLayout
     warnings: Sequence[Finding]
+
+    @property
+    def points(self) -> dict[str, str]:
+        """The name of each signal's point on the device."""
+        return {name: pin.name for name, pin in plant_pins(self.project.spec()).items()}
 
     @property
     def samples(self) -> int:
@@ -60,7 +66,7 @@ def prepare(source: Project | Path, request: ExperimentRequest) -> Procedure:
             )
     limits = abort_limits([*project.outputs, *project.disturbances], request.limits)
     schedule = schedule_for(project, request)
-    amplitudes = sizes("--amplitude", request.amplitude, schedule.inputs)
+    amplitudes = sizes("--amplitude", request.amplitude, schedule.mvs)
     if unguarded := [limit.signal.name for limit in limits[: len(project.outputs)] if limit.is_open]:
         text = f"No limit stops the test if {' or '.join(unguarded)} runs away."
         remedy = f"Set `min` and `max` in the project, or pass --limit {unguarded[0]}=LOW:HIGH."
@@ -86,7 +92,7 @@ def _load(source: Project | Path) -> tuple[LoadedProject, list[Finding]]:
 
 @dataclass(frozen=True)
 class Plan:
-    """`present` has every signal as it was read, and `expected` each CV's range by the model, if that is known.
+    """A test fitted around the `present` value of every signal. `expected` has each CV's range by the model, if known.
 
     `counts` has the smallest step of each MV that the device holds as an integer.
     """
@@ -100,24 +106,24 @@ class Plan:
 
 
 def plan_around(procedure: Procedure, present: Mapping[str, float], counts: Mapping[str, float]) -> Plan:
-    if fault := reading_fault(procedure, present):
+    if fault := signal_fault(procedure, present):
         raise AbortError(f"the test cannot start: {fault}. Bring the plant to rest within its limits first.")
-    inputs = procedure.schedule.inputs
-    for mv in inputs:
+    mvs = procedure.schedule.mvs
+    for mv in mvs:
         _check_storage(mv, present[mv.name], counts.get(mv.name, 0.0))
     defaults = {
         mv.name: _default_amplitude(procedure, mv, present[mv.name])
-        for mv in inputs
+        for mv in mvs
         if mv.name not in procedure.amplitudes
     }
     if (excess := max(_shares_of_room(procedure, present, defaults).values(), default=0.0) / _SHARE_OF_ROOM) > 1:
         defaults = {name: size / excess for name, size in defaults.items()}
     amplitudes = {name: _two_digits(size) for name, size in defaults.items()} | dict(procedure.amplitudes)
     warnings = list(procedure.warnings)
-    for mv in inputs:
+    for mv in mvs:
         name = mv.name
         _check_range(mv, present[name], amplitudes[name], counts.get(name, 0.0), stated=name not in defaults)
-        warnings += _check_pace(procedure, mv, amplitudes[name])
+        warnings += _check_rate_limit(procedure, mv, amplitudes[name])
     for name, share in _shares_of_room(procedure, present, amplitudes).items():
         if share > 1:
             text = f"By the model, {name} will pass its limit, and the test will stop there."
@@ -125,7 +131,8 @@ def plan_around(procedure: Procedure, present: Mapping[str, float], counts: Mapp
     return Plan(procedure, present, counts, amplitudes, _expected(procedure, present, amplitudes), warnings)
 
 
-def reading_fault(procedure: Procedure, values: Mapping[str, float]) -> str | None:
+def signal_fault(procedure: Procedure, values: Mapping[str, float]) -> str | None:
+    """Return why these values stop the test, if they do."""
     for mv in procedure.project.inputs:
         if not is_number(values[mv.name]):
             return f"{mv.name} reads {values[mv.name]:g}, so its actuator or its link is at fault"
@@ -157,8 +164,8 @@ def _room(mv: Input, value: float) -> float:
 def _default_amplitude(procedure: Procedure, mv: Input, value: float) -> float:
     if math.isinf(mv.max - mv.min):
         raise InputError(f"{mv.name} has an open limit, so it has no span to go by. Give --amplitude {mv.name}=A.")
-    by_pace = mv.max_move * procedure.schedule.swing / 2
-    return min(_SHARE_OF_SPAN[procedure.test] * mv.span, _room(mv, value), by_pace)
+    by_rate_limit = mv.max_move * procedure.schedule.swing / 2
+    return min(_SHARE_OF_SPAN[procedure.test] * mv.span, _room(mv, value), by_rate_limit)
 
 
 def _check_range(mv: Input, value: float, amplitude: float, count: float, *, stated: bool) -> None:
@@ -178,7 +185,7 @@ def _check_range(mv: Input, value: float, amplitude: float, count: float, *, sta
         )
 
 
-def _check_pace(procedure: Procedure, mv: Input, amplitude: float) -> Iterator[Finding]:
+def _check_rate_limit(procedure: Procedure, mv: Input, amplitude: float) -> Iterator[Finding]:
     largest = mv.max_move * procedure.schedule.swing / 2
     if amplitude <= largest * (1 + 1e-9):
         return
@@ -197,9 +204,9 @@ def _expected(
     project, driver = procedure.project, procedure.schedule.driver
     if project.plant is None or not isinstance(driver, Pattern):
         return {}
-    inputs = procedure.schedule.inputs
-    model = project.plant.of_inputs([project.inputs.index(mv) for mv in inputs])
-    changes = model.filter(driver.rows * [amplitudes.get(mv.name, 0.0) for mv in inputs])
+    mvs = procedure.schedule.mvs
+    model = project.plant.of_inputs([project.inputs.index(mv) for mv in mvs])
+    changes = model.filter(driver.rows * [amplitudes.get(mv.name, 0.0) for mv in mvs])
     return {
         cv.name: (present[cv.name] + float(change.min()), present[cv.name] + float(change.max()))
         for cv, change in zip(project.outputs, changes.T, strict=True)

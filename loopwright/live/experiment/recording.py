@@ -6,15 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopwright.comms.points import plant_pins
 from loopwright.design.methods.mupm.records import oscillation
 from loopwright.errors import DesignError
 from loopwright.live.experiment.actuator import Actuator
-from loopwright.live.experiment.excitation import AbortError, RelayLoops
-from loopwright.live.experiment.limits import amount, is_number, is_valid
+from loopwright.live.experiment.excitation import AbortError, Pattern, RelayLoops, RunningRelays
+from loopwright.live.experiment.limits import amount, is_number
 from loopwright.live.experiment.logfile import LogFile
 from loopwright.live.experiment.pace import LATE, SampleTiming, WallClock
-from loopwright.live.experiment.plan import Plan, Procedure, reading_fault
+from loopwright.live.experiment.plan import Plan, Procedure, signal_fault
 from loopwright.live.experiment.schedule import record_of, time_text
 from loopwright.support.arrays import Array
 from loopwright.support.findings import Finding
@@ -31,7 +30,7 @@ _CLEAR = 5.0
 
 @dataclass(frozen=True)
 class Watcher:
-    """Neither call may block or fail, because the plant is waiting."""
+    """Who hears of the test as it runs. Neither call may block or fail, because the plant is waiting."""
 
     progress: Callable[[int, float, Mapping[str, float]], object]
     """Is given the sample, the share of the test that is done, and the row."""
@@ -39,13 +38,13 @@ class Watcher:
 
 
 class Recorder:
-    """A row holds the CVs as they were read, and the MVs that the plant had from then until the next row."""
+    """Runs the samples. A row holds the PVs as read, and the MVs that the plant had from then until the next row."""
 
     def __init__(self, plan: Plan, pace: SampleTiming, log: LogFile, watcher: Watcher, clock: WallClock) -> None:
         self._procedure, self._pace, self._log, self._watcher, self._clock = plan.procedure, pace, log, watcher, clock
-        project, tested = plan.procedure.project, plan.procedure.schedule.inputs
+        project, tested = plan.procedure.project, plan.procedure.schedule.mvs
         present, counts = plan.present, plan.counts
-        self._points = {name: pin.name for name, pin in plant_pins(project.spec()).items()}
+        self._points = plan.procedure.points
         self.actuators = [
             Actuator(mv, self._points[mv.name], present[mv.name], plan.amplitudes[mv.name], counts.get(mv.name, 0.0))
             for mv in tested
@@ -58,6 +57,7 @@ class Recorder:
         """The log's lines that follow a gap in time."""
         self._late_rows: list[int] = []
         self.last_move = -np.inf
+        self._driver: Pattern | RunningRelays | None = None
         self._ended = False
         self._last_seconds = 0.0
 
@@ -73,36 +73,35 @@ class Recorder:
             self._pace.wait(check_stop)
             check_stop()
             found = self._pace.read(list(self._points.values()))
-            readings = {name: float(found[point]) for name, point in self._points.items()}
+            values = {name: float(found[point]) for name, point in self._points.items()}
             try:
-                self._check(readings)
-                moves = self._moves(readings)
+                self._check(values)
+                moves = self._moves(values)
             except AbortError:
-                # The reading that stopped the test is worth keeping, unless it is a faulty sensor's.
-                if all(map(is_number, readings.values())) and all(
-                    is_valid(readings[limit.signal.name], limit.signal) for limit in self._procedure.limits
-                ):
-                    self._append(readings)
+                # The sample that stopped the test is worth keeping, unless it is a faulty sensor's.
+                are_valid = all(limit.is_valid(values[limit.signal.name]) for limit in self._procedure.limits)
+                if are_valid and all(map(is_number, values.values())):
+                    self._append(values)
                 raise
             # Logged first, so that the plant is never moved without a record.
-            self._append(readings | {actuator.name: value for actuator, value in moves.items()})
+            self._append(values | {actuator.name: value for actuator, value in moves.items()})
             if self._ended and not any(actuator.away for actuator in self.actuators):
                 return
             self._send(moves)
 
-    def _check(self, readings: Mapping[str, float]) -> None:
-        readable = [each for each in self.actuators if is_number(readings[each.name])]
-        taken = {each.name: readings[each.name] for each in readable if each.unconfirmed}
-        faults = [fault for each in readable if (fault := each.observe(readings[each.name]))]
+    def _check(self, values: Mapping[str, float]) -> None:
+        readable = [each for each in self.actuators if is_number(values[each.name])]
+        taken = {each.name: values[each.name] for each in readable if each.unconfirmed}
+        faults = [fault for each in readable if (fault := each.observe(values[each.name]))]
         self._correct_last_row(taken)
-        if fault := reading_fault(self._procedure, readings):
+        if fault := signal_fault(self._procedure, values):
             raise AbortError(f"{fault}.")
         if faults:
             raise AbortError(" ".join(faults))
         for signal, value in list(self._unmoved.items()):
-            if abs(readings[signal.name] - value) > 1e-3 * signal.span:
+            if abs(values[signal.name] - value) > 1e-3 * signal.span:
                 del self._unmoved[signal]
-                moved = f"from {amount(value, signal)} to {amount(readings[signal.name], signal)}"
+                moved = f"from {amount(value, signal)} to {amount(values[signal.name], signal)}"
                 text = f"{signal.name} is no part of the test, but has moved {moved}. The log shows that."
                 self._warn(Finding("untested-mv-moved", text, "Find out what writes it."))
 
@@ -110,11 +109,13 @@ class Recorder:
         self.warnings.append(finding)
         self._watcher.tell(finding)
 
-    def _moves(self, readings: Mapping[str, float]) -> dict[Actuator, float]:
+    def _moves(self, values: Mapping[str, float]) -> dict[Actuator, float]:
         schedule, levels = self._procedure.schedule, None
         if (sample := self._pace.sample - schedule.rest) >= 0 and not self._ended:
-            self.resting = self.resting or {name: np.array(column) for name, column in self.columns.items()}
-            levels = schedule.driver.levels(sample, readings, self.resting)
+            if self._driver is None:
+                self.resting = {name: np.array(column) for name, column in self.columns.items()}
+                self._driver = schedule.driver.start(self.resting)
+            levels = self._driver.levels(sample, values)
             self._ended = levels is None
         steps = {
             each: each.step_towards(each.home + each.amplitude * (0.0 if levels is None else float(levels[k])))
@@ -149,11 +150,11 @@ class Recorder:
             self._warn(Finding("late-sample", text, "If it recurs, raise `sample_time`.", "sample_time"))
         for name, column in self.columns.items():
             column.append(row[name])
-        share = max(self._pace.sample / self._procedure.samples, self._procedure.schedule.driver.share_of_cycles)
+        share = max(self._pace.sample / self._procedure.samples, self._driver.share_of_cycles if self._driver else 0)
         self._watcher.progress(self._pace.sample, min(share, 1.0), row)
 
     def _correct_last_row(self, taken: Mapping[str, float]) -> None:
-        """Replace the MVs that were written by those that the plant took, which only the next reading shows."""
+        """Replace the MVs that were written by those that the plant took, which only the next sample shows."""
         if any(self.columns[name][-1] != value for name, value in taken.items()):
             for name, value in taken.items():
                 self.columns[name][-1] = value
@@ -179,9 +180,9 @@ def review(procedure: Procedure, signals: Mapping[str, Array], resting: Mapping[
                 yield Finding("drift-before-test", text, "Let it settle, and repeat the test.")
     if not isinstance(relays := procedure.schedule.driver, RelayLoops):
         return
-    bands = ", ".join(f"{name}={relays.hysteresis(name, resting):.2g}" for name in relays.outputs)
+    bands = ", ".join(f"{name}={relays.hysteresis(name, resting):.2g}" for name in relays.cvs)
     try:
-        found = oscillation(record_of("this test", signals, list(relays.inputs), list(relays.outputs)))
+        found = oscillation(record_of("this test", signals, relays.mvs, relays.cvs))
     except DesignError as error:
         yield Finding("no-limit-cycle", f"{error} The --hysteresis was {bands}.", "Repeat the relay test.")
         return
@@ -189,6 +190,6 @@ def review(procedure: Procedure, signals: Mapping[str, Array], resting: Mapping[
     longest = periods[int(found.frequencies.argmin())]
     yield f"The ultimate period is {longest}, which is the --period of the sine test. The hysteresis was {bands}."
     if not found.is_common:
-        each = ", ".join(f"{name} {period}" for name, period in zip(relays.inputs, periods, strict=True))
+        each = ", ".join(f"{name} {period}" for name, period in zip(relays.mvs, periods, strict=True))
         text = f"the relays have different periods ({each})."
         yield Finding("relay-periods-differ", text, "Run the sine test on every MV.")

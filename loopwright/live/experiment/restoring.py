@@ -14,11 +14,11 @@ Result = TypeVar("Result")
 
 _PAUSE = 0.05
 _MOST_TIME_OUTS = 2
-"""In a row, or for one input. A single one may be the fault of one point, or of an outage that is about to end."""
+"""In a row, or for one MV. A single one may be the fault of one point, or of an outage that is about to end."""
 
 
 class Restorer:
-    """Each MV is written on its own, so that one which is refused holds up no other."""
+    """Brings the MVs home. Each is written on its own, so that one which is refused holds up no other."""
 
     def __init__(
         self,
@@ -43,7 +43,7 @@ class Restorer:
             for actuator in [each for each in self._waiting if not each.is_ramped]:
                 self._step(actuator)
             ramped = [each for each in self._waiting if each.is_ramped]
-            if len(ramped) > 0 and self._attempt(self._pace.has_moved_on, last_move):
+            if ramped and self._attempt(self._pace.has_moved_on, last_move):
                 for actuator in ramped:
                     self._step(actuator)
                 last_move = self._clock.now()
@@ -72,20 +72,21 @@ class Restorer:
                 self._waiting.remove(actuator)
             return
         self._accepted.pop(actuator, None)
-        self._own_time_outs[actuator] += self._time_outs > time_outs
+        if self._time_outs > time_outs:
+            self._own_time_outs[actuator] += 1
         if self._own_time_outs[actuator] >= _MOST_TIME_OUTS:
             self._waiting.remove(actuator)
 
     def _came_nearer(self) -> bool:
         time_outs, points = self._time_outs, [each.point for each in self._waiting]
-        readings = (self._attempt(self._connection.read, points) if self._can_read else None) or {}
-        # Without readings a ramp goes on blind, rather than wait for a time-out at each step.
+        readbacks = (self._attempt(self._connection.read, points) if self._can_read else None) or {}
+        # Without readbacks a ramp goes on blind, rather than wait for a time-out at each step.
         self._can_read &= self._time_outs <= time_outs
         came_nearer = False
         for actuator in list(self._waiting):
-            if is_read := is_number(reading := readings.get(actuator.point, math.nan)):
-                actuator.observe(reading)
-            distance = abs((reading if is_read else actuator.written) - actuator.home)
+            if is_read := is_number(readback := readbacks.get(actuator.point, math.nan)):
+                actuator.observe(readback)
+            distance = abs((readback if is_read else actuator.written) - actuator.home)
             came_nearer |= distance < self._nearest[actuator]
             self._nearest[actuator] = min(distance, self._nearest[actuator])
             if not actuator.away:
@@ -101,7 +102,8 @@ class Restorer:
         except LinkError as error:
             self.failure = error
             # A refusal comes at once. Otherwise the connection has been trying for most of the time-out.
-            self._time_outs += self._clock.now() - start > self._timeout / 4
+            if self._clock.now() - start > self._timeout / 4:
+                self._time_outs += 1
             return None
         self._time_outs = 0
         return result

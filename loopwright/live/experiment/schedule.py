@@ -35,8 +35,8 @@ _SHORTEST_SETTLING = 30
 _DEFAULT_REST = 20
 _NOISE_SAMPLES = 10
 _BITS_TO_SETTLE = 12
-_BITS_BY_INPUT = 30
-_FEWEST_BITS_BY_INPUT = 4
+_BITS_PER_MV = 30
+_FEWEST_BITS_PER_MV = 4
 _CYCLES = 16
 _FEWEST_CYCLES = 5
 _SHORTEST_PERIOD = 4
@@ -45,9 +45,9 @@ _RELAY_SWING = 4
 
 @dataclass(frozen=True)
 class Schedule:
-    """`swing` is the most samples that an MV may take from one end of its range to the other."""
+    """A test's course. `swing` is the most samples that an MV may take from one end of its range to the other."""
 
-    inputs: Sequence[Input]
+    mvs: Sequence[Input]
     rest: int
     driver: Driver
     swing: float
@@ -65,7 +65,7 @@ def time_text(samples: float, project: LoadedProject) -> str:
 
 
 class _Timing:
-    """All times are in samples."""
+    """Makes the schedule of each kind of test. All times are in samples."""
 
     def __init__(self, project: LoadedProject, request: ExperimentRequest) -> None:
         self._project, self._request = project, request
@@ -73,16 +73,16 @@ class _Timing:
         chosen = by_name if request.inputs is None else signal_names("--inputs", request.inputs, project.inputs)
         if not chosen:
             raise InputError("--inputs names no MV. Name those to move, or leave it out to move all.")
-        self._inputs = [by_name[name] for name in chosen]
+        self._mvs = [by_name[name] for name in chosen]
         self._duration = self._whole("--duration", request.duration)
         self._warnings: list[Finding] = []
         self._settling = None
         if project.plant:
-            model = project.plant.of_inputs([project.inputs.index(mv) for mv in self._inputs])
+            model = project.plant.of_inputs([project.inputs.index(mv) for mv in self._mvs])
             self._settling = max(settling_samples(model), _SHORTEST_SETTLING)
 
     def step(self) -> Schedule:
-        holds = len(STEP_LEVELS) * len(self._inputs)
+        holds = len(STEP_LEVELS) * len(self._mvs)
         hold = self._needed_settling() if self._duration is None else self._duration // holds
         self._check_length(hold * holds, least=holds)
         if self._settling and hold < 0.75 * self._settling:
@@ -92,24 +92,24 @@ class _Timing:
             )
             self._warnings.append(Finding("steps-too-short", text, "Raise --duration."))
         text = f"Each MV in turn goes up, down and back, and is held for {self._text(hold)} each time."
-        return self._schedule(Pattern(steps_in_turn(len(self._inputs), hold)), max(hold / 4, 1), [text])
+        return self._schedule(Pattern(steps_in_turn(len(self._mvs), hold)), max(hold / 4, 1), [text])
 
     def prbs(self) -> Schedule:
-        count, seed = len(self._inputs), self._request.seed or 0
-        bits = 2 ** (_BITS_BY_INPUT * count).bit_length() - 1
+        count, seed = len(self._mvs), self._request.seed or 0
+        bits = 2 ** (_BITS_PER_MV * count).bit_length() - 1
         bit = self._whole("--bit-time", self._request.bit_time)
         if bit is None:
             by_model = self._settling / _BITS_TO_SETTLE if self._settling else math.inf
             by_duration = self._duration / bits if self._duration else self._needed_settling()
             bit = max(math.floor(min(by_model, by_duration)), 1)
         samples = self._duration or bit * bits
-        self._check_length(samples, least=_FEWEST_BITS_BY_INPUT * count * bit)
+        self._check_length(samples, least=_FEWEST_BITS_PER_MV * count * bit)
         rows = np.repeat(prbs(count, math.ceil(samples / bit), seed), bit, axis=0)[:samples]
         text = f"The MVs switch at random, at least {self._text(bit)} apart (seed {seed})."
         return self._schedule(Pattern(rows), bit, [text])
 
     def sine(self) -> Schedule:
-        count, period = len(self._inputs), self._sine_period()
+        count, period = len(self._mvs), self._sine_period()
         if period < _SHORTEST_PERIOD:
             raise InputError(f"a sine needs a period of at least {self._text(_SHORTEST_PERIOD)}. Raise --period.")
         cycles = _CYCLES if self._duration is None else math.floor(self._duration / count / period + 1e-9)
@@ -135,25 +135,25 @@ class _Timing:
 
     def relay(self) -> Schedule:
         loops = TestedLoops(self._project)
-        unpaired = [mv.name for mv in self._inputs if mv not in loops.inputs]
+        unpaired = [mv.name for mv in self._mvs if mv not in loops.mvs]
         if self._request.inputs and unpaired:
             raise InputError(f"--inputs names {unpaired[0]}, which is paired with no CV. Leave it out.")
-        used = [k for k, mv in enumerate(loops.inputs) if mv in self._inputs]
-        self._inputs = [loops.inputs[k] for k in used]
-        inputs, outputs = [each.name for each in self._inputs], [loops.outputs[k].name for k in used]
+        used = [k for k, mv in enumerate(loops.mvs) if mv in self._mvs]
+        self._mvs = [loops.mvs[k] for k in used]
+        mvs, cvs = [each.name for each in self._mvs], [loops.cvs[k].name for k in used]
         signs, source = loops.signs()
-        hysteresis = sizes("--hysteresis", self._request.hysteresis, [loops.outputs[k] for k in used])
+        hysteresis = sizes("--hysteresis", self._request.hysteresis, [loops.cvs[k] for k in used])
         samples = self._duration or _CYCLES * self._needed_settling()
         self._check_length(samples, least=_FEWEST_CYCLES * _SHORTEST_PERIOD)
         cycles = math.inf if self._duration else _CYCLES
-        relays = RelayLoops(inputs, outputs, signs[used], hysteresis, self._settling or samples // 3, samples, cycles)
+        relays = RelayLoops(mvs, cvs, signs[used], hysteresis, self._settling or samples // 3, samples, cycles)
         lines = [f"Relays hold the CVs where they rest, with their directions from {source}:"]
-        for name, cv, sign in zip(inputs, outputs, signs[used], strict=True):
+        for name, cv, sign in zip(mvs, cvs, signs[used], strict=True):
             band = f"{hysteresis[cv]:g}" if cv in hysteresis else f"{NOISE_BAND:g} times its noise at rest"
             lines.append(f"  {name} goes {'up' if sign > 0 else 'down'} when {cv} is low by more than {band}.")
         if not self._duration:
             lines.append(f"The test ends sooner, as soon as each has made {_CYCLES} cycles.")
-        least_rest = _NOISE_SAMPLES if len(hysteresis) < len(outputs) else 1
+        least_rest = _NOISE_SAMPLES if len(hysteresis) < len(cvs) else 1
         return self._schedule(relays, _RELAY_SWING, lines, least_rest)
 
     def _schedule(self, driver: Driver, swing: float, description: list[str], least_rest: int = 1) -> Schedule:
@@ -164,7 +164,7 @@ class _Timing:
             raise InputError(
                 f"--rest is too short to measure the noise. Give {self._text(least_rest)} or more, or a --hysteresis."
             )
-        return Schedule(self._inputs, rest, driver, swing, description, self._warnings)
+        return Schedule(self._mvs, rest, driver, swing, description, self._warnings)
 
     def _needed_settling(self) -> int:
         if self._settling is None:
@@ -197,7 +197,7 @@ class _Timing:
 
 
 class TestedLoops:
-    """Those of the project's first controller with `method = "mupm"`, which is what these tests are recorded for."""
+    """The loops of the project's first controller with `method = "mupm"`, for which these tests are recorded."""
 
     def __init__(self, project: LoadedProject) -> None:
         self._project = project
@@ -207,14 +207,14 @@ class TestedLoops:
         self._table, self._place = table, f"{project.path}: controllers.{name}" if name else str(project.path)
         with located(self._place):
             self.pairing = pairing_of(table.pairing, project.spec(), project.plant)
-        self.inputs = [project.inputs[i] for i, _ in self.pairing]
-        self.outputs = [project.outputs[j] for _, j in self.pairing]
+        self.mvs = [project.inputs[i] for i, _ in self.pairing]
+        self.cvs = [project.outputs[j] for _, j in self.pairing]
 
     def signs(self) -> tuple[Array, str]:
         """Return whether each loop's CV rises or falls with its MV, and where that was found."""
         with located(self._place):
             gains, source = self._gains()
-            if idle := [mv.name for mv, gain in zip(self.inputs, gains, strict=True) if gain == 0]:
+            if idle := [mv.name for mv, gain in zip(self.mvs, gains, strict=True) if gain == 0]:
                 raise InputError(f"by {source}, {idle[0]} has no effect on its CV. Choose another `pairing`.")
         return np.sign(gains), source
 
@@ -222,7 +222,7 @@ class TestedLoops:
         table, model = self._table, self._project.plant
         logs = [table.step_logs] if isinstance(table.step_logs, str) else table.step_logs
         if table.static_gains is not None:
-            return for_each("static_gains", table.static_gains, self.outputs), "`static_gains`"
+            return for_each("static_gains", table.static_gains, self.cvs), "`static_gains`"
         if logs:
             try:
                 return np.diag(static_gains([self._record(name) for name in logs])[0]), "`step_logs`"
@@ -247,10 +247,10 @@ class TestedLoops:
     def _record(self, name: str) -> LoopRecord:
         log = self._project.read_log(name, [*self._project.inputs, *self._project.outputs])
         log.check_unbroken()
-        mvs, cvs = ([each.name for each in signals] for signals in (self.inputs, self.outputs))
+        mvs, cvs = ([each.name for each in signals] for signals in (self.mvs, self.cvs))
         return record_of(log.name, log.signals, mvs, cvs)
 
 
-def record_of(title: str, signals: Mapping[str, Array], inputs: list[str], outputs: list[str]) -> LoopRecord:
-    moves, responses = (np.column_stack([signals[name] for name in names]) for names in (inputs, outputs))
-    return LoopRecord(title, moves, responses, inputs)
+def record_of(title: str, signals: Mapping[str, Array], mvs: list[str], cvs: list[str]) -> LoopRecord:
+    moves, responses = (np.column_stack([signals[name] for name in names]) for names in (mvs, cvs))
+    return LoopRecord(title, moves, responses, mvs)

@@ -1,4 +1,4 @@
-"""A test from the first look at the plant to the last input restored."""
+"""A test from the first look at the plant to the last MV restored."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +11,7 @@ from loopwright.comms.connection import Connection
 from loopwright.comms.devices import open_device
 from loopwright.comms.modbus_client import ModbusConnection
 from loopwright.comms.options import LinkOptions
-from loopwright.comms.points import plant_map, plant_pins
+from loopwright.comms.points import plant_map
 from loopwright.errors import Cancelled, InputError, LoopwrightError
 from loopwright.live.experiment.actuator import Actuator, node_counts, register_counts
 from loopwright.live.experiment.excitation import AbortError
@@ -26,7 +26,7 @@ from loopwright.support.findings import Finding
 
 @dataclass(frozen=True)
 class Session:
-    """Making one only reads from the plant."""
+    """A planned test on an open connection. Making one only reads from the plant."""
 
     plan: Plan
     connection: Connection
@@ -91,8 +91,8 @@ def open_session(procedure: Procedure, url: str, options: LinkOptions) -> Iterat
 
 
 def _session_on(procedure: Procedure, connection: Connection, options: LinkOptions, clock: WallClock) -> Session:
-    points = {name: pin.name for name, pin in plant_pins(procedure.project.spec()).items()}
-    mvs = {points[mv.name]: mv for mv in procedure.schedule.inputs}
+    points = procedure.points
+    mvs = {points[mv.name]: mv for mv in procedure.schedule.mvs}
     if missing := [point for point in points.values() if not connection.has(point)]:
         raise InputError(f"the device has no {', '.join(missing)}. Give each a row in a --map.")
     for point in mvs:
