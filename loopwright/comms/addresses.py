@@ -55,9 +55,7 @@ def parse_url(url: str) -> NetworkAddress | SerialAddress:
             "the URL holds a user name or a password. Pass --user, and set the environment variable "
             "LOOPWRIGHT_PASSWORD."
         )
-    if prefix := _SERIAL_PREFIX.match(url):
-        return parse_serial(url[prefix.end() :])
-    if _BARE_PORT.match(url):
+    if _SERIAL_PREFIX.match(url) or _BARE_PORT.match(url):
         return parse_serial(url)
     try:
         parts = urlsplit(url)

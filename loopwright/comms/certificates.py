@@ -17,6 +17,7 @@ from cryptography.x509.oid import ExtendedKeyUsageOID
 from loopwright.comms.connection import reason
 from loopwright.comms.options import KEY_PASSWORD, Security
 from loopwright.errors import InputError
+from loopwright.support.text import opened
 
 _DAYS = 5 * 365
 _ENDINGS = (".der", ".pem", ".crt", ".cer")
@@ -105,15 +106,9 @@ def _files(paths: Iterable[Path]) -> Iterable[Path]:
         yield from sorted(found)
 
 
-def _content(path: Path) -> bytes:
-    try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path} cannot be read ({reason(error)}). Check the name and the folder.") from None
-
-
 def _certificate(path: Path) -> x509.Certificate:
-    content = _content(path)
+    with opened(path) as stream:
+        content = stream.read()
     try:
         return (x509.load_pem_x509_certificate if b"-----BEGIN" in content else x509.load_der_x509_certificate)(content)
     except ValueError:
@@ -125,7 +120,8 @@ def _key_password() -> bytes | None:
 
 
 def _key(path: Path) -> RSAPrivateKey:
-    content = _content(path)
+    with opened(path) as stream:
+        content = stream.read()
     load = serialization.load_pem_private_key if b"-----BEGIN" in content else serialization.load_der_private_key
     for password in (None, _key_password()):
         try:

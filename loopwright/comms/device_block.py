@@ -26,7 +26,7 @@ def _disturbed(sign: str) -> LinkError:
 
 
 class DeviceBlock(RemoteBlock):
-    """Making one only reads. After the first scan, call `hand_back` whatever happens."""
+    """A block on a device. Making one only reads. After the first scan, call `hand_back` whatever happens."""
 
     def __init__(self, law: Law, connection: Connection, timeout: float, before_scan: Callable[[], None]) -> None:
         super().__init__(law, connection)
@@ -41,7 +41,7 @@ class DeviceBlock(RemoteBlock):
         self._check_lock_step()
         self._former = connection.read([*self._pins, *self._outputs])
         self._has_scanned = self._stalled = False
-        self._count_afresh()
+        self._restart_counter()
 
     def scan(self, pins: Array) -> Array:
         self._before_scan()
@@ -81,12 +81,12 @@ class DeviceBlock(RemoteBlock):
                 pin = self._law.interface.pin
                 tracks = {pin("track", mv).name: self._former[pin("mv", mv).name] for mv in self._law.inputs}
                 pins = self._former | tracks | {"reset": 1}
-                self._count_afresh()
+                self._restart_counter()
                 super().scan(np.array([pins[name] for name in self._pins], dtype=float))
         finally:
             self._connection.write({name: self._former[name] for name in self._pins})
 
-    def _count_afresh(self) -> None:
+    def _restart_counter(self) -> None:
         found = self._connection.read(["scan_request", "scan_done"])
         # Far from scan_done, which a block on its own clock could reach by counting.
         self._counter, self._earlier_request = (found["scan_done"] + 0x2000) % 0xFFFF, found["scan_request"]

@@ -27,7 +27,7 @@ _MOST_BEHIND = 1.0
 
 
 class Host(ABC):
-    """Any thread may call it. Once it has a `failure`, every call raises that, so that no old value passes for new."""
+    """Points for any thread. Once there is a `failure`, every call raises it, so that no old value passes for new."""
 
     catches_up: bool
     """Whether samples that real time has missed are made up for."""
@@ -90,7 +90,7 @@ class Host(ABC):
 
 
 class BlockHost(Host):
-    """In real time it waits until every PV has been written, so that it never acts on one that is made up."""
+    """A block. In real time it waits until every PV has been written, so that it never acts on a made-up one."""
 
     catches_up = False
 
@@ -123,21 +123,21 @@ class BlockHost(Host):
 
 
 class PlantHost(Host):
-    """It starts at rest. `noise` has each CV's standard deviation."""
+    """A simulated plant, which starts at rest. `noise` has each CV's standard deviation."""
 
     catches_up = True
 
     def __init__(self, spec: BlockSpec, plant: Plant, noise: Array, seed: int, *, lock_step: bool) -> None:
         super().__init__(spec, plant_points(spec), lock_step)
-        self._plant, self._noise, self._chance = plant.start(), noise, np.random.default_rng(seed)
+        self._plant, self._noise, self._random = plant.start(), noise, np.random.default_rng(seed)
         pins = plant_pins(spec)
         self._mvs = {pins[mv.name].name: mv for mv in spec.inputs}
         self._cvs = {pins[cv.name].name: cv for cv in spec.outputs}
         self._nominal = np.array([signal.nominal for signal in (*spec.inputs, *spec.disturbances)])
-        # Kept unrounded, so that a plant whose inputs nobody has written stays exactly at rest.
-        self._drive = {name: mv.start for name, mv in self._mvs.items()}
-        self._drive |= {pins[dv.name].name: dv.nominal for dv in spec.disturbances}
-        self._values |= self._rounded(self._drive)
+        # Kept unrounded, so that a plant whose MVs and DVs nobody has written stays exactly at rest.
+        self._applied = {name: mv.start for name, mv in self._mvs.items()}
+        self._applied |= {pins[dv.name].name: dv.nominal for dv in spec.disturbances}
+        self._values |= self._rounded(self._applied)
         self._measure()
 
     def accepts(self, name: str, value: float) -> bool:
@@ -147,11 +147,11 @@ class PlantHost(Host):
         for name, value in values.items():
             if mv := self._mvs.get(name):
                 value = min(max(value, mv.min), mv.max)
-            if name in self._drive:
-                self._drive[name] = value
+            if name in self._applied:
+                self._applied[name] = value
             else:
                 self._values[name] = value
-        self._values |= self._rounded(self._drive)
+        self._values |= self._rounded(self._applied)
 
     def _scan(self) -> None:
         with np.errstate(all="ignore"):
@@ -159,10 +159,10 @@ class PlantHost(Host):
             self._measure()
 
     def _deviations(self) -> Array:
-        return np.asarray(list(self._drive.values()) - self._nominal, float)
+        return np.asarray(list(self._applied.values()) - self._nominal, float)
 
     def _measure(self) -> None:
-        changes = self._plant.output(self._deviations()) + self._chance.normal(0.0, self._noise)
+        changes = self._plant.output(self._deviations()) + self._random.normal(0.0, self._noise)
         pvs = {name: cv.nominal + change for (name, cv), change in zip(self._cvs.items(), changes, strict=True)}
         for name, value in pvs.items():
             if not abs(value) <= LARGEST:

@@ -29,7 +29,7 @@ _LONGEST_FRAME = 256
 
 
 class _Refused(Exception):
-    """Its argument is the exception code."""
+    """A request that gets an exception reply. Its argument is the exception code."""
 
 
 class Registers:
@@ -173,7 +173,7 @@ def _rtu_request(data: bytes, unit: int, *, silent: bool) -> tuple[bytes, bytes]
         if frame[1] <= _WRITE_ONE:
             size = 8
         elif frame[1] in (15, _WRITE_MANY):
-            size = 9 + sum(frame[6:7])
+            size = 9 + (frame[6] if len(frame) > 6 else 0)
         else:
             size = len(frame) if silent else 0
         if size <= len(frame) and has_good_crc(frame[:size]):

@@ -171,7 +171,7 @@ class OpcUaConnection:
         return persist(f"{self._address}, {action}", self._options.timeout, attempt, retry=self._retry)
 
     async def _attempt(self, work: Callable[[Client], Awaitable[Result]], deadline: float) -> Result:
-        """A late reply is waited for. A request is never repeated on a new connection while the old one stands."""
+        """Try once, and wait for a late reply. A request is not repeated on a new connection while the old stands."""
         connected = self._client is not None
         try:
             async with asyncio.timeout(deadline - time.monotonic()):

@@ -36,7 +36,7 @@ _ENCRYPTED = [
     ua.SecurityPolicyType.Basic256Sha256_SignAndEncrypt,
 ]
 _SERVER_ITSELF = User(UserRole.Admin)
-TYPES = {
+_TYPES = {
     "bool": ua.VariantType.Boolean,
     "uint16": ua.VariantType.UInt16,
     "uint64": ua.VariantType.UInt64,
@@ -51,7 +51,7 @@ _UNIT_CODES |= {"l/min": "L2", "L/min": "L2", "mÂ³/h": "MQH", "m3/h": "MQH", "mÂ
 
 
 class _Authenticator(UserManager):
-    """Every condition that was asked for must be met. Nobody becomes an administrator."""
+    """Admits a client that meets every condition that was asked for. Nobody becomes an administrator."""
 
     def __init__(self, security: Security, identity: Identity | None) -> None:
         self._security, self._identity = security, identity
@@ -91,11 +91,11 @@ class _HostAttributes(AttributeService):
         return [ua.StatusCode()] * len(items)
 
     async def show(self) -> None:
-        """Going through the address space tells the subscribers too."""
+        """Put the host's new values into the address space, which tells the subscribers too."""
         before, self._shown, now = self._shown, self._host.read(), ua.DateTime.now(UTC)
         for name, value in self._shown.items():
             if value is not before[name]:
-                shown = ua.DataValue(variant(self._host.points[name], value), SourceTimestamp=now, ServerTimestamp=now)
+                shown = ua.DataValue(_variant(self._host.points[name], value), SourceTimestamp=now, ServerTimestamp=now)
                 await self._space.write_attribute_value(self._nodes[name], AttributeIds.Value, shown)
 
     def _fault(self, item: ua.WriteValue) -> int:
@@ -104,7 +104,7 @@ class _HostAttributes(AttributeService):
             return StatusCodes.BadNodeIdUnknown
         if name is None or item.AttributeId != AttributeIds.Value or not self._host.points[name].writable:
             return StatusCodes.BadNotWritable
-        if given.VariantType != TYPES[self._host.points[name].type] or not isinstance(given.Value, int | float):
+        if given.VariantType != _TYPES[self._host.points[name].type] or not isinstance(given.Value, int | float):
             return StatusCodes.BadTypeMismatch
         if item.IndexRange or (item.Value.StatusCode and item.Value.StatusCode.value >> 30):
             return StatusCodes.BadWriteNotSupported
@@ -147,7 +147,7 @@ async def _prepare(
     if identity:
         server.iserver.certificate, server.iserver.private_key = identity.certificate, identity.key
     values = server.iserver.attribute_service = _HostAttributes(
-        server.iserver.aspace, host, await add_points(server, host)
+        server.iserver.aspace, host, await _add_points(server, host)
     )
     return server, values
 
@@ -170,7 +170,7 @@ def _bytes(text: str) -> bytes:
 
 
 class QuickStart(InternalServer):
-    """Building the standard's 6,000 nodes takes seconds, so each server of a process copies them."""
+    """A server that copies the standard's 6,000 nodes, because building them anew takes seconds."""
 
     async def load_standard_address_space(self, shelf_file: Path | None = None) -> None:
         standard = _standard_space()
@@ -188,13 +188,13 @@ def _standard_space() -> AddressSpace:
     return space
 
 
-def variant(point: DataPoint, value: float) -> ua.Variant:
+def _variant(point: DataPoint, value: float) -> ua.Variant:
     kind = {"bool": bool, "uint16": int, "uint64": int}.get(point.type, float)
-    return ua.Variant(kind(value), TYPES[point.type])
+    return ua.Variant(kind(value), _TYPES[point.type])
 
 
-async def add_points(server: Server, host: Host) -> dict[str, ua.NodeId]:
-    """Below one object, each point has its name as its id and as its browse name."""
+async def _add_points(server: Server, host: Host) -> dict[str, ua.NodeId]:
+    """Add the points below one object, each with its name as its id and as its browse name."""
     index = ua.Int16(await server.register_namespace(NAMESPACE))
 
     def node(name: str) -> ua.NodeId:
@@ -217,8 +217,8 @@ async def add_points(server: Server, host: Host) -> dict[str, ua.NodeId]:
             NodeAttributes=ua.VariableAttributes(
                 DisplayName=ua.LocalizedText(name),
                 Description=ua.LocalizedText(point.meaning),
-                Value=variant(point, values[name]),
-                DataType=_standard(TYPES[point.type].value),
+                Value=_variant(point, values[name]),
+                DataType=_standard(_TYPES[point.type].value),
                 ValueRank=ua.Int32(ua.ValueRank.Scalar),
                 AccessLevel=access,
                 UserAccessLevel=access,

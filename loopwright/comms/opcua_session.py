@@ -108,7 +108,7 @@ def mapped_nodes(nodes: Mapping[str, MappedNode], namespaces: list[str], place: 
 
 
 async def browsed_nodes(client: Client, *, within_variables: bool) -> dict[str, list[ua.NodeId]]:
-    """Every variable below Objects that is not the standard's own, by its browse name."""
+    """Return every variable below Objects that is not the standard's own, by its browse name."""
     found: dict[str, list[ua.NodeId]] = defaultdict(list)
     waiting, seen = [ua.NodeId(ua.Int32(ObjectIds.ObjectsFolder))], set()
     while waiting:

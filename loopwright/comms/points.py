@@ -16,7 +16,7 @@ NAMESPACE = "urn:loopwright"
 
 @dataclass(frozen=True)
 class DataPoint:
-    """`limits` is the range for a display, where both of its ends are known."""
+    """A served value. `limits` is the range for a display, where both of its ends are known."""
 
     name: str
     type: str

@@ -18,7 +18,7 @@ def reported_hash(connection: Connection) -> str:
 
 
 class RemoteBlock:
-    """For a server that has run the scan by the time that it answers the write."""
+    """A block on a server that has run the scan by the time that it answers the write."""
 
     def __init__(self, law: Law, connection: Connection) -> None:
         self._law, self._connection = law, connection

@@ -47,7 +47,7 @@ _UNSCALED = LinearScale()
 
 @dataclass(frozen=True)
 class Location:
-    """`address` counts from 0, as on the wire."""
+    """A value's registers. `address` counts from 0, as on the wire."""
 
     table: str
     address: int

@@ -44,7 +44,7 @@ class Port(Protocol):
 
 
 class TcpWire:
-    """An unanswered request is repeated on the same connection, where a delayed copy cannot overtake a later one."""
+    """Modbus TCP. An unanswered request is repeated on the same connection, where it cannot overtake a later one."""
 
     def __init__(self, address: NetworkAddress, repeat_after: float) -> None:
         self.address, self._repeat_after = address, repeat_after
@@ -108,7 +108,7 @@ class TcpWire:
 
 
 class SerialWire:
-    """RTU replies carry no number, but they come in order.
+    """Modbus RTU, whose replies carry no number, but come in order.
 
     So while a reply to some function may still be on its way, that function is not used for a new request. A read
     with another function goes first, and its answer shows that nothing older can follow.

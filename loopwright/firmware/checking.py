@@ -42,7 +42,7 @@ class BoardResult:
 
 
 class BoardCheck:
-    """A tool that is missing shows at once. With `emulate` None, an emulator is used if there is one."""
+    """Builds and checks images. A missing tool shows at once. With `emulate` None, any emulator is used."""
 
     def __init__(
         self,

@@ -22,7 +22,7 @@ _LINES_SHOWN = 12
 
 
 class Flasher:
-    """Whatever is wrong with the arguments shows at once. In a `dry_run` a programmer need not be installed."""
+    """Programs a board. A wrong argument shows at once. In a `dry_run` a programmer need not be installed."""
 
     def __init__(
         self,

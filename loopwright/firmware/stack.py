@@ -26,7 +26,7 @@ class Instruction:
 
 @dataclass
 class Function:
-    """`leads_to` has the address of each branch, with the bytes that taking it pushes."""
+    """A function of the image. `leads_to` has the address of each branch, with the bytes that taking it pushes."""
 
     name: str
     address: int
@@ -95,7 +95,7 @@ def _register_bytes(operands: str) -> int:
 
 
 def _deepest(functions: list[Function], start: str, interrupts: str) -> int:
-    """Interrupts do not nest, so only the deepest one counts."""
+    """Return the depth from `start`, plus that of the deepest interrupt, since those do not nest."""
     addresses = [function.address for function in functions]
 
     def depth(index: int, chain: frozenset[int]) -> int:

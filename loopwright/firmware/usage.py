@@ -16,7 +16,7 @@ ESTIMATE_MARGIN = 2.0
 
 @dataclass(frozen=True)
 class Use:
-    """Bytes."""
+    """The bytes that are needed of one kind of memory, and those that it has."""
 
     needed: int
     room: int
@@ -33,14 +33,14 @@ class Memory:
 
     @property
     def exceeded(self) -> dict[str, Use]:
-        """Where the RAM is full, the stack that shares it need not be named too."""
+        """Those that do not fit. Where the RAM is full, the stack that shares it is not named too."""
         uses = {"flash": self.flash, "RAM": self.ram, "stack": self.stack}
         return {kind: use for kind, use in uses.items() if use.needed > use.room >= 0}
 
 
 @dataclass(frozen=True)
 class Firmware:
-    """Times are in seconds, and are those of the longest scan. Measured ones vary, so no file holds them."""
+    """A built image, with its longest scan in seconds. Measured times vary, so no file holds them."""
 
     model: str
     title: str

@@ -1,6 +1,7 @@
 """A project file as text, which can be edited and saved without losing a comment."""
 
 import os
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self
@@ -15,8 +16,6 @@ from loopwright.support.text import read_text
 from loopwright.support.transaction import commit
 
 PROJECT_FILE = "project.toml"
-
-_BYTE_ORDER_MARK = b"\xef\xbb\xbf"
 
 
 def project_path(path: Path) -> Path:
@@ -118,7 +117,7 @@ class Project:
             # Links are followed, and an editor's line ends and byte order mark are kept.
             real, old = target.resolve(), b"" if on_disk is None else target.read_bytes()
             content = moved.text.replace("\n", "\r\n" if b"\r" in old else "\n").encode()
-            commit(real.parent, {real: _BYTE_ORDER_MARK + content if old.startswith(_BYTE_ORDER_MARK) else content})
+            commit(real.parent, {real: BOM_UTF8 + content if old.startswith(BOM_UTF8) else content})
         if moved.text != self.text:
             self._document = None
         self.path, self._opened_text = target, moved.text

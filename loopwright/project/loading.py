@@ -178,9 +178,9 @@ def load_project(
         with located("data"):
             log = read_data(source.path, file) if file.data and not without_log else None
         with located("plant"):
-            resting_inputs, resting_outputs = _operating_point(file, log)
-        inputs = _signals(Input, "inputs", file.inputs, resting_inputs, tags)
-        outputs = _signals(Output, "outputs", file.outputs, resting_outputs, tags)
+            resting_mvs, resting_cvs = _operating_point(file, log)
+        inputs = _signals(Input, "inputs", file.inputs, resting_mvs, tags)
+        outputs = _signals(Output, "outputs", file.outputs, resting_cvs, tags)
         disturbances = _signals(Disturbance, "disturbances", file.disturbances, _stated(file.disturbances, log), tags)
         check_distinct([*inputs, *outputs, *disturbances])
         with located("plant"):

@@ -43,7 +43,7 @@ _LEGEND_WIDTH = 110
 
 @dataclass(frozen=True)
 class Curve:
-    """`series` picks the style; without one the line is a guide: a thin one, or a broad one for a limit.
+    """A line. `series` picks the style; without one it is a guide: a thin one, or a broad one for a limit.
 
     `times` are for values that are not a step apart.
     """
@@ -67,7 +67,7 @@ class Panel:
 
 @dataclass(frozen=True)
 class Chart:
-    """It is drawn only when asked for, because matplotlib is slow to import. `height` is in inches."""
+    """A chart, drawn only when asked for, because matplotlib is slow to import. `height` is in inches."""
 
     caption: str
     height: float

@@ -16,7 +16,7 @@ FORMAT = 1
 
 @dataclass(frozen=True)
 class IndexEntry:
-    """`status` is the exit status that the project would give alone. Without `controllers` it got no new report."""
+    """One project, with the exit `status` that it would give alone. Without `controllers` it got no new report."""
 
     folder: str
     status: int
@@ -40,12 +40,14 @@ class IndexEntry:
     @property
     def cautions(self) -> list[str]:
         """What the user must know of it, in a few words each."""
-        found = {
-            "model not to be trusted": self.model_trusted is False,
-            "no recommendation": bool(self.controllers) and self.recommended is None,
-            "guesses to confirm": self.guesses > 0,
-        }
-        return [text for text, holds in found.items() if holds]
+        found = []
+        if self.model_trusted is False:
+            found.append("model not to be trusted")
+        if self.controllers and self.recommended is None:
+            found.append("no recommendation")
+        if self.guesses:
+            found.append("guesses to confirm")
+        return found
 
 
 def entry_of(folder: str, outcome: Outcome | None, status: int = 0, error: str | None = None) -> IndexEntry:

@@ -34,7 +34,7 @@ REPORT = "report.html"
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """`footprints` has that of the law's block under "", and those of its parts by folder. `loop` needs a model."""
+    """What design gave. `footprints` has the block's under "", and its parts' by folder. `loop` needs a model."""
 
     name: str
     tuning: Tuning

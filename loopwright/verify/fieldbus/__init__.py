@@ -24,7 +24,7 @@ from loopwright.verify.comparison import Check
 from loopwright.verify.fieldbus.circuit import LIBRARIES, Circuit, Maker, check_limits
 from loopwright.verify.fieldbus.probes import Probes
 from loopwright.verify.fieldbus.sheet import Deviation, ParsedSheet, read_sheet
-from loopwright.verify.fieldbus.stated import StatedLaw, is_unstable, mv_scan, outputs_in
+from loopwright.verify.fieldbus.stated import StatedLaw, cvs_in, is_unstable, mv_scan
 from loopwright.verify.golden import Golden
 
 Deviations = tuple[Deviation, ...]
@@ -102,9 +102,9 @@ class _Verifier:
         return Probes(self._law, start, source, stated.longest_delay)
 
     @cached_property
-    def _designed_outputs(self) -> Array:
+    def _designed_cvs(self) -> Array:
         assert self._plant
-        runs = [outputs_in(each, self._law, mv_scan(self._linear), self._plant) for each in self._scenarios]
+        runs = [cvs_in(each, self._law, mv_scan(self._linear), self._plant) for each in self._scenarios]
         return np.vstack(runs)
 
     def _effect(self, stated: StatedLaw) -> str:
@@ -119,8 +119,8 @@ class _Verifier:
         stability = "were not checked for stability" if unstable is None else "keep the loop stable"
         if not self._scenarios:
             return stability
-        built = np.vstack([outputs_in(each, self._law, stated.start(), self._plant) for each in self._scenarios])
-        shifts, swings = np.abs(built - self._designed_outputs).max(axis=0), np.ptp(self._designed_outputs, axis=0)
+        built = np.vstack([cvs_in(each, self._law, stated.start(), self._plant) for each in self._scenarios])
+        shifts, swings = np.abs(built - self._designed_cvs).max(axis=0), np.ptp(self._designed_cvs, axis=0)
         worst = int(np.argmax(np.divide(shifts, swings, out=np.zeros_like(shifts), where=swings > 0)))
         effect = f"move {self._law.outputs[worst].name} by up to {shifts[worst]:.2g}, in a swing of {swings[worst]:.2g}"
         return effect if unstable is False else f"{effect}, and {stability}"

@@ -20,7 +20,7 @@ Limits = tuple[float, float]
 
 
 class Simulated(ABC):
-    """Its first scan is the start that the sheet describes: in manual, or at rest."""
+    """A running block. Its first scan is the start that the sheet describes: in manual, or at rest."""
 
     output = "OUT"
 
@@ -37,7 +37,7 @@ class GainOffset(Simulated):
 
 
 class LeadLag(Simulated):
-    """Exact at the scans, for an input that is held between them."""
+    """A lead-lag that is exact at the scans, for an input that is held between them."""
 
     def __init__(self, pins: tuple[str, str], lead: float, lag: float, period: float, gain: float = 1.0) -> None:
         (self._pin, self.output), self._gain = pins, gain
@@ -100,7 +100,7 @@ class FoundationPid(Pid):
         entry.choice("FORM", "Standard")
         entry.number("PV_FTIME", 0, 0)
         structure = entry.choice("STRUCTURE", "PID on error", "PI on error, D on PV", "I on error, PD on PV")
-        self._sp_in_p, self._sp_in_d = structure < 2, structure < 1
+        self._sp_in_p, self._sp_in_d = ((1.0, 1.0), (1.0, 0.0), (0.0, 0.0))[structure]
         self._gain = entry.number("GAIN", 0) * (-1 if entry.flag("CONTROL_OPTS.Direct Acting") else 1)
         self._repeats, self._rate = period / entry.number("RESET", TINY), entry.number("RATE", 0)
         self._pv_scale, self._out_scale = (entry.pair(f"{x}_SCALE.EU_0", f"{x}_SCALE.EU_100") for x in ("PV", "OUT"))

@@ -52,7 +52,7 @@ _CLOSE = 1e-6
 
 
 class Circuit:
-    """A link from a block that runs later would be a scan late on a device, and is refused.
+    """A sheet's blocks, wired. A link from a block that runs later would be a scan late on a device, and is refused.
 
     With a `stretch`, each scan lasts that many periods, and dead times keep their number of scans.
     """
@@ -114,19 +114,19 @@ def check_limits(law: Law, sheet: ParsedSheet, circuit: Circuit) -> None:
         if source:
             pin, (low, high, rate_limit) = law.interface.pin("mv", mv).name, circuit.reach(source)
             _check_ends(pin, (low, high), (mv.min, mv.max), mv.start)
-            is_stated = any(each.name == "max_move" and each.input == mv.name for each in sheet.deviations)
+            is_stated = any(each.name == "max_move" and each.mv == mv.name for each in sheet.deviations)
             if not math.isclose(rate_limit, math.inf if is_stated else mv.max_move, rel_tol=_CLOSE):
                 raise VerificationError(
                     f"{pin} can move by {rate_limit:g} in a scan, but `max_move` is {mv.max_move:g}."
                 )
             entry, block = circuit.blocks[source]
             mains |= {source} if isinstance(block, Pid) else set(entry.links.values())
-    outputs = {law.interface.pin("pv", cv).name: cv for cv in law.outputs}
+    cvs = {law.interface.pin("pv", cv).name: cv for cv in law.outputs}
     at_rest = circuit.signals_after(law.resting_scan())
     for name, (entry, block) in circuit.blocks.items():
         if not isinstance(block, Pid):
             continue
-        if cv := outputs.get(circuit.origin(entry.links[block.pv_pin])):
+        if cv := cvs.get(circuit.origin(entry.links[block.pv_pin])):
             resting = min(max(cv.nominal, cv.valid[0]), cv.valid[1])
             for limits in block.pv_limits:
                 _check_ends(f"{cv.name} in {entry.name}", limits, cv.valid, resting)

@@ -29,7 +29,7 @@ class _Probe:
 
 
 class Probes:
-    """`source` says in a failure what `expected` is."""
+    """The steps, and the MVs that they must give. `source` says in a failure what `expected` is."""
 
     def __init__(self, law: Law, expected: Starter, source: str, longest_delay: int) -> None:
         self._law, self._source, self._probes = law, source, []

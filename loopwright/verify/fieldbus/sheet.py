@@ -53,8 +53,8 @@ class SheetBlock:
 class Deviation:
     """The sheet's statement that it has `value` for one of the law's numbers."""
 
-    input: str
-    output: str
+    mv: str
+    cv: str
     loop: str
     name: str
     value: float

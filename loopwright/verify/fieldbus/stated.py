@@ -35,13 +35,13 @@ class _Path:
     """From a CV, through a PID and then a filter whose steady gain is 1, to an MV."""
 
     def __init__(self, law: PidLaw, ends: tuple[int, int], gains: Array, filter_: SampledModel) -> None:
-        (self.input, self.output), self.filter = ends, filter_
+        (self.mv, self.cv), self.filter = ends, filter_
         self.numbers = dict(zip(_GAINS, gains.tolist(), strict=True))
-        self.numbers |= {key: float(getattr(law.gains, key)[self.output]) for key in _OPTIONS}
+        self.numbers |= {key: float(getattr(law.gains, key)[self.cv]) for key in _OPTIONS}
 
 
 class StatedLaw:
-    """Each path is a loop of one diagonal PID law, so that the reference runs it with weights of its own.
+    """A law with deviations. Each path is a loop of one diagonal PID, so the reference runs it with its own weights.
 
     With a `stretch`, each scan lasts that many periods, and dead times keep their number of scans.
     """
@@ -82,10 +82,10 @@ class StatedLaw:
         """Return a fresh controller without limits, at the operating point."""
         law, diagonal, paths = self._law, self._diagonal, self._paths
         reference, own_pins = mv_scan(diagonal), diagonal.resting_scan()
-        starts, moved = np.array([mv.start for mv in law.inputs]), [path.input for path in paths]
+        starts, moved = np.array([mv.start for mv in law.inputs]), [path.mv for path in paths]
         sources, targets = (
             each.interface.columns("sp", cvs) + each.interface.columns("pv", cvs)
-            for each, cvs in ((law, [law.outputs[path.output] for path in paths]), (diagonal, diagonal.outputs))
+            for each, cvs in ((law, [law.outputs[path.cv] for path in paths]), (diagonal, diagonal.outputs))
         )
         filters = {n: path.filter.start() for n, path in enumerate(paths) if path.filter is not _THROUGH}
 
@@ -104,11 +104,11 @@ class StatedLaw:
         """Return the path from −PV to MV."""
         network = Network(len(self._law.outputs), len(self._law.inputs))
         terms = network.signal(len(self._paths))
-        pvs = np.eye(len(network.input))[[path.output for path in self._paths]]
+        pvs = np.eye(len(network.input))[[path.cv for path in self._paths]]
         a, b, c, d = feedback_path(self._diagonal).state_space()
         network.link(network.input, SampledModel.plain(a, b @ pvs, c, d @ pvs), terms)
         for term, path in zip(terms, self._paths, strict=True):
-            network.link([term], path.filter, [network.output[path.input]])
+            network.link([term], path.filter, [network.output[path.mv]])
         return network
 
 
@@ -141,8 +141,8 @@ def _paths(law: PidLaw) -> dict[tuple[str, str, str], _Path]:
 
 
 def _apply(deviation: Deviation, paths: dict[tuple[str, str, str], _Path]) -> None:
-    name, path = deviation.name, paths.get((deviation.input, deviation.output, deviation.loop))
-    place = f"{name} of {deviation.input} from {deviation.output}"
+    name, path = deviation.name, paths.get((deviation.mv, deviation.cv, deviation.loop))
+    place = f"{name} of {deviation.mv} from {deviation.cv}"
     if path is None or name not in (*_GAINS, *_OPTIONS, *_SHAPING):
         raise VerificationError(f"the sheet states a deviation in {place}, which the law does not have.")
     if not (-1e20 if name in _GAINS else 0) <= deviation.value <= 1e20:
@@ -182,24 +182,24 @@ def is_unstable(stated: StatedLaw, plant: SampledModel) -> bool | None:
             return None if count is None else count > 0
     (a, b, c, _), (law_a, law_b, law_c, law_d) = plant.without_delay_lines(inputs), path.state_space()
     loop = np.block([[a - b @ law_d @ c, b @ law_c], [-law_b @ c, law_a]])
-    # Blocks that read the same output integrate the same error, which leaves poles on the unit circle.
+    # Blocks that read the same CV integrate the same error, which leaves poles on the unit circle.
     return bool(np.abs(np.linalg.eigvals(loop)).max(initial=0.0) > 1 + MARGINAL)
 
 
-def outputs_in(scenario: Episode, law: Law, scan: Scan, plant: SampledModel) -> Array:
+def cvs_in(scenario: Episode, law: Law, scan: Scan, plant: SampledModel) -> Array:
     """Return the CVs, as deviations, under the scenario's SPs, loads and noise."""
     assert scenario.loads is not None
     running, inputs = plant.start(), len(law.inputs)
     pvs, disturbances = law.interface.columns("pv", law.outputs), law.interface.columns("pv", law.disturbances)
     resting = law.resting_scan()
-    starts, drive = resting[law.interface.columns("track", law.inputs)], np.zeros(inputs + len(disturbances))
-    outputs = np.zeros((len(scenario.pins), len(pvs)))
+    starts, applied = resting[law.interface.columns("track", law.inputs)], np.zeros(inputs + len(disturbances))
+    cvs = np.zeros((len(scenario.pins), len(pvs)))
     scan(resting)
     for n, planned in enumerate(scenario.pins[1:], 1):
         pins = planned.copy()
-        drive[inputs:] = (pins - resting)[disturbances]
-        outputs[n] = running.output(drive)
-        pins[pvs] += outputs[n]
-        drive[:inputs] = scan(pins) - starts + scenario.loads[n]
-        running.advance(drive)
-    return outputs
+        applied[inputs:] = (pins - resting)[disturbances]
+        cvs[n] = running.output(applied)
+        pins[pvs] += cvs[n]
+        applied[:inputs] = scan(pins) - starts + scenario.loads[n]
+        running.advance(applied)
+    return cvs

@@ -22,7 +22,7 @@ def qemu_program(machine: tuple[str, str]) -> str:
 
 
 class QemuPort:
-    """The emulated clock follows the real one, at least while the processor sleeps."""
+    """The emulated serial port. The emulated clock follows the real one, at least while the processor sleeps."""
 
     def __init__(self, machine: tuple[str, str], elf: Path, cleanup: ExitStack, further: Sequence[str] = ()) -> None:
         (architecture, name), program = machine, qemu_program(machine)

@@ -14,7 +14,7 @@ from loopwright.verify.engines.compiler import Compiler
 
 
 class Team:
-    """Pins of one name are connected. Each agent reads the plans that the others wrote on the scan before."""
+    """Agents whose pins of one name are connected. Each reads the plans that the others wrote on the scan before."""
 
     def __init__(self, law: Law, members: Sequence[tuple[Law, RunningBlock]]) -> None:
         self._law, self._members = law, members

@@ -23,7 +23,7 @@ _SPOILED_SCAN = 2
 
 
 class CalledBlock:
-    """A scan is as many `cycles` of the task as make up the sample time."""
+    """A block within its caller. A scan is as many `cycles` of the task as make up the sample time."""
 
     def __init__(self, law: Law, caller: Caller, cycles: int) -> None:
         self._law, self._caller, self._cycles = law, caller, cycles
@@ -50,7 +50,7 @@ class CalledBlock:
 
 
 class BenchBlock(CalledBlock):
-    """Each request stands for two cycles of the task, and must run once."""
+    """A block on its test bench. Each request stands for two cycles of the task, and must run once."""
 
     def __init__(self, law: Law, caller: Caller) -> None:
         super().__init__(law, caller, cycles=2)
