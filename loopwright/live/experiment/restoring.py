@@ -43,7 +43,7 @@ class Restorer:
             for actuator in [each for each in self._waiting if not each.is_ramped]:
                 self._step(actuator)
             ramped = [each for each in self._waiting if each.is_ramped]
-            if ramped and self._attempt(self._pace.has_moved_on, last_move):
+            if len(ramped) > 0 and self._attempt(self._pace.has_moved_on, last_move):
                 for actuator in ramped:
                     self._step(actuator)
                 last_move = self._clock.now()
