@@ -1,8 +1,7 @@
 """The memory that a block may take."""
 
 from loopwright.codegen.footprint import Footprint
-from loopwright.codegen.kinds import ALGORITHMS
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import ALGORITHMS, program_for
 from loopwright.errors import DesignError
 from loopwright.laws.law import Law
 

@@ -199,10 +199,12 @@ def _remains(statement: form.Statement, spent: set[Variable], unread: set[Variab
             # Some ST compilers refuse an empty branch.
             statement = If(condition, then, otherwise) if then else If(Unary("not", condition, "bool"), otherwise)
         case For() | While():
-            spent -= form.read_in([statement])
-            statement = replace(statement, body=_pruned(statement.body, spent.copy(), unread))
+            # The next pass may read what this one leaves, and there may be no pass at all.
+            inside = spent - form.read_in([statement])
+            statement = replace(statement, body=_pruned(statement.body, inside, unread))
             if not statement.body:
                 return ()
+            spent &= inside
         case form.Exit():
             spent.clear()
     spent -= set(form.reads_of(statement))

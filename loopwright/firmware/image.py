@@ -8,7 +8,7 @@ from pathlib import Path
 
 from loopwright.codegen.budget import savings
 from loopwright.codegen.footprint import Footprint
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from loopwright.errors import InputError, VerificationError
 from loopwright.firmware.stack import stack_bound
 from loopwright.firmware.tools import CrossTools

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from loopwright.analysis.loop import ClosedLoop
 from loopwright.codegen.c_printer import CPrinter
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from loopwright.design.automatic.robustness import Robustness, robustness_of
 from loopwright.design.automatic.runs import ScannedLoop, TrialLoop
 from loopwright.design.automatic.variations import varied_plants

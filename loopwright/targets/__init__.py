@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from loopwright.codegen.callers.self_test import KnownScans
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from loopwright.errors import InputError, located
 from loopwright.laws.law import Law
 from loopwright.support.findings import Finding

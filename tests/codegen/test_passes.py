@@ -148,6 +148,22 @@ def dead_stores(block):
     block.result = block.kept
 
 
+def a_store_that_a_loop_overwrites_before_reading(block):
+    value = block.a * block.a
+    for n in range(2):
+        value = block.pair[n] * block.b
+        block.pair[n] = value * value
+    block.result = block.pair[0]
+
+
+def a_store_that_the_first_pass_reads(block):
+    value = block.a * block.a
+    for n in range(2):
+        block.pair[n] = value * value
+        value = block.pair[n] * block.b
+    block.result = block.pair[0]
+
+
 def a_store_that_only_a_branch_overwrites(block):
     block.kept = block.a * block.a
     if block.flag:
@@ -177,6 +193,9 @@ SIMPLIFIED = {
     a_sum: "total := (a * a + b * b) * a; result := total;",
     a_sum_from_plus_zero: "total := 0.0 + a; result := total;",
     dead_stores: "(* This stays. *) kept := a * a; result := kept;",
+    a_store_that_a_loop_overwrites_before_reading: (
+        "FOR n := 0 TO 1 DO value := pair[n] * b; pair[n] := value * value; END_FOR; result := pair[0];"
+    ),
 }
 
 
@@ -195,6 +214,7 @@ def test_what_a_reader_would_miss_is_simplified(algorithm):
         an_index_that_a_loop_changes,
         a_rounding_on_purpose,
         a_square,
+        a_store_that_the_first_pass_reads,
         a_store_that_only_a_branch_overwrites,
         a_store_before_a_break,
         a_store_for_the_next_scan,

@@ -7,7 +7,7 @@ import pytest
 
 from loopwright import Disturbance
 from loopwright.codegen.footprint import Footprint
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from tests.codegen.designs import design, w1
 from tests.rigs.builders import open_engine, write_code
 

@@ -10,8 +10,7 @@ import pytest
 
 from loopwright import Disturbance, Input, Output, PidGains
 from loopwright.codegen.callers.self_test import KnownScans
-from loopwright.codegen.kinds import ALGORITHMS
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import ALGORITHMS, program_for
 from loopwright.codegen.names import is_reserved
 from loopwright.codegen.program import Role
 from loopwright.laws.kinds import LAWS as KINDS

@@ -8,7 +8,7 @@ import pytest
 
 from loopwright import PidGains, VerificationError
 from loopwright.codegen.footprint import Footprint
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from loopwright.firmware.stack import stack_bound
 from loopwright.firmware.usage import Firmware
 from loopwright.targets import emit

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from loopwright import InputError, PidGains, generate_code
-from loopwright.codegen.lowering import program_for
+from loopwright.codegen.kinds import program_for
 from loopwright.codegen.program import Role, Variable
 from loopwright.pipeline.code import code_files
 from loopwright.targets import VENDORS, notes_on
