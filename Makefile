@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
-PYTEST := OMP_NUM_THREADS=1 $(BIN)/python -m pytest -n 2 --dist worksteal
+# Without bytecode, each process that a test starts would compile the package anew.
+PYTEST := OMP_NUM_THREADS=1 PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist worksteal
 BENCHMARKS := vrft_speed long_logs limits build_time from_logs tuning many_projects agreement_sweep papers identification random_qps solver targets modbus_fuzz firmware
 
 .PHONY: demo test test-long lint bench

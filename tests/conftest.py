@@ -1,3 +1,4 @@
+import gc
 import shutil
 from pathlib import Path
 
@@ -46,3 +47,9 @@ def loopwright(capsys):
         return Run(stop.value.code, *capsys.readouterr())
 
     return run
+
+
+def pytest_collection_finish():
+    """Thousands of tests and their data live to the end of the run, so the collector need not walk them again."""
+    gc.freeze()
+    gc.set_threshold(50_000)

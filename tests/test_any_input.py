@@ -118,6 +118,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("any")
 
 
+@pytest.mark.long
 @seeded(600)
 @given(st.sampled_from(list(FORMS)), EDITS, st.booleans())
 def test_a_damaged_log(folder, form, edits, within):
@@ -188,6 +189,7 @@ def test_a_damaged_project_file(folder, text, edits):
     check_project(folder, edited(text.encode(), edits))
 
 
+@pytest.mark.long
 @seeded(600)
 @given(st.sampled_from(PROJECTS), st.integers(0, 10**4), st.none() | st.sampled_from(KEYS), VALUES)
 def test_a_project_with_any_value_in_any_place(folder, text, place, new_key, value):

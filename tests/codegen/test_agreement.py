@@ -52,6 +52,7 @@ def test_random_laws_pass_the_products_own_verification(seed, tmp_path, compiler
     assert [check.identical_to_c for check in verification.checks[1:3]] == [True, True]
 
 
+@pytest.mark.long
 def test_a_first_move_that_later_limits_force_onto_max_move_is_reported_as_limited(tmp_path, compiler):
     law, _, sizes = random_predictive_loop(1120)
     golden = Golden.of(law, [ReferenceRunner(law).answer(Episode("random", random_scans(law, sizes, 1120)))])

@@ -44,7 +44,11 @@ def test_the_stm32_passes_with_every_kind_of_law(tmp_path):
 
 
 @pytest.mark.usefixtures("simavr")
-@pytest.mark.parametrize("law", [decoupled_pi, lambda: w1()[0]], ids=["decoupled PI", "constrained MPC"])
+@pytest.mark.parametrize(
+    "law",
+    [decoupled_pi, pytest.param(lambda: w1()[0], marks=pytest.mark.long)],
+    ids=["decoupled PI", "constrained MPC"],
+)
 def test_the_uno_passes(law, tmp_path):
     assert_passes(law(), "uno", tmp_path)
 

@@ -27,6 +27,7 @@ def verify(tank, tmp_path, loopwright, no_report):
     return lambda *arguments: loopwright("verify", tank, "--out", tmp_path / "out", "--timeout", 30, *arguments)
 
 
+@pytest.mark.long
 def test_the_generated_server_passes_through_faults_and_is_found_by_its_hash(
     tank, golden, tmp_path, compiler, loopwright, enter
 ):
@@ -101,6 +102,7 @@ def test_a_server_that_is_killed_stops_the_command_which_leaves_no_process(
     assert children() <= before
 
 
+@pytest.mark.long
 def test_ctrl_c_during_retuning_restores_the_tuning(code, verify, enter):
     device = on_device(code)
     before, sent = settings(device.host), []

@@ -46,6 +46,7 @@ def test_the_python_examples_run_in_order(page):
     assert np.ptp(lw.read_log(page.python()["test"].log).signals["reflux"]) == pytest.approx(0.04, rel=1e-3)
 
 
+@pytest.mark.long
 @runs("docs/how-to/fit-a-model.md", "python")
 def test_the_grey_box_gives_the_published_parameters(page, shared_log):
     rows = np.loadtxt(shared_log("ufrgs_pilot_2x2.csv"), delimiter=",", skiprows=4)

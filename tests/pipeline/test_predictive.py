@@ -31,6 +31,7 @@ def results(folder):
     return json.loads((folder / "results.json").read_text())["controllers"]["one"]
 
 
+@pytest.mark.long
 def test_a_build_reports_memory_and_operations_everywhere(loopwright, tmp_path):
     run = loopwright("build", project(tmp_path, "gpc"), "--out", tmp_path)
     assert (run.status, run.err) == (0, "")

@@ -6,8 +6,12 @@ import pytest
 
 from tests.rigs.oversized import CASES
 
+SLOW = {"states", "a packed MAT-file", "cells"}
 
-@pytest.mark.parametrize("case", CASES)
+
+@pytest.mark.parametrize(
+    "case", [pytest.param(each, marks=pytest.mark.long) if each in SLOW else each for each in CASES]
+)
 def test_past_a_limit_the_refusal_names_it_and_nothing_is_written(case, loopwright, tmp_path):
     write, words = CASES[case]
     refused = loopwright("compare", write(tmp_path), "--out", tmp_path / "out")

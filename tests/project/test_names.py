@@ -45,6 +45,7 @@ step = { pin = 5 }
 TAGS = {"FC_101_OUT": "FC-101.OUT", "LT_101_PV": "LT-101.PV", "Fuellstand": "Füllstand"}
 
 
+@pytest.mark.long
 def test_tags_become_the_same_identifiers_in_every_target_and_the_report_lists_them(loopwright, tmp_path):
     out = tmp_path / "out"
     assert loopwright("verify", write_project(tmp_path, TAGGED), "--out", out, "--target", "all").status == 0

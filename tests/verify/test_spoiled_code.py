@@ -112,6 +112,7 @@ def test_broken_logic_is_found(file, old, new, message, tmp_path, monkeypatch):
         verify_code(tmp_path, link="modbus" if "Modbus" in message else "direct")
 
 
+@pytest.mark.long
 def test_every_table_and_soft_limit_of_a_predictive_law_is_checked(tmp_path, compiler):
     """Each is made a tenth too large in turn. No plant is in the loop: the exercises alone must show it."""
     tuning = {"prediction_horizon": 12, "control_horizon": 2, "noise_filter": 2, "reference_time_constant": 8}

@@ -16,6 +16,7 @@ def test_the_compiler_in_cc_is_used(name, tool, tmp_path, monkeypatch):
     assert name in results["compiler"]
 
 
+@pytest.mark.long
 def test_ziglang_stands_in_where_no_compiler_is_on_the_path(tmp_path, monkeypatch):
     monkeypatch.delenv("CC", raising=False)
     monkeypatch.setenv("PATH", str(tmp_path))
