@@ -135,7 +135,9 @@ def _file_log(
         raise InputError(f"{path.name} has no column that is named as its time. Give `time`, or `sample_time`.")
     check_sample_time(sample_time)
     times = form.time_columns or [each.position for each in placed if each.position and each.kind == "time"][:1]
-    return log.read_log(path, columns, replace(form, sample_time=sample_time, time=times or None), held)
+    read = log.read_log(path, columns, replace(form, sample_time=sample_time, time=times or None), held)
+    left_out = [each for each in found.remarks.warnings if wanted is None and each.code == "unreadable-column"]
+    return replace(read, warnings=(*left_out, *read.warnings))
 
 
 def _by_name(wanted: Columns, titles: list[str], path: Path) -> Mapping[str, Named]:

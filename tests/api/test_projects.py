@@ -171,6 +171,15 @@ def test_read_log_gives_the_signals_at_the_logs_own_period_or_another(step_log):
     assert lw.inspect_log(path).results()["columns"] == ["time", "valve", "level"]
 
 
+def test_read_log_says_why_it_leaves_out_a_damaged_column(tmp_path):
+    path = tmp_path / "test.csv"
+    rows = [f"{row},{'about 4' if row == 3 else 4},{row / 2}" for row in range(30)]
+    path.write_text("\n".join(["time,valve,level", *rows]))
+    with pytest.warns(lw.LoopwrightWarning, match="line 5, column 'valve'"):
+        assert list(lw.read_log(path).signals) == ["level"]
+    assert lw.read_log(path, "level").warnings == ()
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
