@@ -1,10 +1,9 @@
-"""Builds that many tests repeat are made once in each run, and looked up by all that they depend on.
+"""Builds that many tests repeat are made once in each process, and looked up by all that they depend on.
 
 Only a build that succeeds is kept, and every check still runs on it. A test that patches anything shares nothing
 that Python computes, since its patch may be meant to change that.
 """
 
-import os
 import pickle
 from functools import lru_cache
 from hashlib import sha256
@@ -25,31 +24,20 @@ from loopwright.verify import golden
 from loopwright.verify.engines import compiler
 
 _SOURCES = (".c", ".cpp", ".ino", ".h")
+_made = {}
 
 
-class _Store:
-    """A folder that the run's workers have in common. An entry appears whole or not at all."""
-
-    folder = None
-
-    @classmethod
-    def entry(cls, *parts):
-        return cls.folder / sha256(cloudpickle.dumps(parts)).hexdigest()
-
-    @staticmethod
-    def keep(entry, value):
-        draft = entry.with_suffix(f".{os.getpid()}")
-        draft.write_bytes(cloudpickle.dumps(value))
-        draft.replace(entry)
+def _digest(*parts):
+    return sha256(cloudpickle.dumps(parts)).digest()
 
 
 def shared(function, key):
     def once(*arguments, **options):
-        entry = _Store.entry(function.__qualname__, key(*arguments, **options))
-        if entry.exists():
-            return pickle.loads(entry.read_bytes())
+        digest = _digest(function.__qualname__, key(*arguments, **options))
+        if digest in _made:
+            return pickle.loads(_made[digest])
         result = function(*arguments, **options)
-        _Store.keep(entry, result)
+        _made[digest] = cloudpickle.dumps(result)
         return result
 
     return once
@@ -74,15 +62,15 @@ def shared_compilation(run_tool):
         at, here = command.index("-o") + 1, folder or Path()
         output, arguments = here / command[at], [*command[1:at], *command[at + 1 :]]
         program = Path(command[0])
-        entry = _Store.entry(
+        digest = _digest(
             command[0], program.is_file() and program.stat().st_mtime_ns, [_described(each, here) for each in arguments]
         )
-        if entry.exists():
-            done, content = pickle.loads(entry.read_bytes())
+        if digest in _made:
+            done, content = _made[digest]
             output.write_bytes(content)
             output.chmod(0o755)
         elif (done := run_tool(command, folder)).returncode == 0 and output.is_file():
-            _Store.keep(entry, (done, output.read_bytes()))
+            _made[digest] = done, output.read_bytes()
         return done
 
     return run
@@ -98,10 +86,7 @@ _uri = property(shared(Chart.uri.fget, lambda chart: chart))
 
 
 @pytest.fixture(scope="session", autouse=True)
-def shared_compilations(tmp_path_factory, worker_id):
-    own = tmp_path_factory.getbasetemp()
-    _Store.folder = (own if worker_id == "master" else own.parent) / "shared-builds"
-    _Store.folder.mkdir(exist_ok=True)
+def shared_compilations():
     with pytest.MonkeyPatch.context() as patch:
         for module in (compiler, image):
             patch.setattr(module, "run_tool", shared_compilation(module.run_tool))
