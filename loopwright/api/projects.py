@@ -87,7 +87,7 @@ def verify_project(
     on_outcome: OnOutcome | None = None,
 ) -> Outcome:
     """Generate, verify and compare, with `targets` besides c and st. A check on a `device` drives its MVs."""
-    stages = Stages([*DEFAULT_TARGETS, *as_list(targets)], check_link(link), report=True)
+    stages = _verifying(check_link(link), targets)
     if board is not None and replace(options, timeout=LinkOptions.timeout) != LinkOptions():
         raise InputError(
             "a --board has its own register map and word order, and its `unit` is in the project. Of the options "
@@ -123,7 +123,7 @@ def build_project(
     cancel: Event | None = None,
 ) -> dict[str, Any]:
     """Do what `loopwright build` does, with `targets` besides c and st, and return the contents of results.json."""
-    return _run(as_project(project), out, _building(targets), force, jobs, progress, cancel).results()
+    return _run(as_project(project), out, _verifying("modbus", targets), force, jobs, progress, cancel).results()
 
 
 def build_projects(
@@ -139,8 +139,9 @@ def build_projects(
     """Build each project file into a folder of its own, and write the index. A failure does not stop the others."""
     if not (paths := find_projects(projects)):
         raise InputError("`projects` is empty. Name at least one project file.")
+    stages = _verifying("modbus", targets)
     with cancellable(cancel):
-        index = build_many(paths, Path(out), _building(targets), force=force, jobs=_jobs(jobs), progress=progress)
+        index = build_many(paths, Path(out), stages, force=force, jobs=_jobs(jobs), progress=progress)
     warn(index.findings)
     return index
 
@@ -187,15 +188,15 @@ def flash(
         emulate = False if dry_run and emulate is None else emulate
         check = BoardCheck(loaded, board or boards[0], tell, controller=controller, emulate=emulate)
         flasher = Flasher(check.wiring, device, programmer, timeout, tell, dry_run=dry_run)
-        stages = Stages(DEFAULT_TARGETS, "direct", report=True, board=check)
+        stages = replace(_verifying("direct"), board=check)
         outcome = _run(loaded, out, stages, force, 1, progress, cancel, on_outcome)
         ((chosen, firmware),) = [(each, each.code.firmware) for each in outcome.controllers if each.code.firmware]
         image = Path(out, chosen.name, firmware.image)
         return Flashed(outcome, image, flasher.program(image, chosen.law, progress))
 
 
-def _building(targets: Iterable[str]) -> Stages:
-    return Stages([*DEFAULT_TARGETS, *as_list(targets)], "modbus", report=True)
+def _verifying(link: Link, targets: Iterable[str] = ()) -> Stages:
+    return Stages([*DEFAULT_TARGETS, *as_list(targets)], link, report=True)
 
 
 def _jobs(jobs: int | None) -> int:
