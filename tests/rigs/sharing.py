@@ -5,6 +5,7 @@ that Python computes, since its patch may be meant to change that.
 """
 
 import pickle
+from dataclasses import astuple
 from functools import lru_cache
 from hashlib import sha256
 from pathlib import Path
@@ -16,7 +17,6 @@ from loopwright import targets
 from loopwright.api import code
 from loopwright.codegen import budget, kinds
 from loopwright.firmware import image
-from loopwright.laws.storage import law_to_json
 from loopwright.pipeline import stages, stress
 from loopwright.pipeline.study import Study
 from loopwright.report.drawing import Chart
@@ -29,6 +29,11 @@ _made = {}
 
 def _digest(*parts):
     return sha256(cloudpickle.dumps(parts)).digest()
+
+
+def _whole(law):
+    """Its JSON would not do: a law that lost a value in storage must not get the original's build."""
+    return type(law), astuple(law)
 
 
 def shared(function, key):
@@ -76,12 +81,12 @@ def shared_compilation(run_tool):
     return run
 
 
-_make_golden = shared(golden.make_golden, lambda law, *others: (law_to_json(law), others))
+_make_golden = shared(golden.make_golden, lambda law, *others: (_whole(law), others))
 _evaluate = shared(
     Study.evaluate,
-    lambda study, design, *others, varied: (study.project.sources, law_to_json(design.law), others, varied),
+    lambda study, design, *others, varied: (study.project.sources, _whole(design.law), others, varied),
 )
-_program_for = lru_cache(maxsize=16)(shared(kinds.program_for, law_to_json))
+_program_for = lru_cache(maxsize=16)(shared(kinds.program_for, _whole))
 _uri = property(shared(Chart.uri.fget, lambda chart: chart))
 
 
