@@ -87,7 +87,7 @@ def test_a_signal_goes_by_its_tag_or_its_identifier_and_a_findings_place_is_a_ke
     assert project["outputs.LT-101.PV.name"] == project["outputs.LT_101_PV.name"] == "LT-101.PV"
     with pytest.warns(lw.LoopwrightWarning, match="are guessed") as caught:
         lw.design_project(project)
-    assert project[caught[0].message.finding.place]["max"] == 100
+    assert project[caught.pop(lw.LoopwrightWarning).message.finding.place]["max"] == 100
     assert "inputs.valve.max_move" not in project
 
 
