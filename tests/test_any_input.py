@@ -183,6 +183,7 @@ def check_project(folder, content):
         assert len(study_of(project).designs) == len(project.file.controllers)
 
 
+@pytest.mark.long
 @seeded(400)
 @given(st.sampled_from(PROJECTS), EDITS)
 def test_a_damaged_project_file(folder, text, edits):

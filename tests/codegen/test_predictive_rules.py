@@ -135,6 +135,7 @@ def test_out_of_iterations_the_block_says_so_moves_feasibly_and_starts_clean(eng
     assert calm[2] == 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("method", "keys"), [("mpc", {}), ("gpc", {}), ("pfc", {"reference_time_constant": 5e4})], ids=str
 )

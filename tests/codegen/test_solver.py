@@ -55,6 +55,7 @@ def judged(law, folder, compiler):
         return [judge(qp, 0, case, block.scan(case.pins), plan) for case, plan in cases]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("limit", [1, 2, 5])
 def test_out_of_iterations_the_plan_is_flagged_and_still_feasible(limit, tmp_path, compiler):
     qp, _ = solved_cases()

@@ -150,6 +150,7 @@ def test_lock_step_stops_the_timer_and_keeps_the_pins_safe(entry, uno):
     heat(uno)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("model", "pin", "compare", "connected"), [("uno", 9, 0x88, 0x80), ("mega", 12, 0x8A, 0x20)])
 def test_a_pin_may_share_the_timer_of_the_tick(model, pin, compare, connected, simavr, tmp_path):
     """simavr does not draw this mode's wave, so the data sheet's registers are read: OCR1x, ICR1 and TCCR1A and B."""

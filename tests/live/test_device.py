@@ -134,6 +134,7 @@ def test_bad_input_writes_nothing(arguments, message, code, tmp_path, verify, en
     assert message in run.err
 
 
+@pytest.mark.long
 def test_verify_goes_over_opcua_when_asked(tank, tmp_path, loopwright, no_report):
     run = loopwright("verify", tank, "--out", tmp_path, "--link", "opcua")
     assert run.status == 0

@@ -167,6 +167,7 @@ def test_a_mistake_is_explained(method, keys, plant, message, loopwright, tmp_pa
     assert re.search(f"controllers.one: .*{message}", run.err)
 
 
+@pytest.mark.long
 def test_a_plant_that_the_limits_let_run_away_is_warned_of_and_the_code_still_verifies(loopwright, tmp_path):
     plant = '[["1/(s-1)", "0"], ["0", "1/(s+1)"]]'
     run = loopwright(

@@ -63,6 +63,7 @@ def test_tags_become_the_same_identifiers_in_every_target_and_the_report_lists_t
     assert law.gains.kp.tolist() == [[0, 0.5], [1.5, 0]]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tag", ["end_if */ (* x *) ??/ {y} \\", "<b>液位</b> & 'z\"", "int", "1", "Ф" * 200])
 def test_no_tag_breaks_the_code_or_the_page(tag, loopwright, tmp_path):
     project = write_project(tmp_path, TANK.replace('"level"', json.dumps(tag)))

@@ -123,6 +123,7 @@ def test_a_users_file_with_the_name_of_the_notice_is_kept(tmp_path):
     assert tree(folder) == BEFORE | {INCOMPLETE: b"my list"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("command", ["generate", "verify"])
 def test_when_the_system_refuses_more_bytes_the_folder_stays_as_it_was(command, loopwright, tmp_path):
     project, out = write_project(tmp_path), tmp_path / "out"

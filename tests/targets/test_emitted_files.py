@@ -50,6 +50,7 @@ def test_every_c_file_is_free_of_warnings(name, law, tool, tmp_path):
     compile_only([tool(name)], sources, tmp_path, "-O2", "-Wshadow", "-Wconversion")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("target", "files"), [("x86_64-windows-gnu", "*.c"), ("thumb-freestanding-eabihf", "*[!n].c")])
 @pytest.mark.parametrize("law", ["pid", "mpc with soft limits"])
 def test_the_c_compiles_for_windows_and_without_a_c_library(law, target, files, tmp_path):

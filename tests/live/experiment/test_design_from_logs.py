@@ -102,6 +102,7 @@ def test_the_ultimate_point_method_tunes_as_it_does_on_the_model(design):
     assert found.ki == pytest.approx(expected.ki, rel=0.02)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("test", ["step", "relay", "sine"])
 def test_a_log_that_is_cut_short_is_refused_or_doubted_or_right(design, logs, test):
     (_, whole), outcomes = design(RECORDED), set()

@@ -136,6 +136,7 @@ def test_a_bad_opc_ua_status_stops_the_test_and_restores(record, project, log, w
     assert log.read_text().splitlines() == whole[:8]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("link", LINKS)
 def test_a_killed_server_costs_no_row_and_leaves_no_thread(record, project, log, whole, link, set_timeout, monkeypatch):
     """The Modbus server is a process. The OPC UA server, which is slow to start as one, vanishes behind a proxy."""
@@ -213,6 +214,7 @@ def test_the_steps_of_an_opc_ua_node_follow_from_its_value_and_its_scale(project
     assert node_counts(inputs, path, {"feed": 40.33, "drain": 60.0}) == {}
 
 
+@pytest.mark.long
 @pytest.mark.skipif(sys.platform == "win32", reason="one process cannot send these signals to another")
 @pytest.mark.parametrize(("name", "cause", "real_time"), [("SIGINT", "Ctrl-C", True), ("SIGTERM", "SIGTERM", False)])
 def test_a_signal_ends_a_real_process_with_the_mvs_restored(project, log, tmp_path, name, cause, real_time):

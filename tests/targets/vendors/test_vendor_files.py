@@ -95,6 +95,7 @@ def test_long_names_are_cut_to_names_that_still_differ():
     assert max(map(len, names)) == 40
 
 
+@pytest.mark.long
 def test_another_process_writes_the_same_bytes(loopwright, tmp_path):
     generate = ("generate", write_project(tmp_path), "--target", "all", "--out")
     assert loopwright(*generate, tmp_path / "here").status == 0
